@@ -1,0 +1,202 @@
+/** What an exception may carry beside its message. */
+export interface ExceptionOptions {
+  /** The server's error code. */
+  readonly code?: number;
+  /** The failure behind this one. */
+  readonly cause?: unknown;
+  /** Error labels, such as `TransientTransactionError`. */
+  readonly errorLabels?: readonly string[];
+}
+
+/** Sets `name` from a literal, so that it survives a minifier and stays out of the enumerable properties. */
+export function nameException(type: { prototype: Error }, name: string): void {
+  Object.defineProperty(type.prototype, 'name', { value: name, writable: true, configurable: true });
+}
+
+/** The base of everything that the driver throws. */
+export class DriverException extends Error {
+  static {
+    nameException(this, 'DriverException');
+  }
+
+  /** The server's error code, or 0 when the failure is not the server's. */
+  readonly code: number;
+  /** The labels that say what may be done about this failure. */
+  readonly errorLabels: string[];
+
+  constructor(message: string, options: ExceptionOptions = {}) {
+    super(message, options.cause === undefined ? undefined : { cause: options.cause });
+    this.code = options.code ?? 0;
+    this.errorLabels = [...(options.errorLabels ?? [])];
+  }
+
+  /** The server's error code, or 0 when the failure is not the server's. */
+  getCode(): number {
+    return this.code;
+  }
+
+  /** The same as `message`. */
+  getMessage(): string {
+    return this.message;
+  }
+
+  /** Whether the server or the driver gave this failure the label. */
+  hasErrorLabel(label: string): boolean {
+    return this.errorLabels.includes(label);
+  }
+
+  /** @internal */
+  addErrorLabel(label: string): void {
+    if (!this.hasErrorLabel(label)) this.errorLabels.push(label);
+  }
+
+  /** The name, message, code, labels and cause, for structured logs. */
+  toJSON(): Record<string, unknown> {
+    const { name, message, code, errorLabels, cause } = this;
+    if (cause === undefined) return { name, message, code, errorLabels };
+    return {
+      name,
+      message,
+      code,
+      errorLabels,
+      cause: cause instanceof DriverException ? cause.toJSON() : messageOf(cause),
+    };
+  }
+}
+
+/** The caller's value cannot be used. The message gives the field's path. */
+export class InvalidArgumentException extends DriverException {
+  static {
+    nameException(this, 'InvalidArgumentException');
+  }
+}
+
+/** The right call at the wrong time. */
+export class LogicException extends DriverException {
+  static {
+    nameException(this, 'LogicException');
+  }
+}
+
+/** Stored bytes that cannot be decoded. */
+export class UnexpectedValueException extends DriverException {
+  static {
+    nameException(this, 'UnexpectedValueException');
+  }
+}
+
+/** A failure that depends on the server or the network rather than on the call. */
+export class RuntimeException extends DriverException {
+  static {
+    nameException(this, 'RuntimeException');
+  }
+}
+
+/** How far an operation got towards its server. Only at `command` can it have been sent. */
+export type ConnectionStage =
+  'selection' | 'checkout' | 'dns' | 'connect' | 'proxy' | 'tls' | 'handshake' | 'authentication' | 'command';
+
+/** What a connection exception may carry beside its message. */
+export interface ConnectionExceptionOptions extends ExceptionOptions {
+  /** How far the operation got. */
+  readonly stage?: ConnectionStage;
+  /** The server's `host:port` or socket path. */
+  readonly address?: string;
+}
+
+/** A server could not be reached, or the connection to it failed. */
+export class ConnectionException extends RuntimeException {
+  static {
+    nameException(this, 'ConnectionException');
+  }
+
+  /** How far the operation got. */
+  readonly stage: ConnectionStage;
+  /** The server's `host:port` or socket path, when the failure concerns one server. */
+  readonly address: string | undefined;
+
+  constructor(message: string, options: ConnectionExceptionOptions = {}) {
+    super(message, options);
+    this.stage = options.stage ?? 'command';
+    this.address = options.address;
+  }
+
+  override toJSON(): Record<string, unknown> {
+    return { ...super.toJSON(), stage: this.stage, address: this.address };
+  }
+}
+
+/** The server refused the credentials, or could not prove that it knows them. */
+export class AuthenticationException extends ConnectionException {
+  static {
+    nameException(this, 'AuthenticationException');
+  }
+
+  constructor(message: string, options: ConnectionExceptionOptions = {}) {
+    super(message, { ...options, stage: 'authentication' });
+  }
+}
+
+/** A socket or the pool ran out of time, or no suitable server was found. */
+export class ConnectionTimeoutException extends ConnectionException {
+  static {
+    nameException(this, 'ConnectionTimeoutException');
+  }
+}
+
+/** `timeoutMS` ran out. The last failure before that, if there was one, is the `cause`. */
+export class OperationTimeoutException extends RuntimeException {
+  static {
+    nameException(this, 'OperationTimeoutException');
+  }
+}
+
+/** The server answered with an error. */
+export class ServerException extends RuntimeException {
+  static {
+    nameException(this, 'ServerException');
+  }
+
+  /** The server's name for `code`, or an empty string. */
+  readonly codeName: string;
+  readonly #reply: Record<string, unknown>;
+
+  constructor(
+    message: string,
+    reply: Record<string, unknown> = {},
+    options: ExceptionOptions & { readonly codeName?: string } = {},
+  ) {
+    super(message, options);
+    this.codeName = options.codeName ?? '';
+    this.#reply = reply;
+  }
+
+  /** The server's whole reply. */
+  getResultDocument(): Record<string, unknown> {
+    return this.#reply;
+  }
+
+  override toJSON(): Record<string, unknown> {
+    return { ...super.toJSON(), codeName: this.codeName };
+  }
+}
+
+/** A command failed. */
+export class CommandException extends ServerException {
+  static {
+    nameException(this, 'CommandException');
+  }
+}
+
+/** The server stopped a command because its `maxTimeMS` ran out. */
+export class ExecutionTimeoutException extends ServerException {
+  static {
+    nameException(this, 'ExecutionTimeoutException');
+  }
+}
+
+/** The message of anything thrown. It does not rely on `instanceof`, which fails across realms. */
+export function messageOf(thrown: unknown): string {
+  if (typeof thrown !== 'object' || thrown === null) return String(thrown);
+  return 'message' in thrown && typeof thrown.message === 'string' ? thrown.message : 'an object with no message';
+}
