@@ -1,6 +1,10 @@
+/** @type {import('jest').Config} */
 module.exports = {
   roots: ['<rootDir>/test'],
   testMatch: ['**/*.test.ts'],
   transform: { '\\.ts$': ['@swc/jest', { jsc: { parser: { syntax: 'typescript' }, target: 'es2023' } }] },
+  globalSetup: '<rootDir>/test/support/global-setup.ts',
   testTimeout: 60_000,
+  // Jest would use one worker on two cores, but these tests spend much of their time waiting for servers.
+  maxWorkers: Math.min(require('node:os').availableParallelism(), 8),
 };
