@@ -1,0 +1,163 @@
+import type { LookupFunction } from 'node:net';
+import type { ConnectionOptions } from 'node:tls';
+import { compileTypeMap, type TypeMap } from '../bson/type-map';
+import type { Document } from '../bson/values';
+import { InvalidArgumentException } from '../errors/exceptions';
+import { checkOptionNames, isRecord, kindOf } from './option-names';
+import { ServerApi } from './server-api';
+
+/** Replaces the system's DNS. What it leaves out is done by Node. */
+export interface Resolver {
+  /** The SRV records of a name, with `ttl` in seconds. */
+  resolveSrv?(name: string): Promise<{ name: string; port: number; ttl?: number }[]>;
+  /** The TXT records of a name, each as its strings. */
+  resolveTxt?(name: string): Promise<string[][]>;
+  /** Finds a host's addresses, as `dns.lookup` does. */
+  lookup?: LookupFunction;
+}
+
+/** Supplies the access token for MONGODB-OIDC. It should give up when `signal` aborts. */
+export type OidcCallback = (parameters: {
+  version: 1;
+  username?: string;
+  signal: AbortSignal;
+  timeoutMS: number;
+}) => Promise<{ accessToken: string; expiresInSeconds?: number }>;
+
+/** Supplies the keys for MONGODB-AWS. The AWS SDK's credential providers have this shape. */
+export type AwsCredentialProvider = () => Promise<{
+  accessKeyId: string;
+  secretAccessKey: string;
+  sessionToken?: string;
+  expiration?: Date;
+}>;
+
+const COMPONENTS = ['command', 'topology', 'serverSelection', 'connection'] as const;
+const LEVELS = ['off', 'emergency', 'alert', 'critical', 'error', 'warn', 'notice', 'info', 'debug', 'trace'] as const;
+
+/** The part of the driver that a log message comes from. */
+export type LogComponent = (typeof COMPONENTS)[number];
+
+/** The least severity that is logged, or `'off'`. */
+export type LogLevel = (typeof LEVELS)[number];
+
+/** One structured log message. Its text is `data.message`. */
+export interface LogMessage {
+  /** Where it comes from; `'client'` for warnings about the configuration. */
+  readonly component: LogComponent | 'client';
+  /** How severe it is. */
+  readonly severity: Exclude<LogLevel, 'off'>;
+  /** Its fields, under the specifications' names. */
+  readonly data: Document;
+}
+
+/** Receives the driver's log messages. */
+export interface Logger {
+  /** Called with each message that the levels let through. */
+  log(message: LogMessage): void;
+  /** The level of each component, and the `default` for the rest. */
+  readonly levels?: { readonly [Name in LogComponent | 'default']?: LogLevel };
+  /** The length at which a logged command or reply is cut. */
+  readonly maxDocumentLength?: number;
+}
+
+/** A library built on this driver, as the server's log will name it. */
+export interface DriverInfo {
+  /** The library's name. */
+  readonly name: string;
+  /** Its version. */
+  readonly version?: string;
+  /** What it runs on. */
+  readonly platform?: string;
+}
+
+/** The settings that a connection string cannot hold. */
+export interface DriverOptions {
+  /** How documents are decoded, unless a call says otherwise. */
+  readonly typeMap?: TypeMap;
+  /** The version of the Stable API to declare. */
+  readonly serverApi?: ServerApi;
+  /** Node's TLS options. Giving them turns TLS on, unless the `tls` URI option is false. */
+  readonly tls?: ConnectionOptions;
+  /** A library built on this driver, for the handshake. */
+  readonly driver?: DriverInfo;
+  /** Replaces the system's DNS. */
+  readonly resolver?: Resolver;
+  /** Supplies the access token for MONGODB-OIDC. */
+  readonly oidcCallback?: OidcCallback;
+  /** Supplies the keys for MONGODB-AWS, in place of the environment variables. */
+  readonly awsCredentialProvider?: AwsCredentialProvider;
+  /** Receives the driver's log messages. */
+  readonly logger?: Logger;
+}
+
+const CHECKS: Record<keyof DriverOptions, (value: unknown, name: string) => void> = {
+  typeMap: (value) => void compileTypeMap(value as TypeMap),
+  serverApi: (value, name) => demand(value instanceof ServerApi, name, 'a ServerApi', value),
+  tls: (value, name) => demand(isRecord(value), name, "an object of Node's TLS options", value),
+  driver: checkDriverInfo,
+  resolver: checkResolver,
+  oidcCallback: checkFunction,
+  awsCredentialProvider: checkFunction,
+  logger: checkLogger,
+};
+
+/** The names that `driverOptions` takes. */
+export const DRIVER_OPTION_NAMES: ReadonlySet<string> = new Set(Object.keys(CHECKS));
+
+/** A checked, frozen copy. `tls` may hold a private key, so it is readable but not enumerable. */
+export function resolveDriverOptions(given: unknown = {}): DriverOptions {
+  checkOptionNames('driverOptions', given, DRIVER_OPTION_NAMES);
+  const copy = {};
+  for (const [name, check] of Object.entries(CHECKS)) {
+    let value = (given as Document)[name];
+    if (value === undefined) continue;
+    check(value, name);
+    if (name === 'tls' || name === 'driver') value = { ...value };
+    Object.defineProperty(copy, name, { value, enumerable: name !== 'tls' });
+  }
+  return Object.freeze(copy);
+}
+
+function demand(holds: boolean, name: string, expected: string, value?: unknown): asserts holds {
+  if (holds) return;
+  const found = value === undefined ? '' : `, not ${kindOf(value)}`;
+  throw new InvalidArgumentException(`driverOptions.${name} must be ${expected}${found}.`);
+}
+
+function checkFunction(value: unknown, name: string): void {
+  demand(typeof value === 'function', name, 'a function', value);
+}
+
+function checkDriverInfo(info: unknown): void {
+  const fields = ['name', 'version', 'platform'];
+  checkOptionNames('driverOptions.driver', info, new Set(fields));
+  for (const field of fields) {
+    const text = (info as Document)[field];
+    if (text === undefined && field !== 'name') continue;
+    // The handshake joins these to the driver's own with "|".
+    demand(typeof text === 'string' && !text.includes('|'), `driver.${field}`, 'a string without "|"');
+  }
+}
+
+/** Other members are allowed, since Node's own `dns.promises.Resolver` has many. */
+function checkResolver(resolver: unknown): void {
+  demand(typeof resolver === 'object' && resolver !== null, 'resolver', 'an object', resolver);
+  const methods = ['resolveSrv', 'resolveTxt', 'lookup'];
+  const present = methods.filter((name) => (resolver as Document)[name] !== undefined);
+  if (present.length === 0) checkOptionNames('driverOptions.resolver', resolver, new Set(methods));
+  for (const name of present) checkFunction((resolver as Document)[name], `resolver.${name}`);
+}
+
+function checkLogger(logger: unknown): void {
+  demand(typeof logger === 'object' && logger !== null, 'logger', 'an object with a log method', logger);
+  const { log, levels, maxDocumentLength: length } = logger as Document;
+  checkFunction(log, 'logger.log');
+  checkOptionNames('driverOptions.logger.levels', levels, new Set(['default', ...COMPONENTS]));
+  for (const [name, level] of Object.entries((levels ?? {}) as Document)) {
+    const isKnown = level === undefined || LEVELS.includes(level as LogLevel);
+    demand(isKnown, `logger.levels.${name}`, `one of ${LEVELS.join(', ')}`);
+  }
+  const isLength = length === undefined || (Number.isInteger(length) && (length as number) >= 0);
+  demand(isLength, 'logger.maxDocumentLength', 'an integer of 0 or more');
+}
