@@ -1,0 +1,166 @@
+import type { ConnectionOptions } from 'node:tls';
+import type { Conversation, Mechanism, ServerOffer } from '../auth/conversation';
+import { authenticationFailure } from '../auth/failure';
+import { mechanismFor } from '../auth/mechanisms';
+import type { Document } from '../bson/values';
+import {
+  ConnectionException,
+  ConnectionTimeoutException,
+  DriverException,
+  OperationTimeoutException,
+  RuntimeException,
+} from '../errors/exceptions';
+import type { Credential } from '../options/credential';
+import type { Settings } from '../options/settings';
+import { type Compressor, loadCompressor } from '../wire/compressors';
+import { Attempt } from './attempt';
+import { authChannel } from './auth-channel';
+import { now } from './clock';
+import type { Connection } from './connection';
+import type { Deadline } from './deadline';
+import { connectionFailure } from './diagnosis';
+import { handshakeCommand } from './handshake';
+import { ClientMetadata, type DriverInfo } from './metadata';
+import { openSocket } from './socket';
+import { loadTlsOptions } from './tls-options';
+
+/** Makes a Manager's connections usable, and keeps what they share: TLS files, compressors, keys and tokens. */
+export class Connector {
+  /** Replaced when a TXT record adds options, which is before any connection is made. */
+  settings: Settings;
+  readonly #metadata = new ClientMetadata();
+  #tls: Promise<ConnectionOptions> | undefined;
+  #compressors: Compressor[] | undefined;
+  #mechanism: Mechanism | undefined;
+
+  constructor(settings: Settings) {
+    this.settings = settings;
+    if (settings.driverOptions.driver) this.appendMetadata(settings.driverOptions.driver);
+  }
+
+  /** Names a wrapping library in the handshakes of later connections. */
+  appendMetadata(driver: DriverInfo): void {
+    this.#metadata.append(driver);
+  }
+
+  /**
+   * Opens the socket and shakes hands; for the application, also agrees on compression and authenticates.
+   * On failure the connection is destroyed. A fault in the options that shows only now, such as a missing file
+   * or package, is an InvalidArgumentException.
+   */
+  establish(connection: Connection, role: 'application' | 'monitor', deadline: Deadline): Promise<void> {
+    return this.#attempt(connection, deadline, async (attempt) => {
+      const { credential } = this.settings;
+      const compressors = role === 'application' ? this.#loadCompressors() : [];
+      const conversation = role === 'application' && credential ? this.#converse(credential) : undefined;
+      await this.#open(attempt);
+      const offer = await this.#shakeHands(attempt, role, compressors, conversation);
+      if (!credential || !conversation || connection.hello.arbiterOnly === true) return;
+      await this.#authenticate(attempt, credential, conversation, offer);
+      const { saslSupportedMechs } = offer;
+      connection.reauthenticate = (later): Promise<void> =>
+        this.#attempt(connection, later, (next) =>
+          this.#authenticate(next, credential, conversation, { saslSupportedMechs }),
+        );
+    });
+  }
+
+  async #attempt(connection: Connection, deadline: Deadline, work: (attempt: Attempt) => Promise<void>): Promise<void> {
+    const attempt = new Attempt(connection, deadline);
+    try {
+      await attempt.run(() => work(attempt));
+    } catch (error) {
+      connection.destroy();
+      if (deadline.signal?.aborted && error === deadline.signal.reason) throw error;
+      // What Connection reports has the stage 'command', which would say that the user's command may have been sent.
+      const isRaw =
+        error instanceof ConnectionException ? error.stage === 'command' : !(error instanceof DriverException);
+      throw isRaw ? connectionFailure(error, attempt.stage, connection.address, this.settings) : error;
+    }
+  }
+
+  async #open(attempt: Attempt): Promise<void> {
+    const { connectTimeoutMS, tls } = this.settings.options;
+    const tlsOptions = tls ? await this.#loadTls() : undefined;
+    const expire = (): void =>
+      attempt.fail(new ConnectionTimeoutException(`no answer within connectTimeoutMS (${connectTimeoutMS} ms)`));
+    const stopTimer = connectTimeoutMS ? attempt.startTimer(connectTimeoutMS, expire) : undefined;
+    try {
+      attempt.connection.attach(await openSocket(attempt, this.settings, tlsOptions));
+    } finally {
+      stopTimer?.();
+    }
+  }
+
+  async #shakeHands(
+    attempt: Attempt,
+    role: 'application' | 'monitor',
+    compressors: readonly Compressor[],
+    conversation: Conversation | undefined,
+  ): Promise<ServerOffer> {
+    const { connection } = attempt;
+    const { appName, connectTimeoutMS, loadBalanced } = this.settings.options;
+    const names = compressors.map(({ name }) => name);
+    const command = handshakeCommand(this.settings, this.#metadata.document(appName), names, conversation);
+    const timeoutMS = role === 'monitor' ? connectTimeoutMS : this.#commandTimeout(attempt.deadline);
+    attempt.stage = 'handshake';
+    connection.decompressors = compressors;
+    const started = now();
+    // The hello reply is shown to users, so the first step of authentication is taken out of it.
+    const { speculativeAuthenticate, ...hello } = await connection.command('admin', command, { timeoutMS });
+    connection.handshakeMS = now() - started;
+    connection.adoptHello(hello);
+    if (loadBalanced && connection.serviceId === undefined) {
+      throw new RuntimeException(
+        'Driver attempted to initialize in load balancing mode, but the server does not support this mode.',
+      );
+    }
+    const agreed: unknown[] = Array.isArray(hello.compression) ? hello.compression : [];
+    connection.compressor = compressors.find(({ name }) => agreed.includes(name));
+    return { speculativeAuthenticate, saslSupportedMechs: hello.saslSupportedMechs };
+  }
+
+  async #authenticate(
+    attempt: Attempt,
+    credential: Credential,
+    conversation: Conversation,
+    offer: ServerOffer,
+  ): Promise<void> {
+    const { connection } = attempt;
+    const { options, driverOptions } = this.settings;
+    const api = driverOptions.serverApi?.bsonSerialize();
+    const timeoutMS = this.#commandTimeout(attempt.deadline);
+    const send = (command: Document): Promise<Document> =>
+      connection.command(credential.source, { ...command, ...api }, { timeoutMS });
+    attempt.stage = 'authentication';
+    try {
+      await conversation.run(authChannel(attempt, send, options.connectTimeoutMS), offer);
+    } catch (error) {
+      if (error instanceof ConnectionException || error instanceof OperationTimeoutException) throw error;
+      throw authenticationFailure(error, credential, conversation.mechanism, connection.address);
+    }
+  }
+
+  /** Without socketTimeoutMS, connectTimeoutMS stands in: a peer that accepts and says nothing must not hang us. */
+  #commandTimeout(deadline: Deadline): number {
+    const { timeoutMS, socketTimeoutMS, connectTimeoutMS } = this.settings.options;
+    return ((deadline.timeoutMS ?? timeoutMS) === undefined && socketTimeoutMS) || connectTimeoutMS;
+  }
+
+  #converse(credential: Credential): Conversation {
+    return (this.#mechanism ??= mechanismFor(credential, this.settings.driverOptions))();
+  }
+
+  #loadCompressors(): Compressor[] {
+    const { compressors = [], zlibCompressionLevel } = this.settings.options;
+    return (this.#compressors ??= compressors.map((name) => loadCompressor(name, zlibCompressionLevel)));
+  }
+
+  /** The files are read once. A failure is not kept, since a secret may be mounted after the program starts. */
+  #loadTls(): Promise<ConnectionOptions> {
+    return (this.#tls ??= loadTlsOptions(this.settings).catch((error: unknown) => {
+      this.#tls = undefined;
+      throw error;
+    }));
+  }
+}

@@ -1,0 +1,49 @@
+import type { ConnectionOptions } from 'node:tls';
+import { InvalidArgumentException, messageOf } from '../errors/exceptions';
+import type { Settings } from '../options/settings';
+
+/** Node's TLS options for every connection of a Manager: the URI's, with `driverOptions.tls` laid over them. */
+export async function loadTlsOptions({ options, driverOptions }: Settings): Promise<ConnectionOptions> {
+  const ca = await readPem('tlsCAFile', options.tlsCAFile);
+  const identity = await readPem('tlsCertificateKeyFile', options.tlsCertificateKeyFile);
+  const merged: ConnectionOptions = {
+    ca,
+    cert: identity,
+    key: identity,
+    passphrase: options.tlsCertificateKeyFilePassword,
+    // Stated, so that NODE_TLS_REJECT_UNAUTHORIZED, set for some other library, does not turn it off.
+    rejectUnauthorized: !options.tlsInsecure && !options.tlsAllowInvalidCertificates,
+    ...(options.tlsAllowInvalidHostnames ? { checkServerIdentity: (): undefined => undefined } : {}),
+    ...Object.fromEntries(Object.entries(driverOptions.tls ?? {}).filter(([, value]) => value !== undefined)),
+  };
+  try {
+    return {
+      ...merged,
+      secureContext: merged.secureContext ?? process.getBuiltinModule('node:tls').createSecureContext(merged),
+    };
+  } catch (error) {
+    // Node's message for an argument of the wrong type quotes the value, which may be a key or its password.
+    const isQuoting = String((error as NodeJS.ErrnoException).code).startsWith('ERR_INVALID_ARG');
+    const reason = isQuoting ? messageOf(error).split(/\.? Received/)[0] : messageOf(error);
+    throw new InvalidArgumentException(
+      `The TLS options cannot be used (${reason}). tlsCertificateKeyFile must hold a certificate and its private ` +
+        'key in PEM form, and an encrypted key needs the right tlsCertificateKeyFilePassword.',
+    );
+  }
+}
+
+async function readPem(option: string, path: string | undefined): Promise<Buffer | undefined> {
+  if (path === undefined) return undefined;
+  if (path.includes('-----BEGIN')) {
+    throw new InvalidArgumentException(`${option} takes a file's path. Give PEM text in the driver option tls.`);
+  }
+  let pem: Buffer;
+  try {
+    pem = await process.getBuiltinModule('node:fs').promises.readFile(path);
+  } catch (cause) {
+    throw new InvalidArgumentException(`${option} cannot be read (${messageOf(cause)}).`, { cause });
+  }
+  // Node ignores a CA file that it cannot parse, and the failure would then be blamed on the server.
+  if (pem.includes('CERTIFICATE-----')) return pem;
+  throw new InvalidArgumentException(`${option} ${JSON.stringify(path)} holds no certificate in PEM form.`);
+}
