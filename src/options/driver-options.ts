@@ -3,7 +3,7 @@ import type { ConnectionOptions } from 'node:tls';
 import { compileTypeMap, type TypeMap } from '../bson/type-map';
 import type { Document } from '../bson/values';
 import { InvalidArgumentException } from '../errors/exceptions';
-import { checkOptionNames, isRecord, kindOf } from './option-names';
+import { checkOptionNames, isRecord, kindOf } from '../errors/option-names';
 import { ServerApi } from './server-api';
 
 /** Replaces the system's DNS. What it leaves out is done by Node. */

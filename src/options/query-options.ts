@@ -1,4 +1,4 @@
-import { nearestName } from './option-names';
+import { nearestName } from '../errors/option-names';
 import { findOption, OPTION_NAMES, RULES, type GivenOptions, type OptionName } from './option-table';
 import { malformed, misplacedAt, percentDecode } from './uri-syntax';
 import { boolean, LEGACY_BOOLEANS } from './value-kinds';
@@ -32,8 +32,8 @@ const FORMER_NAMES = new Map<string, OptionName>([
 ]);
 
 /** The option that an unknown name was most likely meant to be. */
-export function intendedOption(key: string): string | undefined {
-  return FORMER_NAMES.get(key.toLowerCase()) ?? nearestName(key, OPTION_NAMES);
+export function intendedOption(key: string, known: readonly string[]): string | undefined {
+  return FORMER_NAMES.get(key.toLowerCase()) ?? nearestName(key, known);
 }
 
 /** More warnings than this help nobody, and each costs a search for the nearest name. */
@@ -86,7 +86,7 @@ class QueryReader {
       }
       if (isOldTimeout) this.#warn('option wtimeout is deprecated. Use wTimeoutMS, which wins if both are given.');
     }
-    this.#afterSecret ||= name === undefined ? /pas+w|pass|pwd|secret|token|propert/i.test(key) : !!RULES[name].secret;
+    this.#afterSecret ||= name === undefined ? /pas[sw]|pwd|secret|token|propert/i.test(key) : !!RULES[name].secret;
   }
 
   finish(): ParsedQuery {
@@ -160,7 +160,7 @@ function adviceOnName(key: string): string {
   if (/^(user(name)?|password|pass|pwd)$/i.test(key)) {
     return ' Credentials go before the host, as in mongodb://user:password@host, or in uriOptions.';
   }
-  const intended = intendedOption(key);
+  const intended = intendedOption(key, OPTION_NAMES);
   return intended === undefined ? '' : ` Did you mean "${intended}"?`;
 }
 
@@ -173,8 +173,10 @@ function adviceOnValue(name: OptionName, text: string, mayQuote: boolean): strin
     if (RULES[next].secret) throw malformed(`needs "&" before ${next}.`);
     return ` Did you mean "&" before ${next}?`;
   }
-  const database = name.endsWith('File') ? undefined : /^[^/]+\/([\w-]{1,63})$/.exec(text)?.[1];
-  if (database !== undefined && name !== 'appname' && name !== 'readPreferenceTags') {
+  // Paths, tags and application names have slashes of their own, but not the "Cluster0" that ends Atlas's strings.
+  const mayHaveSlash = /File$|Tags$/.test(name) || (name === 'appname' && !/^Cluster\d/.test(text));
+  const database = mayHaveSlash ? undefined : /^[^/]+\/([\w-]{1,63})$/.exec(text)?.[1];
+  if (database !== undefined) {
     const path = mayQuote ? database : 'database';
     return ` If it ends in a database's name, that goes before the "?", as in mongodb://host/${path}?${name}=….`;
   }

@@ -1,5 +1,5 @@
 import { InvalidArgumentException } from '../errors/exceptions';
-import { checkOptionNames, isRecord, kindOf, nearestName } from './option-names';
+import { checkOptionNames, isRecord, kindOf, nearestName } from '../errors/option-names';
 
 const MODE_NUMBERS = { primary: 1, primaryPreferred: 5, secondary: 2, secondaryPreferred: 6, nearest: 10 };
 const OPTION_NAMES = new Set(['maxStalenessSeconds']);

@@ -1,6 +1,6 @@
 import { InvalidArgumentException } from '../errors/exceptions';
 import { DRIVER_OPTION_NAMES } from './driver-options';
-import { isRecord, kindOf, nearestName, unknownOption } from './option-names';
+import { isRecord, kindOf, nearestName, unknownOption } from '../errors/option-names';
 import { findOption, OPTION_NAMES, RULES, type GivenOptions, type OptionName } from './option-table';
 import { intendedOption } from './query-options';
 
@@ -30,10 +30,8 @@ function userField(key: string): 'username' | 'password' {
   if (DRIVER_OPTION_NAMES.has(key)) {
     throw new InvalidArgumentException(`uriOptions: "${key}" belongs in driverOptions, the next argument.`);
   }
-  const intended = nearestName(key, ['username', 'password', ...OPTION_NAMES]);
-  const likely = intended === 'username' || intended === 'password' ? intended : intendedOption(key);
-  const advice = likely === undefined ? '' : ` Did you mean "${likely}"?`;
-  throw new InvalidArgumentException(unknownOption('uriOptions', key, []).message + advice);
+  const known = ['username', 'password', ...OPTION_NAMES];
+  throw unknownOption('uriOptions', key, known, intendedOption(key, known));
 }
 
 function checkValue(name: OptionName | 'username' | 'password', value: unknown): unknown {

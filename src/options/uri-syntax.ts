@@ -12,7 +12,10 @@ export function malformed(problem: string): InvalidArgumentException {
 
 /** The error for an "@" that comes too late to end the user's name and password. */
 export function misplacedAt(): InvalidArgumentException {
-  return malformed(`has an "@" after a "/" or "?", which is most often an unescaped password. ${ENCODING_ADVICE}`);
+  return malformed(
+    `has an "@" after a "/" or "?", which is most often an unescaped password. ${ENCODING_ADVICE} ` +
+      'In a database name or an option, write "@" as %40 too.',
+  );
 }
 
 /** Decodes %XX sequences as UTF-8. A plus sign stays as it is. */

@@ -1,4 +1,4 @@
-import { InvalidArgumentException } from '../errors/exceptions';
+import { InvalidArgumentException } from './exceptions';
 
 /** Whether a value holds its data as properties, which arrays, Maps, Dates and promises do not. */
 export function isRecord(value: unknown): value is Record<string, unknown> {
@@ -24,17 +24,16 @@ export function checkOptionNames(what: string, options: unknown, known: Readonly
   }
 }
 
-/** The error for an option that does not exist. It names the nearest known one, or else all of a short list. */
-export function unknownOption(what: string, name: string, known: Iterable<string>): InvalidArgumentException {
-  const names = [...known];
-  const nearest = nearestName(name, names);
+/** The error for an option that does not exist. It names the likely intent, or else every known option. */
+export function unknownOption(
+  what: string,
+  name: string,
+  known: Iterable<string>,
+  intended: string | undefined = nearestName(name, known),
+): InvalidArgumentException {
   const advice =
-    nearest !== undefined
-      ? ` Did you mean "${nearest}"?`
-      : names.length > 0 && names.length <= 30
-        ? ` The options are ${names.join(', ')}.`
-        : '';
-  return new InvalidArgumentException(`${what}: unknown option ${JSON.stringify(name.slice(0, 80))}.${advice}`);
+    intended === undefined ? `Known options: ${[...known].join(', ') || 'none'}.` : `Did you mean "${intended}"?`;
+  return new InvalidArgumentException(`${what}: unknown option ${JSON.stringify(name.slice(0, 80))}. ${advice}`);
 }
 
 /** The known name that `name` is most likely a slip for, or undefined when none is close. */
