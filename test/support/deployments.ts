@@ -127,6 +127,12 @@ export async function startReplicaSet(options: ReplicaSetOptions = {}): Promise<
     for (const start of starts) if (start.status === 'rejected') throw start.reason;
     await initiate(set, configs, options.settings, user);
     await set.settled();
+    // The user reaches a secondary a little later than the primary.
+    if (user) {
+      for (const member of members.filter((_, index) => !configs[index].arbiterOnly)) {
+        await eventually(() => member.command('admin', { ping: 1 }));
+      }
+    }
   });
   return set;
 }

@@ -79,6 +79,7 @@ export class Mongod {
   async kill(signal: NodeJS.Signals = 'SIGKILL'): Promise<void> {
     const instance = this.#instance;
     if (!instance) return;
+    instance.mongodProcess?.ref(); // Or a script with nothing else to do would end before the server has.
     instance.mongodProcess?.kill(signal);
     if (signal !== 'SIGKILL') this.thaw();
     await this.#closed;
