@@ -1,0 +1,83 @@
+import { dirname, join, relative, resolve, sep } from 'node:path';
+import js from '@eslint/js';
+import { defineConfig, globalIgnores } from 'eslint/config';
+import globals from 'globals';
+import ts from 'typescript-eslint';
+
+/** The folders of src. Each imports only from itself and those before it. */
+const LAYERS = 'errors bson options wire monitoring auth connection topology sessions execution driver'.split(' ');
+
+const SRC = join(import.meta.dirname, 'src');
+
+/** `errors` for anything under src/errors, `index` for src/index.ts, `..` outside src. */
+const layerOf = (path) =>
+  relative(SRC, path)
+    .split(sep)[0]
+    .replace(/\.[jt]s$/, '') || 'index';
+
+/** Why a file of src may not import `source`, if it may not. */
+function objection(file, source) {
+  if (/^mongodb($|[/-])/.test(source)) return 'The `mongodb` packages are for tests and benchmarks only.';
+  const from = layerOf(file);
+  if (!source.startsWith('.')) {
+    const allowed = source.startsWith('node:') || (from !== 'library' && !source.startsWith('mongowire'));
+    return allowed ? undefined : `Reach ${source} by a relative import that the layers allow.`;
+  }
+  const to = layerOf(resolve(dirname(file), source));
+  if (from === 'library') {
+    return to === 'library' || to === 'index' ? undefined : 'The library imports only the public API, src/index.';
+  }
+  const allowed = from === 'index' ? LAYERS : LAYERS.slice(0, LAYERS.indexOf(from) + 1);
+  return allowed.includes(to) ? undefined : `${from} may not import ${to}. The layers are: ${LAYERS.join(', ')}.`;
+}
+
+const layerRule = {
+  create(context) {
+    const check = (node) => {
+      const message = typeof node?.value === 'string' && objection(context.filename, node.value);
+      if (message) context.report({ node, message });
+    };
+    return {
+      'ImportDeclaration, ExportNamedDeclaration, ExportAllDeclaration, ImportExpression, TSImportType': (node) =>
+        check(node.source),
+      'CallExpression[callee.name="require"]': (node) => check(node.arguments[0]),
+    };
+  },
+};
+
+export default defineConfig(
+  globalIgnores(['dist', 'coverage']),
+  js.configs.recommended,
+  ts.configs.recommended,
+  {
+    languageOptions: { globals: globals.node },
+    rules: {
+      eqeqeq: ['error', 'always', { null: 'ignore' }],
+      '@typescript-eslint/no-unused-vars': ['error', { argsIgnorePattern: '^_', ignoreRestSiblings: true }],
+    },
+  },
+  {
+    files: ['src/**/*.ts'],
+    extends: [ts.configs.recommendedTypeChecked],
+    languageOptions: { parserOptions: { projectService: true, tsconfigRootDir: import.meta.dirname } },
+    plugins: { mongowire: { rules: { layers: layerRule } } },
+    rules: {
+      'mongowire/layers': 'error',
+      'no-console': 'error',
+      'no-restricted-syntax': ['error', { selector: 'ImportExpression', message: 'import() fails under Jest.' }],
+      '@typescript-eslint/consistent-type-imports': ['error', { disallowTypeAnnotations: false }],
+      '@typescript-eslint/explicit-function-return-type': 'error',
+      '@typescript-eslint/explicit-module-boundary-types': 'error',
+      '@typescript-eslint/no-unused-vars': ['error', { argsIgnorePattern: '^_', ignoreRestSiblings: true }],
+      // How a package is loaded only when it is needed.
+      '@typescript-eslint/no-require-imports': 'off',
+      // A signal's reason is passed on as it is, whatever it is.
+      '@typescript-eslint/prefer-promise-reject-errors': ['error', { allowThrowingUnknown: true }],
+    },
+  },
+  {
+    ignores: ['src/**'],
+    rules: { '@typescript-eslint/no-explicit-any': 'off', '@typescript-eslint/no-require-imports': 'off' },
+  },
+  { files: ['test/**'], languageOptions: { globals: globals.jest } },
+);
