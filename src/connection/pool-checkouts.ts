@@ -17,6 +17,7 @@ export interface CheckoutLimits {
 /** One operation's wait for a connection: in the queue, and then perhaps for a new one to be established. */
 export interface Checkout extends Queued<Checkout> {
   readonly purpose: string;
+  readonly deadline: Deadline;
   readonly startedAt: number;
   readonly resolve: (connection: Connection) => void;
   readonly reject: (error: unknown) => void;
@@ -55,6 +56,7 @@ export class Checkouts {
     if (this.#hub.wantsPool) this.#hub.publish('connectionCheckOutStarted', { address: this.#address });
     const checkout: Checkout = {
       purpose,
+      deadline,
       startedAt,
       resolve,
       reject,

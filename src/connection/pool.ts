@@ -6,7 +6,7 @@ import { now, startTimer } from './clock';
 import { Connection } from './connection';
 import { Deadline } from './deadline';
 import { Checkouts, type Checkout, type CheckoutLimits } from './pool-checkouts';
-import { describeUsage, interruptedError, labelOverload, poolClosedError, poolPausedError } from './pool-errors';
+import * as errors from './pool-errors';
 import { Generations } from './pool-generations';
 
 /** The URI options that a pool obeys. Zero is no limit. */
@@ -38,6 +38,7 @@ const REFILL_DELAY_MS = 500;
 export class Pool {
   #state: 'paused' | 'ready' | 'closed' = 'paused';
   #pausedBy: unknown;
+  #serverRemoved = false;
   #lastId = 0;
   /** Every connection. One is in use while it has a `purpose`. */
   readonly #all = new Set<Connection>();
@@ -63,7 +64,7 @@ export class Pool {
     this.#generations = new Generations(loadBalanced, this.#all);
     this.#checkouts = new Checkouts(address, options, hub, (): string => {
       const purposes = [...this.#all].flatMap((each): string | [] => each.purpose ?? []);
-      return describeUsage(maxPoolSize, purposes, this.#pending.size);
+      return errors.describeUsage(maxPoolSize, purposes, this.#pending.size);
     });
     if (!hub.wantsPool) return;
     const limits = Object.freeze({ maxPoolSize, minPoolSize, maxConnecting, maxIdleTimeMS, waitQueueTimeoutMS });
@@ -128,19 +129,23 @@ export class Pool {
     }
     this.#sweep();
     if (!interruptInUseConnections || loadBalanced) return;
-    this.#dropPending('stale', (): Error => interruptedError(this.#address, 'checkout', cause));
-    for (const connection of this.#all) connection.destroy(interruptedError(this.#address, 'command', cause));
+    this.#dropPending('stale', (): Error => errors.interruptedError(this.#address, 'checkout', cause));
+    for (const connection of this.#all) connection.destroy(errors.interruptedError(this.#address, 'command', cause));
   }
 
-  /** Ends every connection and every wait. One in use is reported closed when it is checked in. */
-  close(): void {
+  /**
+   * Ends every connection and every wait. One in use is reported closed when it is checked in.
+   * With `serverRemoved` the Manager lives on, so running commands finish and waiters may try another server.
+   */
+  close({ serverRemoved = false } = {}): void {
     if (this.#state === 'closed') return;
     this.#state = 'closed';
+    this.#serverRemoved = serverRemoved;
     this.#stopIdleTimer?.();
     this.#stopFillTimer?.();
     this.#sweep();
-    this.#dropPending('poolClosed', (): Error => poolClosedError(this.#address));
-    for (const connection of this.#all) connection.destroy();
+    this.#dropPending('poolClosed', (): Error => errors.poolClosedError(this.#address, this.#serverRemoved));
+    if (!serverRemoved) for (const connection of this.#all) connection.destroy();
     if (this.#hub.wantsPool) this.#hub.publish('connectionPoolClosed', { address: this.#address });
   }
 
@@ -153,9 +158,10 @@ export class Pool {
   #serve(): void {
     const checkouts = this.#checkouts;
     for (let next = checkouts.first; next !== undefined; next = checkouts.first) {
-      if (this.#state === 'closed') checkouts.fail(next, 'poolClosed', poolClosedError(this.#address));
+      if (this.#state === 'closed')
+        checkouts.fail(next, 'poolClosed', errors.poolClosedError(this.#address, this.#serverRemoved));
       else if (this.#state === 'paused') {
-        checkouts.fail(next, 'connectionError', poolPausedError(this.#address, this.#pausedBy));
+        checkouts.fail(next, 'connectionError', errors.poolPausedError(this.#address, this.#pausedBy));
       } else {
         const connection = this.#idle.pop();
         if (connection !== undefined) {
@@ -182,11 +188,13 @@ export class Pool {
     this.#pending.set(connection, checkout);
     const createdAt = now();
     if (this.#hub.wantsPool) this.#hub.publish('connectionCreated', { address, connectionId: connection.id });
+    // It never ends, but it says whether timeoutMS has replaced socketTimeoutMS.
+    const deadline = checkout?.deadline.timeoutMS === undefined ? Deadline.NONE : Deadline.start(0);
     try {
-      if (!connection.closed) await this.#hooks.establish(connection, Deadline.NONE);
+      if (!connection.closed) await this.#hooks.establish(connection, deadline);
     } catch (error) {
       if (!this.#endPending(connection)) return;
-      labelOverload(error);
+      errors.labelOverload(error);
       this.#hooks.onEstablishError(error, connection);
       this.#discard(connection, 'error', error);
       if (checkout !== undefined) this.#checkouts.fail(checkout, 'connectionError', error);
@@ -239,7 +247,7 @@ export class Pool {
 
   #discardIfPerished(connection: Connection): boolean {
     const reason = this.#perished(connection);
-    if (reason !== undefined) this.#discard(connection, reason, reason === 'error' ? connection.failure : undefined);
+    if (reason !== undefined) this.#discard(connection, reason);
     return reason !== undefined;
   }
 
@@ -249,6 +257,7 @@ export class Pool {
     connection.destroy();
     if (this.#stopFillTimer === undefined) this.#fillAfter(REFILL_DELAY_MS);
     if (!this.#hub.wantsPool) return;
+    if (reason === 'error') error ??= errors.brokenError(this.#address);
     this.#hub.publish('connectionClosed', { address: this.#address, connectionId: connection.id, reason }, { error });
   }
 

@@ -7,7 +7,6 @@ export interface Queued<T> {
 /** First come, first served; joining and leaving take constant time however long the queue is. */
 export class WaitQueue<T extends Queued<T>> {
   first: T | undefined;
-  size = 0;
   #last: T | undefined;
 
   join(member: T): void {
@@ -15,7 +14,6 @@ export class WaitQueue<T extends Queued<T>> {
     if (this.#last === undefined) this.first = member;
     else this.#last.behind = member;
     this.#last = member;
-    this.size++;
   }
 
   /** Does nothing for one that has left already. */
@@ -27,6 +25,5 @@ export class WaitQueue<T extends Queued<T>> {
     if (behind === undefined) this.#last = ahead;
     else behind.ahead = ahead;
     member.ahead = member.behind = undefined;
-    this.size--;
   }
 }

@@ -72,7 +72,7 @@ export class EventHub {
       this.#guard(this.#log, 'The logger', (): unknown => this.#log.write(topic, 'debug', message, fields));
     }
     for (const subscriber of this.#subscribers) {
-      const method = subscriber[name] as ((event: Events[Name]) => unknown) | undefined;
+      const method = subscriber[name];
       if (method) this.#guard(subscriber, `A subscriber's ${name}`, (): unknown => method.call(subscriber, event));
     }
     CHANNELS[name]?.publish(event);

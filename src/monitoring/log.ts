@@ -1,8 +1,7 @@
 import type { Document } from '../bson/values';
-import type { Logger } from '../options/driver-options';
+import type { Logger, LogMessage } from '../options/driver-options';
 import { logFields } from './log-fields';
 
-type LogMessage = Parameters<Logger['log']>[0];
 type Component = LogMessage['component'];
 type Severity = LogMessage['severity'];
 
@@ -14,7 +13,7 @@ const DEFAULT_MAX_DOCUMENT_LENGTH = 1000;
 export class Log {
   readonly #levels: Record<Component, number>;
   readonly #maxDocumentLength: number;
-  readonly #destination: Pick<Logger, 'log'>;
+  readonly #destination: { log(message: LogMessage): unknown };
 
   constructor(logger: Logger | undefined, env: NodeJS.ProcessEnv) {
     const levels = logger?.levels ?? {};
@@ -53,7 +52,7 @@ export function oneLine(text: string): string {
   return text.replace(/[\p{Cc}\p{Zl}\p{Zp}]/gu, (c): string => `\\u${c.charCodeAt(0).toString(16).padStart(4, '0')}`);
 }
 
-function jsonLines(path: string): Pick<Logger, 'log'> {
+function jsonLines(path: string): Logger {
   return {
     log({ component, severity, data }: LogMessage): void {
       writeLine(path, oneLine(JSON.stringify({ time: new Date().toISOString(), severity, component, ...data })));
