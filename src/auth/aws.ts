@@ -39,7 +39,7 @@ async function converse(channel: Channel, credentials: AwsCredentials): Promise<
   const opening = encode({ r: new Binary(nonce), p: 'n'.charCodeAt(0) });
   const first = readSaslReply(await channel.send(saslStart(MECHANISM, opening)));
   if (first.done) throw new Error('the server ended the conversation before it saw a signature');
-  const { s, h: host } = decode(first.payload) as Document;
+  const { s, h: host } = decode<Document>(first.payload);
   const serverNonce = bytesOf(s);
   if (serverNonce?.length !== 64 || !nonce.equals(serverNonce.subarray(0, 32))) {
     throw new Error("the server's nonce is not 64 bytes that begin with the driver's");

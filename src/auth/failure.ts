@@ -34,7 +34,8 @@ function hints(code: number, credential: Credential, mechanism: string): string[
   const lines = (['username', 'password'] as const)
     .filter((part) => PLACEHOLDER.test(credential[part] ?? ''))
     .map((part) => `The ${part} looks like a placeholder: replace it, brackets and all, with the real one.`);
-  return credential.source === '$external' ? lines : [...lines, sourceHint(credential)];
+  if (credential.source === '$external') return lines;
+  return [...lines, credential.password ? sourceHint(credential) : 'No password was given.'];
 }
 
 function sourceHint({ source, sourceOrigin }: Credential): string {

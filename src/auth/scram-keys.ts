@@ -67,7 +67,7 @@ async function deriveKeys(
 /** SASLprep (RFC 4013). It leaves printable ASCII as it is, so most programs never load its tables. */
 function prepare(password: string): string {
   if (/^[ -~]*$/.test(password)) return password;
-  // eslint-disable-next-line @typescript-eslint/no-require-imports -- loaded on demand, and visible to bundlers
+  // Loaded on demand, but in sight of bundlers: it is a dependency, not an optional package.
   const saslprep = require('@mongodb-js/saslprep') as (text: string) => string;
   try {
     return saslprep(password);

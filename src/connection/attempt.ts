@@ -26,7 +26,7 @@ export class Attempt {
     const activity = `connecting to ${connection.address}`;
     deadline.check(activity);
     const stopWatching = deadline.watch(activity, (reason) => this.fail(reason));
-    connection.abortConnect = (reason?: unknown): void => this.fail(reason ?? new Error('the connection was closed'));
+    connection.abortConnect = (): void => this.fail(connection.failure ?? new Error('the connection was closed'));
     try {
       await new Promise<void>((resolve, reject) => {
         this.#reject = reject;

@@ -11,6 +11,7 @@ import {
   RuntimeException,
 } from '../errors/exceptions';
 import type { Credential } from '../options/credential';
+import type { DriverInfo } from '../options/driver-options';
 import type { Settings } from '../options/settings';
 import { type Compressor, loadCompressor } from '../wire/compressors';
 import { Attempt } from './attempt';
@@ -20,7 +21,7 @@ import type { Connection } from './connection';
 import type { Deadline } from './deadline';
 import { connectionFailure } from './diagnosis';
 import { handshakeCommand } from './handshake';
-import { ClientMetadata, type DriverInfo } from './metadata';
+import { ClientMetadata } from './metadata';
 import { openSocket } from './socket';
 import { loadTlsOptions } from './tls-options';
 
@@ -99,9 +100,9 @@ export class Connector {
     conversation: Conversation | undefined,
   ): Promise<ServerOffer> {
     const { connection } = attempt;
-    const { appName, connectTimeoutMS, loadBalanced } = this.settings.options;
+    const { appname, connectTimeoutMS, loadBalanced } = this.settings.options;
     const names = compressors.map(({ name }) => name);
-    const command = handshakeCommand(this.settings, this.#metadata.document(appName), names, conversation);
+    const command = handshakeCommand(this.settings, this.#metadata.document(appname), names, conversation);
     const timeoutMS = role === 'monitor' ? connectTimeoutMS : this.#commandTimeout(attempt.deadline);
     attempt.stage = 'handshake';
     connection.decompressors = compressors;

@@ -26,8 +26,8 @@ const ADVICE: readonly (readonly [RegExp, string])[] = [
 const ACTIVITY: Partial<Record<ConnectionStage, string>> = {
   dns: 'Could not find the address of',
   tls: 'Could not set up TLS with',
-  handshake: 'The handshake failed with',
-  authentication: 'The connection failed while authenticating to',
+  handshake: 'Could not complete the handshake with',
+  authentication: 'Lost the connection while authenticating to',
 };
 
 /** The exception for a network failure on the way to a usable connection, with the likely remedy. */
@@ -46,11 +46,11 @@ export function connectionFailure(
   const isTimeout = failure instanceof ConnectionTimeoutException;
   const { host, port } = proxyAddress(options);
   const route = stage === 'proxy' ? ` through the SOCKS5 proxy ${host}:${port}` : '';
-  const reason = errors.map(describe).join('; ');
+  const reason = errors.map((error) => describe(error, address)).join('; ');
   const key = `${stage} ${isTimeout ? 'ETIMEDOUT' : codeOf(cause)}`;
   const advice =
     stage === 'handshake' && !isTimeout
-      ? handshakeAdvice(reason, options.tls === true)
+      ? handshakeAdvice(`${reason} ${codeOf(cause)}`, options.tls === true)
       : ADVICE.find(([pattern]) => pattern.test(key))?.[1];
   const message = `${ACTIVITY[stage] ?? 'Could not connect to'} ${address}${route}: ${reason}.`;
   const Exception = isTimeout ? ConnectionTimeoutException : ConnectionException;
@@ -71,8 +71,11 @@ function codeOf(error: unknown): string {
 }
 
 /** One line with the error's code. OpenSSL's `reason` is its message without the source file and line. */
-function describe(error: unknown): string {
+function describe(error: unknown, address: string): string {
   const { reason } = (error ?? {}) as { reason?: unknown };
   const text = (typeof reason === 'string' ? reason : messageOf(error)).replace(/\s+/g, ' ').replace(/[. ]+$/, '');
+  // Connection's own messages begin with the address, which has been given already.
+  if (text.startsWith(`${address} `)) return `it${text.slice(address.length)}`;
+  if (error instanceof ConnectionException) return text.replace(`The connection to ${address}`, 'the connection');
   return text.includes(codeOf(error)) ? text : `${text} (${codeOf(error)})`;
 }

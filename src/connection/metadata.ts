@@ -1,13 +1,7 @@
 import { encode } from '../bson/encode';
 import type { Document } from '../bson/values';
 import { InvalidArgumentException } from '../errors/exceptions';
-
-/** A library on top of the driver, as the server's log will name it. */
-export interface DriverInfo {
-  readonly name: string;
-  readonly version?: string;
-  readonly platform?: string;
-}
+import type { DriverInfo } from '../options/driver-options';
 
 /** The same as in package.json, which a bundled program cannot read. A test holds the two together. */
 const VERSION = '0.1.0';

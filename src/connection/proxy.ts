@@ -29,8 +29,8 @@ export function loadProxy(options: Settings['options']): Proxy {
   const { SocksClient } = loadOptionalPackage('socks', 'proxyHost') as SocksPackage;
   const address = proxyAddress(options);
   const proxy = { ...address, type: 5, userId: options.proxyUsername, password: options.proxyPassword };
-  // The package cannot go without a limit: it takes 0 to mean its own 30 seconds.
-  const timeout = Math.min(options.connectTimeoutMS, 2 ** 31 - 1) || undefined;
+  // The package's own limit cannot be turned off, and its timer is never cleared. So: finite, but after the attempt's.
+  const timeout = Math.min(options.connectTimeoutMS + 60_000, 2 ** 31 - 1);
   return {
     address,
     async tunnel(socket: Socket, destination: HostAndPort): Promise<void> {

@@ -50,14 +50,13 @@ function dial(attempt: Attempt, target: Target, lookup?: LookupFunction, onread?
   });
 }
 
-/** Node asks for every address of a name, and crashes on an empty list; a user's function may give one or none. */
+/** Node needs a list that is not empty, and needs it later; a user's function may give one address, none, or at once. */
 function listingAll(lookup: LookupFunction): LookupFunction {
   return (host, options, callback): void =>
-    lookup(host, options, (error, found, family = 4) => {
-      const addresses =
-        typeof found === 'string' ? [{ address: found, family: found.includes(':') ? 6 : family }] : found;
-      if (error || addresses?.length) callback(error, addresses);
-      else callback(Object.assign(new Error(`no address for ${host}`), { code: 'ENOTFOUND' }), []);
+    lookup(host, options, (error, found) => {
+      const addresses = typeof found === 'string' ? [{ address: found, family: found.includes(':') ? 6 : 4 }] : found;
+      if (!addresses?.length) error ??= Object.assign(new Error(`no address for ${host}`), { code: 'ENOTFOUND' });
+      void Promise.resolve().then(() => callback(error, addresses));
     });
 }
 

@@ -48,9 +48,9 @@ function expectSize(output: Buffer | Promise<Buffer>, size: number): Buffer | Pr
 
 function builtIn(id: number, name: string, pack: string, unpack: string, options: object): Compressor {
   const zlib = process.getBuiltinModule('node:zlib') as unknown as Record<string, Transform>;
-  const { promisify } = process.getBuiltinModule('node:util');
+  const promisify: (method: Transform) => Transform = process.getBuiltinModule('node:util').promisify;
   const pick = (method: string, size: number): Transform =>
-    size < INLINE_BYTES ? zlib[`${method}Sync`] : (promisify(zlib[method]) as Transform);
+    size < INLINE_BYTES ? zlib[`${method}Sync`] : promisify(zlib[method]);
   return {
     id,
     name,
