@@ -1,0 +1,20 @@
+// The official driver: one client, and the Db and Collection made once. It connects on first use.
+import { BSON, MongoClient } from 'mongodb';
+
+export function open({ uri, db }) {
+  const database = new MongoClient(uri, { w: 1 }).db(db);
+  const corpus = database.collection('corpus');
+  return {
+    encode: BSON.serialize,
+    decode: BSON.deserialize,
+    command: (command) => database.command(command),
+    findOne: (filter) => corpus.findOne(filter),
+    find: (filter) => corpus.find(filter),
+    insertOne: async (document) => Number((await corpus.insertOne(document)).acknowledged),
+    insertMany: async (documents, ordered) => (await corpus.insertMany(documents, { ordered })).insertedCount,
+    async bulkWrite(models, ordered) {
+      const result = await corpus.bulkWrite(models, { ordered });
+      return result.insertedCount + result.matchedCount + result.deletedCount;
+    },
+  };
+}

@@ -1,0 +1,35 @@
+// The driver classes, from the built package.
+import { BulkWrite, Command, decode, encode, Manager, Query } from 'mongowire';
+
+export function open({ uri, db }) {
+  const manager = new Manager(uri, { w: 1 });
+  const corpus = `${db}.corpus`;
+  return {
+    encode,
+    decode,
+    command: async (command) => (await manager.executeCommand(db, new Command(command))).next(),
+    findOne: async (filter) => (await manager.executeQuery(corpus, new Query(filter, { limit: -1 }))).next(),
+    find: (filter) => manager.executeQuery(corpus, new Query(filter)),
+    async insertOne(document) {
+      const bulk = new BulkWrite();
+      bulk.insert(document);
+      return (await manager.executeBulkWrite(corpus, bulk)).getInsertedCount();
+    },
+    async insertMany(documents, ordered) {
+      const bulk = new BulkWrite({ ordered });
+      for (const document of documents) bulk.insert(document);
+      return (await manager.executeBulkWrite(corpus, bulk)).getInsertedCount();
+    },
+    async bulkWrite(models, ordered) {
+      const bulk = new BulkWrite({ ordered });
+      for (const { insertOne, updateOne, replaceOne, deleteOne } of models) {
+        if (insertOne) bulk.insert(insertOne.document);
+        else if (updateOne) bulk.update(updateOne.filter, updateOne.update);
+        else if (replaceOne) bulk.update(replaceOne.filter, replaceOne.replacement);
+        else bulk.delete(deleteOne.filter, { limit: 1 });
+      }
+      const result = await manager.executeBulkWrite(corpus, bulk);
+      return result.getInsertedCount() + result.getMatchedCount() + result.getDeletedCount();
+    },
+  };
+}

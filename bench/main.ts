@@ -1,0 +1,96 @@
+import { accessSync, constants, readFileSync, writeFileSync } from 'node:fs';
+import { dirname } from 'node:path';
+import { parseArgs } from 'node:util';
+import { chart } from './chart';
+import { contestantFiles, obstacleTo } from './contestant';
+import type { Results } from './measure';
+import { comparison, report } from './report';
+import { run } from './run';
+import { TASKS } from './tasks';
+
+const TASK_NAMES = TASKS.map(({ name }) => name);
+
+const USAGE = `Usage: npm run bench -- [options]
+
+  --quick            smaller rounds, and fewer
+  --tiny             one very small round, only to see that everything works
+  --tasks A,B        these tasks; * stands for any text, as in 'find-*'
+  --contestants A,B  these contestants
+  --uri URI          use a scratch database on this server, and start none
+  --replica-set      start a replica set of one member, not a standalone
+  --json FILE        write the results
+  --compare FILE     show the change since the results in FILE
+  --markdown FILE    write the tables
+  --svg FILE         write the chart
+  --from FILE        take the results from FILE, and measure nothing
+
+Contestants: ${[...contestantFiles.keys()].join(' ')}
+Tasks: ${TASK_NAMES.join(' ')}`;
+
+async function main(): Promise<void> {
+  const flags = ['help', 'quick', 'tiny', 'replica-set'].map((name) => [name, { type: 'boolean' }]);
+  const texts = ['tasks', 'contestants', 'uri', 'json', 'compare', 'markdown', 'svg', 'from'];
+  const options = Object.fromEntries([...flags, ...texts.map((name) => [name, { type: 'string' }])]);
+  const args: Record<string, any> = parseArgs({ options }).values;
+  if (args.help) return console.log(USAGE);
+  if (args.quick && args.tiny) throw new Error('Give --quick or --tiny, not both.');
+  if (args.uri && args['replica-set']) throw new Error('Give --uri or --replica-set, not both.');
+
+  // A bad path is better found now than after the run.
+  const earlier = args.compare && readResults(args.compare);
+  for (const path of [args.json, args.markdown, args.svg]) if (path) accessSync(dirname(path), constants.W_OK);
+
+  const taskNames = choose('task', TASK_NAMES, args.tasks);
+  const results = args.from
+    ? readResults(args.from)
+    : await run({
+        mode: args.tiny ? 'tiny' : args.quick ? 'quick' : 'full',
+        tasks: TASKS.filter(({ name }) => taskNames.includes(name)),
+        contestants: chooseContestants(args.contestants),
+        uri: args.uri,
+        replicaSet: args['replica-set'],
+      });
+  results.tasks = results.tasks.filter(({ name }) => taskNames.includes(name));
+
+  console.log(`\n${report(results)}`);
+  if (earlier) console.log(`\n${comparison(results, earlier)}`);
+  if (args.json) writeFileSync(args.json, `${JSON.stringify(results, null, 2)}\n`);
+  if (args.markdown) writeFileSync(args.markdown, `${report(results)}\n`);
+  if (args.svg) writeFileSync(args.svg, `${chart(results)}\n`);
+}
+
+/** The known names that a comma-separated list of patterns picks. */
+function choose(what: string, known: readonly string[], list = '*'): string[] {
+  const picked = list.split(',').flatMap((pattern) => {
+    const expression = new RegExp(`^${pattern.trim().replace(/\W/g, (sign) => (sign === '*' ? '.*' : `\\${sign}`))}$`);
+    const matches = known.filter((name) => expression.test(name));
+    if (matches.length === 0) throw new Error(`No ${what} is called "${pattern}". There are: ${known.join(', ')}.`);
+    return matches;
+  });
+  return known.filter((name) => picked.includes(name));
+}
+
+/** A contestant that is not installed is left out, unless it was asked for. */
+function chooseContestants(list: string | undefined): string[] {
+  return choose('contestant', [...contestantFiles.keys()], list).filter((name) => {
+    const obstacle = obstacleTo(name);
+    if (obstacle && list) throw new Error(`Cannot run ${name}: ${obstacle}.`);
+    if (obstacle) console.error(`Left out ${name}: ${obstacle}.`);
+    return !obstacle;
+  });
+}
+
+function readResults(path: string): Results {
+  try {
+    const results = JSON.parse(readFileSync(path, 'utf8'));
+    if (!Array.isArray(results?.tasks)) throw new Error('It was not written by --json.');
+    return results;
+  } catch (cause) {
+    throw new Error(`Cannot read results from ${path}: ${(cause as Error).message}`, { cause });
+  }
+}
+
+main().catch((error) => {
+  console.error(error.message);
+  process.exit(1);
+});

@@ -1,0 +1,112 @@
+import { randomBytes } from 'node:crypto';
+import { mkdtempSync, rmSync } from 'node:fs';
+import { availableParallelism, cpus, tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { MongoClient } from 'mongodb';
+import { startReplicaSet, startStandalone } from '../test/support/deployments';
+import { startContestant, type Contestant, type Target } from './contestant';
+import { hasDriverBenchData } from './data';
+import { measure, type Results } from './measure';
+import { setStage } from './stage';
+import type { Task } from './tasks';
+
+const MODES = {
+  full: (task: Task) => ({ count: task.counts[0], warmUps: task.slow ? 1 : 2, rounds: task.slow ? 3 : 9 }),
+  quick: (task: Task) => ({ count: task.counts[1], warmUps: 1, rounds: 5 }),
+  // More than a first batch, so that getMore runs too.
+  tiny: (task: Task) => ({ count: Math.min(task.counts[1], 120), warmUps: 0, rounds: 1 }),
+};
+
+export interface Plan {
+  mode: keyof typeof MODES;
+  tasks: readonly Task[];
+  contestants: readonly string[];
+  uri?: string;
+  replicaSet?: boolean;
+}
+
+/** Runs the plan in a scratch database, and leaves nothing behind, even after a failure or Ctrl-C. */
+export async function run(plan: Plan): Promise<Results> {
+  const cleanUps: (() => unknown)[] = [];
+  const interrupted = new Promise<never>((_, reject) =>
+    process.once('SIGINT', () => reject(new Error('Interrupted.'))),
+  );
+  try {
+    return await Promise.race([runTasks(plan, (cleanUp) => cleanUps.unshift(cleanUp)), interrupted]);
+  } finally {
+    showProgress('');
+    for (const cleanUp of cleanUps) {
+      await (async () => cleanUp())().catch((error) => console.error(`While cleaning up: ${error.message}`));
+    }
+  }
+}
+
+async function runTasks(plan: Plan, defer: (cleanUp: () => unknown) => void): Promise<Results> {
+  const folder = mkdtempSync(join(tmpdir(), 'mongowire-bench-'));
+  defer(() => rmSync(folder, { recursive: true, force: true }));
+
+  // One member: secondaries on this machine would only take CPU from the contestants.
+  const options = { args: ['--wiredTigerCacheSizeGB', '2'], members: 1 };
+  const server = plan.uri ? undefined : await (plan.replicaSet ? startReplicaSet : startStandalone)(options);
+  defer(() => server?.stop());
+  const uri = plan.uri ?? server!.uri;
+  const client = new MongoClient(uri, { w: 1 });
+  defer(() => client.close());
+  const db = client.db(`mongowire_bench_${randomBytes(4).toString('hex')}`);
+  const [{ version }, hello] = [await db.command({ buildInfo: 1 }), await db.command({ hello: 1 })];
+  if (!server) defer(() => db.dropDatabase());
+
+  const { credentials, tls, hosts } = client.options;
+  const target: Target = { uri, db: db.databaseName };
+  const [, host, port] = /^\[?(.+?)\]?:(\d+)$/.exec(hello.primary ?? String(hosts[0])) ?? [];
+  if (!credentials && !tls && host) target.plainAddress = { host, port: Number(port) };
+  let loginUri = credentials && uri;
+  if (server) {
+    await client.db('admin').command({ createUser: 'bench', pwd: 'bench', roles: [] });
+    loginUri = uri.replace('://', '://bench:bench@');
+  }
+
+  const contestants: Contestant[] = [];
+  defer(() => contestants.forEach((contestant) => contestant.stop()));
+  for (const name of plan.contestants) contestants.push(await startContestant(name, target));
+
+  const results: Results = {
+    date: new Date().toISOString(),
+    mode: plan.mode,
+    environment: {
+      machine: `${availableParallelism()} × ${cpus()[0]?.model.trim()}, ${process.platform} ${process.arch}`,
+      node: process.versions.node,
+      server: `MongoDB ${version}, ${hello.setName ? 'replica set' : 'standalone'}, ${server ? 'on loopback' : 'from --uri'}`,
+      mongodb: require('mongodb/package.json').version,
+      ...Object.fromEntries(contestants.filter((one) => one.version).map((one) => [one.name, one.version])),
+      data: hasDriverBenchData ? "DriverBench's files" : 'generated',
+    },
+    contestants: [...plan.contestants],
+    tasks: [],
+  };
+  for (const [index, task] of plan.tasks.entries()) {
+    const progress = (text: string): void => showProgress(`[${index + 1}/${plan.tasks.length}] ${task.name}`, text);
+    const logsIn = task.workload === 'firstCommand';
+    const able = contestants.filter((contestant) => contestant.can(task));
+    if (able.length === 0 || (logsIn && !loginUri)) {
+      showProgress('');
+      console.error(`Left out ${task.name}: ${able.length ? 'the URI has no credentials' : 'no contestant runs it'}.`);
+      continue;
+    }
+    progress('set-up');
+    const { count, ...schedule } = MODES[plan.mode](task);
+    const stage = await setStage(task, count, db, folder);
+    if (logsIn) stage.job.uri = loginUri;
+    results.tasks.push(await measure(task, stage, able, schedule, progress));
+  }
+  return results;
+}
+
+let shown = '';
+
+/** One line that rewrites itself on a terminal; elsewhere, a line for each task. */
+function showProgress(task: string, detail = ''): void {
+  if (process.stderr.isTTY) process.stderr.write(`\r\x1b[K${task && `${task} ${detail}`}`);
+  else if (task && task !== shown) console.error(task);
+  shown = task;
+}

@@ -1,0 +1,60 @@
+import type { DataSet } from './data';
+
+export interface Task {
+  name: string;
+  /** A function of workloads.mjs or, if `cold`, a branch of cold.mjs. */
+  workload: string;
+  /** Operations or documents in a round: in a full run, and with --quick. */
+  counts: [full: number, quick: number];
+  data?: DataSet;
+  /** What the task does with the collection, which decides how it is set up and checked. */
+  kind: 'codec' | 'command' | 'read' | 'write' | 'start-up';
+  /** What is reported. By default, the time of one of the `count` operations. */
+  measure?: 'stallMS' | 'peakMB';
+  cold?: true;
+  /** A round takes so long that a full run has few of them. */
+  slow?: true;
+  callers?: number;
+  mix?: 'replace' | 'update';
+  ordered?: false;
+}
+
+const codec = (['flat', 'deep', 'full'] as const).flatMap((shape) =>
+  ['encode', 'decode'].map((workload) => task(`${shape}-${workload}`, 'codec', workload, `${shape}_bson`)),
+);
+
+function task(name: string, kind: Task['kind'], workload: string, data?: DataSet, rest?: Partial<Task>): Task {
+  return { name, kind, workload, data, counts: [10_000, 2000], ...rest };
+}
+
+const whole: Partial<Task> = { counts: [10_000, 10_000] };
+const large: Partial<Task> = { counts: [10, 1] };
+const files: Partial<Task> = { counts: [500_000, 10_000], slow: true };
+const once: Partial<Task> = { counts: [1, 1], cold: true };
+
+export const TASKS: readonly Task[] = [
+  ...codec,
+  task('run-command', 'command', 'command'),
+  task('find-one', 'read', 'findOne', 'tweet'),
+  task('insert-one', 'write', 'insertOne', 'small_doc'),
+  task('insert-one-large', 'write', 'insertOne', 'large_doc', large),
+  task('find-many', 'read', 'findEach', 'tweet', whole),
+  task('find-many-array', 'read', 'findAll', 'tweet', whole),
+  task('bulk-insert', 'write', 'insertMany', 'small_doc', whole),
+  task('bulk-insert-large', 'write', 'insertMany', 'large_doc', large),
+  task('bulk-write', 'write', 'bulkWrite', 'small_doc'),
+  task('bulk-write-large', 'write', 'bulkWrite', 'large_doc', large),
+  task('bulk-mixed', 'write', 'bulkWrite', 'small_doc', { counts: [10_000, 300], mix: 'replace', slow: true }),
+  task('ldjson-import', 'write', 'importFiles', 'ldjson', files),
+  task('ldjson-export', 'read', 'exportFiles', 'ldjson', files),
+
+  // The rest are not in DriverBench.
+  task('find-one-64', 'read', 'findOneInParallel', 'tweet', { counts: [20_000, 4000], callers: 64 }),
+  task('irregular-find', 'read', 'findEach', 'irregular', whole),
+  task('irregular-insert', 'write', 'insertMany', 'irregular'),
+  task('bulk-unordered', 'write', 'bulkWrite', 'small_doc', { mix: 'update', ordered: false }),
+  task('import', 'start-up', 'import', undefined, once),
+  task('first-command', 'start-up', 'firstCommand', undefined, once),
+  task('peak-memory', 'read', 'findEach', 'tweet', { counts: [100_000, 20_000], cold: true, measure: 'peakMB' }),
+  task('longest-stall', 'read', 'stall', 'tweet', { ...whole, measure: 'stallMS' }),
+];

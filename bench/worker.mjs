@@ -1,0 +1,36 @@
+// One contestant's long-lived process. It reads the target and then jobs, one JSON line each, and answers each.
+// Everything that runs in it is plain JavaScript, so that no loader touches the code being measured.
+import { createInterface } from 'node:readline';
+import { pathToFileURL } from 'node:url';
+import { BSON } from './inputs.mjs';
+import { workloadsOf } from './workloads.mjs';
+
+const contestant = await import(pathToFileURL(process.argv[2]));
+
+async function measure(workload, job) {
+  const timed = await workload(job);
+  const [cpu, start] = [process.cpuUsage(), performance.now()];
+  const { sample, latencies, ...outcome } = await timed();
+  const ms = performance.now() - start;
+  const { user, system } = process.cpuUsage(cpu);
+  const bytes = sample && Buffer.from(sample instanceof Uint8Array ? sample : BSON.serialize(sample));
+  return {
+    ...outcome,
+    ms,
+    cpuMS: (user + system) / 1000,
+    sample: bytes?.toString('base64'),
+    latencies: latencies && Array.from(latencies),
+  };
+}
+
+let workloads;
+for await (const line of createInterface({ input: process.stdin })) {
+  const message = JSON.parse(line);
+  if (workloads) {
+    console.log(JSON.stringify(await measure(workloads[message.workload], message)));
+  } else {
+    workloads = contestant.open ? workloadsOf(contestant.open(message)) : await contestant.workloads(message);
+    console.log(JSON.stringify({ workloads: Object.keys(workloads), runsCold: Boolean(contestant.open) }));
+  }
+}
+process.exit();

@@ -1,0 +1,1 @@
+require('./round-trip.cjs')(require('mongowire')).then((summary) => console.log(JSON.stringify(summary)));

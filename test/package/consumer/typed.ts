@@ -1,0 +1,17 @@
+import { BulkWrite, Manager, ObjectId, Query, type Cursor } from 'mongowire';
+
+interface Person {
+  _id: ObjectId;
+  name: string;
+}
+
+export async function names(manager: Manager = new Manager()): Promise<string[]> {
+  const bulk = new BulkWrite({ ordered: false });
+  const person: Person = { _id: new ObjectId(), name: 'Ada' };
+  bulk.insert(person);
+  const inserted: number | null = (await manager.executeBulkWrite('app.people', bulk)).getInsertedCount();
+  await using cursor: Cursor<Person> = await manager.executeQuery<Person>('app.people', new Query({ inserted }));
+  const found: string[] = [];
+  for await (const { name } of cursor) found.push(name);
+  return found;
+}

@@ -1,0 +1,93 @@
+import { execFile } from 'node:child_process';
+import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { promisify } from 'node:util';
+import { BSON, MongoClient } from 'mongodb';
+import { measure } from '../../bench/measure';
+import { setStage } from '../../bench/stage';
+import { TASKS } from '../../bench/tasks';
+import { useStandalone } from '../support/deployments';
+
+const folder = mkdtempSync(join(tmpdir(), 'mongowire-bench-test-'));
+afterAll(() => rmSync(folder, { recursive: true, force: true }));
+
+const server = useStandalone();
+const taskNamed = (name) => TASKS.find((task) => task.name === name)!;
+
+function bench(args: string[], env = {}) {
+  const options = { cwd: join(__dirname, '../..'), env: { ...process.env, ...env } };
+  return promisify(execFile)(process.execPath, ['--import', 'tsx', 'bench/main.ts', ...args], options);
+}
+
+test('a tiny run does every task, and writes the results, the tables and the chart', async () => {
+  const [json, markdown, svg] = ['results.json', 'tables.md', 'chart.svg'].map((name) => join(folder, name));
+  const { stdout } = await bench(['--tiny', '--json', json, '--markdown', markdown, '--svg', svg]);
+
+  const { tasks } = JSON.parse(readFileSync(json, 'utf8'));
+  expect(tasks.map(({ name }) => name)).toEqual(TASKS.map(({ name }) => name));
+  for (const { name, scores } of tasks) {
+    expect(scores.mongowire.median).toBeGreaterThan(0);
+    expect(scores.mongodb.median).toBeGreaterThan(0);
+    expect(stdout).toContain(`| ${name} `);
+    expect(readFileSync(svg, 'utf8')).toContain(`>${name}<`);
+  }
+  expect(tasks.find(({ name }) => name === 'find-one-64').scores.limit.latency.p99).toBeGreaterThan(0);
+  expect(readFileSync(markdown, 'utf8').trim()).toBe(stdout.trim());
+  expect((await bench(['--from', json, '--compare', json])).stdout).toMatch(/\| find-one +\| +0% \((.+)× → \1×\)/);
+}, 300_000);
+
+test("it runs on generated data and on the user's server, which it leaves as it was", async () => {
+  const databases = () => server.command('admin', { listDatabases: 1, nameOnly: true });
+  const before = await databases();
+  const tasks = '*-decode,find-one,bulk-insert*,ldjson-import';
+  const { stdout } = await bench(['--tiny', '--uri', server.uri, '--contestants', 'mongowire', '--tasks', tasks], {
+    MONGODB_BENCH_DATA_DIR: join(folder, 'absent'),
+  });
+  expect(stdout).toContain('data: generated');
+  expect(stdout).toContain('| bulk-insert-large ');
+  expect(await databases()).toEqual(before);
+});
+
+test('an unknown task is refused with the names there are', async () => {
+  await expect(bench(['--tasks', 'find-on'])).rejects.toThrow(/No task is called "find-on"\. There are: .*find-one/);
+});
+
+test('a contestant that skips work or gets it wrong fails the run', async () => {
+  const client = new MongoClient(server.uri, { runtimeAdapters: { os: require('node:os') } });
+  const attempt = async (name, outcome) => {
+    const stage = await setStage(taskNamed(name), 3, client.db('cheats'), folder);
+    return measure(
+      taskNamed(name),
+      stage,
+      [{ name: 'cheat', run: async () => outcome }],
+      { warmUps: 0, rounds: 1 },
+      () => {},
+    );
+  };
+  const sample = Buffer.from(BSON.serialize({ _id: 3 })).toString('base64');
+  try {
+    await expect(attempt('bulk-insert', { checksum: 3 })).rejects.toThrow(/cheat failed .* wrong number of documents/);
+    await expect(attempt('find-many', { checksum: 3, sample })).rejects.toThrow(/the sum of the ids/);
+    await expect(attempt('find-many', { checksum: 6, sample })).rejects.toThrow(/deep-equal/);
+  } finally {
+    await client.db('cheats').dropDatabase();
+    await client.close();
+  }
+});
+
+test('rounds rotate the order, and the figures leave the warm-up out', async () => {
+  const turns = [];
+  const contestant = (name, times) => ({
+    name,
+    async run() {
+      turns.push(name);
+      return { ms: times.shift(), cpuMS: 1 };
+    },
+  });
+  const stage = { job: { count: 1000 }, documentBytes: 40, beforeRound() {}, check() {} };
+  const contestants = [contestant('a', [900, 30, 10, 20]), contestant('b', [900, 5, 5, 5])];
+  const { scores } = await measure(taskNamed('find-one'), stage, contestants, { warmUps: 1, rounds: 3 }, () => {});
+  expect(turns.join('')).toBe('abbaabba');
+  expect(scores.a).toEqual({ median: 20, spread: 0.5, rounds: [30, 10, 20], cpu: 1, megabytesPerSecond: 2 });
+});

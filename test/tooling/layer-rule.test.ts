@@ -1,0 +1,39 @@
+import { execFileSync } from 'node:child_process';
+import { join } from 'node:path';
+
+const cases: [file: string, code: string, objection: RegExp | undefined][] = [
+  ['wire/a.ts', "import '../bson/encode'; import './b'; import 'node:net'; import 'bson';", undefined],
+  ['index.ts', "export * from './driver/manager';", undefined],
+  ['library/gridfs/a.ts', "import '../../index'; import '../client'; import 'node:stream';", undefined],
+  ['bson/a.ts', "import '../wire/message';", /bson may not import wire/],
+  ['bson/deep/a.ts', "export type { A } from '../../driver/manager';", /bson may not import driver/],
+  ['errors/a.ts', "type A = import('../bson/values').Document;", /errors may not import bson/],
+  ['driver/a.ts', "import '../index';", /driver may not import index/],
+  ['driver/a.ts', "import '../../test/support/wait';", /driver may not import \.\./],
+  ['index.ts', "export * from './library/client';", /index may not import library/],
+  ['library/a.ts', "import '../driver/manager';", /only the public API/],
+  ['library/a.ts', "import 'bson';", /relative import/],
+  ['driver/a.ts', "require('mongodb');", /tests and benchmarks only/],
+  ['driver/a.ts', "import type { Db } from 'mongodb';", /tests and benchmarks only/],
+];
+
+// In a child process, because the configuration is an ES module.
+const script = `
+  import { Linter } from 'eslint';
+  import ts from 'typescript-eslint';
+  import config from './eslint.config.mjs';
+  const { files, plugins, rules } = config.find((entry) => entry.plugins?.mongowire);
+  const only = { files, plugins, languageOptions: { parser: ts.parser }, rules: { 'mongowire/layers': rules['mongowire/layers'] } };
+  const lint = ([file, code]) => new Linter().verify(code, only, process.cwd() + '/src/' + file).map(({ message }) => message);
+  console.log(JSON.stringify(JSON.parse(process.argv[1]).map(lint)));`;
+
+let messages: string[][];
+
+beforeAll(() => {
+  const args = ['--input-type=module', '--eval', script, JSON.stringify(cases)];
+  messages = JSON.parse(execFileSync(process.execPath, args, { cwd: join(__dirname, '../..'), encoding: 'utf8' }));
+});
+
+test.each(cases.map((entry, index) => [...entry, index] as const))('src/%s: %s', (_file, _code, objection, index) => {
+  expect(messages[index]).toEqual(objection ? [expect.stringMatching(objection)] : []);
+});
