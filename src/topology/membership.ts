@@ -17,6 +17,8 @@ export class Membership {
   readonly servers = new Map<string, TopologyServer>();
   /** The URI's hosts, or those that its SRV record last gave. */
   seeds: readonly string[] = [];
+  /** Servers that have left the description but still run operations. */
+  readonly #leaving = new Set<TopologyServer>();
   readonly #connector: Connector;
   readonly #hub: EventHub;
   readonly #onChange: (news?: ServerDescription) => void;
@@ -59,6 +61,7 @@ export class Membership {
     const previous = this.description;
     this.#closed = true;
     this.description = initialTopology();
+    for (const server of this.#leaving) server.close();
     this.#reconcile();
     this.#publishChange(previous);
   }
@@ -94,8 +97,9 @@ export class Membership {
     for (const [address, server] of this.servers) {
       if (this.description.servers.has(address)) continue;
       this.servers.delete(address);
+      this.#leaving.add(server);
       if (this.#closed) server.close();
-      else server.remove();
+      else server.retire(() => this.#leaving.delete(server));
       if (this.#hub.wantsTopology) this.#hub.publish('serverClosed', { topologyId, address });
     }
     for (const [address, description] of this.description.servers) {

@@ -1,3 +1,4 @@
+import { startTimer } from '../connection/clock';
 import type { Connection } from '../connection/connection';
 import type { Connector } from '../connection/connector';
 import { Pool } from '../connection/pool';
@@ -6,6 +7,8 @@ import type { EventHub } from '../monitoring/event-hub';
 import { type ErrorPhase, reactionTo } from './error-rules';
 import { Monitor } from './monitor';
 import { isAvailable, type ServerDescription } from './server-description';
+
+const RETIRE_POLL_MS = 500;
 
 /** One server of a topology: its description, its pool and its monitor. */
 export class TopologyServer {
@@ -18,6 +21,7 @@ export class TopologyServer {
   /** Operations in progress, counted by the executor. */
   operationCount = 0;
   readonly #update: (description: ServerDescription) => void;
+  #cancelRetire: (() => void) | undefined;
   #closed = false;
 
   /** `update` gives news of this server to the topology. */
@@ -36,8 +40,8 @@ export class TopologyServer {
       ? undefined
       : new Monitor(address, connector, hub, (outcome) => this.handleCheck(outcome));
     this.pool = new Pool(address, options, hub, {
-      establish: (connection, deadline) => connector.establish(connection, 'application', deadline),
-      onEstablishError: (error, connection) => this.#react(error, connection, 'establishing'),
+      establish: (connection, deadline): Promise<void> => connector.establish(connection, 'application', deadline),
+      onEstablishError: (error, connection): void => this.#react(error, connection, 'establishing'),
     });
   }
 
@@ -58,17 +62,30 @@ export class TopologyServer {
     this.monitor?.requestCheck(!isAvailable(this.description));
   }
 
-  /** Closes a server that has left the deployment. Whoever waits for a connection gets an error that allows a retry. */
-  remove(): void {
+  /**
+   * Closes a server that has left the deployment, once its operations in progress have ended.
+   * Those still waiting for a connection get an error that allows a retry.
+   */
+  retire(onClosed: () => void): void {
     const { address } = this;
-    this.pool.clear({
-      cause: new ConnectionException(`${address} has left the deployment.`, { stage: 'checkout', address }),
-    });
-    this.close();
+    const closeIfIdle = (): void => {
+      if (this.operationCount > 0) {
+        this.#cancelRetire = startTimer(RETIRE_POLL_MS, closeIfIdle, 'background');
+      } else {
+        this.close();
+        onClosed();
+      }
+    };
+    this.#closed = true;
+    this.monitor?.close();
+    const cause = new ConnectionException(`${address} has left the deployment.`, { stage: 'checkout', address });
+    if (this.operationCount > 0) this.pool.clear({ cause });
+    closeIfIdle();
   }
 
   close(): void {
     this.#closed = true;
+    this.#cancelRetire?.();
     this.monitor?.close();
     this.pool.close();
   }
