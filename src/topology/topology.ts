@@ -1,7 +1,7 @@
 import { startTimer } from '../connection/clock';
 import type { Connector } from '../connection/connector';
 import type { Deadline } from '../connection/deadline';
-import { ConnectionException, InvalidArgumentException, LogicException } from '../errors/exceptions';
+import { ConnectionException, InvalidArgumentException, LogicException, ServerException } from '../errors/exceptions';
 import type { EventHub } from '../monitoring/event-hub';
 import type { ReadPreference } from '../options/read-preference';
 import type { Settings } from '../options/settings';
@@ -205,7 +205,7 @@ export class Topology {
   #noteContact({ address, error }: ServerDescription): void {
     if (isRefusal(error)) this.#refused.add(address);
     else this.#refused.delete(address);
-    if (error === undefined) {
+    if (error === undefined || error instanceof ServerException) {
       this.#everAnswered = true;
       this.#firstContacts.clear();
     } else if (this.#members.seeds.every((seed) => this.#refused.has(seed))) {

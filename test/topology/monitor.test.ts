@@ -1,3 +1,6 @@
+import { execFile } from 'node:child_process';
+import { join } from 'node:path';
+import { promisify } from 'node:util';
 import { ObjectId } from 'bson';
 import fc from 'fast-check';
 import { Deadline } from '../../src/connection/deadline';
@@ -82,6 +85,24 @@ describe('on a real server', () => {
     server.handleError(serverExceptionFrom({ ok: 0, code: 10107 }), await server.pool.checkOut(Deadline.NONE));
     expect(server.description.type).toBe('Unknown');
     expect(await select()).toBe(server);
+  });
+
+  test('a waiting selection holds the process open, and the monitors do not', async () => {
+    const script = `
+    const settings = require('./options/settings').resolveSettings(process.argv[1], {}, {});
+    const hub = new (require('./monitoring/event-hub').EventHub)();
+    const connector = new (require('./connection/connector').Connector)(settings);
+    const criteria = { readPreference: require('./options/read-preference').PRIMARY, operationName: 'ping' };
+    new (require('./topology/topology').Topology)(settings, hub, connector)
+      .select(criteria, require('./connection/deadline').Deadline.NONE)
+      .then((server) => console.log(server.description.type));`;
+    const options = { cwd: join(__dirname, '../../src'), timeout: 50_000 };
+    const { stdout } = await promisify(execFile)(
+      process.execPath,
+      ['-r', 'tsx/cjs', '-e', script, mongod.uri],
+      options,
+    );
+    expect(stdout).toBe('Standalone\n');
   });
 
   test('a restart is seen, and starts a new pool generation', async () => {
