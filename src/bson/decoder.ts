@@ -1,0 +1,181 @@
+import { cstringEnd, documentEnd, type Elements, overrun } from './elements';
+import { Fault } from './fault';
+import { BsonType, MAX_DEPTH } from './format';
+import { persistableClassOf, revive } from './persistable';
+import { RawDocument } from './raw-document';
+import { ScalarReader } from './scalar-reader';
+import { findKey, type Key, learnKey, type Shape, topKey } from './shapes';
+import { type PathRule, ruleAt, rulesBelow, type Target } from './type-map';
+import { Code, type Document } from './values';
+
+type Rules = readonly PathRule[] | undefined;
+
+/** Decodes documents that lie in one buffer, under one plan. */
+export class Decoder extends ScalarReader {
+  /** The values of the documents being read, innermost last, until their shapes are known. */
+  readonly #values: unknown[] = [];
+  #top = 0;
+  #depth = 0;
+  /** The key that `#readKey` last read, when it is a known one. */
+  #key: Key | undefined;
+
+  /** The top-level document at `start`, which must end by `limit`. */
+  root(start: number, limit: number, type: number = BsonType.document): unknown {
+    this.#rewind(start);
+    try {
+      return this.#container(type, limit, this.plan.root, topKey(), this.plan.rules);
+    } catch (error) {
+      throw Fault.whileDecoding(error);
+    }
+  }
+
+  /** The current value of `elements`, as a field of a document that `rules` apply to. */
+  field(elements: Elements, rules?: Rules): unknown {
+    this.#rewind(elements.valueStart);
+    try {
+      return this.#value(elements.type, elements.end, topKey(), rules && elements.key(), rules);
+    } catch (error) {
+      throw Fault.whileDecoding(Fault.under(error, elements.key()));
+    }
+  }
+
+  #rewind(offset: number): void {
+    this.offset = offset;
+    this.#top = this.#depth = 0;
+  }
+
+  /** `key` says which shapes to expect inside the value; `name` is needed only when there are `rules`. */
+  #value(type: number, limit: number, key: Key, name: string | undefined, rules: Rules): unknown {
+    if (type !== BsonType.document && type !== BsonType.array) {
+      return type === BsonType.codeWithScope ? this.#codeWithScope(limit, key) : this.scalar(type, limit);
+    }
+    const target = type === BsonType.document ? this.plan.document : this.plan.array;
+    if (rules === undefined || name === undefined) return this.#container(type, limit, target, key, undefined);
+    const rule = ruleAt(rules, name);
+    return this.#container(type, limit, rule ? rule.target : target, key, rulesBelow(rules, name));
+  }
+
+  #container(type: number, limit: number, target: Target, key: Key, rules: Rules): unknown {
+    const start = this.offset;
+    const end = documentEnd(this.bytes, start, limit);
+    if (++this.#depth > MAX_DEPTH) throw new Fault(`it is nested more than ${MAX_DEPTH} levels deep`);
+    this.offset = start + 4;
+    let result: unknown;
+    if (target === 'bson') {
+      result = RawDocument.adopt(this.copy(start, end + 1 - start), type === BsonType.array, { ...this.plan, rules });
+    } else if (target === 'map') {
+      result = this.#map(end, key, rules);
+    } else if (type === BsonType.array) {
+      const items = this.#array(end, key, rules);
+      result = target === undefined || target === 'object' ? items : revive(target, items);
+    } else {
+      const fields = this.#object(end, key, rules);
+      const revived = target === 'object' ? undefined : (persistableClassOf(fields) ?? target);
+      result = revived === undefined ? fields : revive(revived, fields);
+    }
+    this.offset = end + 1;
+    this.#depth--;
+    return result;
+  }
+
+  #object(end: number, parent: Key, rules: Rules): Document {
+    const { bytes, view } = this;
+    const values = this.#values;
+    const base = this.#top;
+    let shape: Shape = parent.root();
+    let name: string | undefined;
+    let top = base;
+    try {
+      while (this.offset < end) {
+        const start = this.offset;
+        let next = shape.guess;
+        if (next !== undefined && next.key.isAt(view, start + 1, end)) {
+          this.offset = start + 1 + next.key.size;
+        } else {
+          name = undefined;
+          this.#readKey(end);
+          next = this.#key && shape.follow(this.#key);
+          if (next === undefined) {
+            this.offset = start;
+            break;
+          }
+        }
+        shape = next;
+        name = next.key.name;
+        this.#top = top;
+        values[top++] = this.#value(bytes[start], end, next.key, name, rules);
+      }
+    } catch (error) {
+      throw Fault.under(error, name);
+    }
+    const document = shape.build(values, base);
+    this.#top = base;
+    if (this.offset < end) this.#fields(end, parent, rules, document);
+    return document;
+  }
+
+  #map(end: number, parent: Key, rules: Rules): Map<string, unknown> {
+    const map = new Map<string, unknown>();
+    this.#fields(end, parent, rules, map);
+    return map;
+  }
+
+  /** The plain way, with no shapes: for Maps, and for the rest of a document once it has left the known shapes. */
+  #fields(end: number, parent: Key, rules: Rules, into: Document | Map<string, unknown>): void {
+    const map = into instanceof Map ? into : undefined;
+    while (this.offset < end) {
+      const type = this.bytes[this.offset];
+      const name = this.#readKey(end);
+      const key = this.#key;
+      let value: unknown;
+      try {
+        value = this.#value(type, end, key ?? parent, name, rules);
+      } catch (error) {
+        throw Fault.under(error, name);
+      }
+      if (map !== undefined) map.set(name, value);
+      else if (key !== undefined || !(name in Object.prototype)) (into as Document)[name] = value;
+      else Object.defineProperty(into, name, { value, enumerable: true, writable: true, configurable: true });
+    }
+  }
+
+  #array(end: number, parent: Key, rules: Rules): unknown[] {
+    const items: unknown[] = [];
+    try {
+      while (this.offset < end) {
+        const type = this.bytes[this.offset];
+        this.offset = cstringEnd(this.bytes, this.offset + 1, end) + 1;
+        items.push(this.#value(type, end, parent, rules && String(items.length), rules));
+      }
+    } catch (error) {
+      throw Fault.under(error, items.length);
+    }
+    return items;
+  }
+
+  /** Reads past the type byte and the key at `offset`. */
+  #readKey(limit: number): string {
+    const { bytes, view } = this;
+    const start = this.offset + 1;
+    let end = start;
+    let hash = 0;
+    for (; end < limit && bytes[end] !== 0; end++) hash = Math.imul(hash ^ bytes[end], 0x9e3779b1) ^ (hash >>> 15);
+    if (end >= limit) throw overrun();
+    this.offset = end + 1;
+    this.#key = findKey(hash, view, start, limit);
+    if (this.#key !== undefined) return this.#key.name;
+    const name = this.text(start, end);
+    this.#key = learnKey(hash, name, view, start, end + 1 - start);
+    return name;
+  }
+
+  #codeWithScope(limit: number, key: Key): Code {
+    const start = this.take(4, limit);
+    const end = start + this.view.getInt32(start, true);
+    if (end > limit) throw overrun();
+    const code = this.string(end);
+    const scope = this.#container(BsonType.document, end, 'object', key, undefined) as Document;
+    if (this.offset !== end) throw overrun();
+    return new Code(code, scope);
+  }
+}

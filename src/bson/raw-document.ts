@@ -1,0 +1,120 @@
+import { types } from 'node:util';
+import { InvalidArgumentException, UnexpectedValueException } from '../errors/exceptions';
+import { Decoder } from './decoder';
+import { documentEnd, Elements } from './elements';
+import { Fault } from './fault';
+import { BsonType, readInt32 } from './format';
+import { compileTypeMap, DEFAULT_PLAN, type DecodePlan, type TypeMap } from './type-map';
+import type { Document } from './values';
+
+const EMPTY = Buffer.from([5, 0, 0, 0, 0]);
+
+/** `bytes` as a Buffer, once it is known to hold exactly one document. */
+export function asDocumentBytes(bytes: Uint8Array): Buffer {
+  const isBuffer = Buffer.isBuffer(bytes);
+  if (!isBuffer && !types.isUint8Array(bytes))
+    throw new InvalidArgumentException('BSON must be given as a Uint8Array or a Buffer.');
+  if (bytes.length < 5 || readInt32(bytes, 0) !== bytes.length) {
+    const stated = bytes.length < 5 ? 'the smallest document has 5' : `its length field says ${readInt32(bytes, 0)}`;
+    throw new UnexpectedValueException(`Cannot decode the document: it has ${bytes.length} bytes, but ${stated}.`);
+  }
+  return isBuffer ? bytes : Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
+}
+
+/** A document kept as BSON: decoded field by field on demand, and written back byte for byte. */
+export class RawDocument {
+  #bytes: Buffer;
+  #plan = DEFAULT_PLAN;
+  #isArray = false;
+
+  /** Copies `bytes`, which must be one whole document. Its fields are checked as they are read. */
+  constructor(bytes: Uint8Array) {
+    this.#bytes = bytes === EMPTY ? EMPTY : Buffer.from(asDocumentBytes(bytes));
+    try {
+      documentEnd(this.#bytes, 0, this.#bytes.length);
+    } catch (error) {
+      throw Fault.whileDecoding(error);
+    }
+  }
+
+  /** Wraps checked bytes without copying them. @internal */
+  static adopt(bytes: Buffer, isArray = false, plan: DecodePlan = DEFAULT_PLAN): RawDocument {
+    const raw = new RawDocument(EMPTY);
+    raw.#bytes = bytes;
+    raw.#isArray = isArray;
+    raw.#plan = plan;
+    return raw;
+  }
+
+  /** The BSON itself. */
+  get bytes(): Buffer {
+    return this.#bytes;
+  }
+
+  /** Whether it was stored as an array, and will be written back as one. */
+  get isArray(): boolean {
+    return this.#isArray;
+  }
+
+  /** Whether there is a field with this key. */
+  has(key: string | number): boolean {
+    return this.#find(String(key)) !== undefined;
+  }
+
+  /** One field's value under the type map that the document was read with, or undefined. */
+  get<T = unknown>(key: string | number): T | undefined {
+    const element = this.#find(String(key));
+    return element && (new Decoder(this.#bytes, this.#plan).field(element, this.#plan.rules) as T);
+  }
+
+  /** The keys, in stored order. */
+  keys(): string[] {
+    const keys: string[] = [];
+    this.#search((element) => {
+      keys.push(element.key());
+      return false;
+    });
+    return keys;
+  }
+
+  /** Decodes it whole: under `typeMap`, or else to plain objects and arrays. */
+  toObject<T = Document>(typeMap?: TypeMap): T {
+    const { numbers, lossy } = this.#plan;
+    const plan = typeMap ? compileTypeMap(typeMap) : { ...DEFAULT_PLAN, root: 'object' as const, numbers, lossy };
+    const type = this.#isArray ? BsonType.array : BsonType.document;
+    return new Decoder(this.#bytes, plan).root(0, this.#bytes.length, type) as T;
+  }
+
+  /** The same as `toObject()`. */
+  toJSON(): unknown {
+    return this.toObject();
+  }
+
+  /** @internal */
+  [Symbol.for('nodejs.util.inspect.custom')](
+    _: number,
+    options: object,
+    inspect: (value: unknown, options: object) => string,
+  ): string {
+    try {
+      return `RawDocument ${inspect(this.toObject(), options)}`;
+    } catch {
+      return `RawDocument <${this.#bytes.length} bytes that cannot be decoded>`;
+    }
+  }
+
+  #find(key: string): Elements | undefined {
+    const isAscii = Buffer.byteLength(key) === key.length;
+    return this.#search((element) => (isAscii ? element.keyIs(key) : element.key() === key));
+  }
+
+  #search(matches: (element: Elements) => boolean): Elements | undefined {
+    try {
+      const element = new Elements(this.#bytes);
+      while (element.next()) if (matches(element)) return element;
+      return undefined;
+    } catch (error) {
+      throw Fault.whileDecoding(error);
+    }
+  }
+}

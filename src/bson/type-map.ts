@@ -1,0 +1,108 @@
+import { InvalidArgumentException } from '../errors/exceptions';
+import { checkOptionNames } from '../errors/option-names';
+import { isUnserializableClass, type UnserializableClass } from './persistable';
+
+/** What a document or an array is read as. `'array'` is an alias of `'object'`. */
+export type TypeMapTarget = 'object' | 'array' | 'map' | 'bson' | UnserializableClass;
+
+/** How stored documents become JavaScript values. What is left out, or null, takes its default. */
+export interface TypeMap {
+  /** The top-level document. By default a plain object, or its Persistable class. */
+  readonly root?: TypeMapTarget | null;
+  /** Embedded documents, with the same default. */
+  readonly document?: TypeMapTarget | null;
+  /** Arrays. By default plain arrays. */
+  readonly array?: TypeMapTarget | null;
+  /** Documents and arrays by dotted path, where `$` stands for any key or index. The first match wins. */
+  readonly fieldPaths?: Readonly<Record<string, TypeMapTarget | null>> | null;
+  /** `'native'`: an int64 is a number when it is safe. `'bigint'`: always a bigint. `'exact'`: Int32, Double and Long. */
+  readonly numbers?: 'native' | 'bigint' | 'exact';
+  /** `'lossy'` reads damaged text with U+FFFD in it; the default throws. */
+  readonly utf8?: 'strict' | 'lossy';
+}
+
+/** A checked target. Undefined is the default: plain, unless `__pclass` names a registered class. */
+export type Target = Exclude<TypeMapTarget, 'array'> | undefined;
+
+/** One of `fieldPaths`, from the current level down. */
+export interface PathRule {
+  readonly segment: string;
+  readonly rest: PathRule | undefined;
+  readonly target: Target;
+}
+
+/** A checked type map. */
+export interface DecodePlan {
+  readonly root: Target;
+  readonly document: Target;
+  readonly array: Target;
+  readonly rules: readonly PathRule[] | undefined;
+  readonly numbers: 'native' | 'bigint' | 'exact';
+  readonly lossy: boolean;
+}
+
+const TYPE_MAP_NAMES = new Set(['root', 'document', 'array', 'fieldPaths', 'numbers', 'utf8']);
+
+/** The plan of an empty type map. */
+export const DEFAULT_PLAN = compileTypeMap({});
+
+/** For the server's own replies: plain data, and an error text that was cut in mid-character is still delivered. */
+export const REPLY_PLAN = compileTypeMap({ root: 'object', document: 'object', utf8: 'lossy' });
+
+/** Checks a type map. Later changes to it have no effect on the plan. */
+export function compileTypeMap(map: TypeMap): DecodePlan {
+  checkOptionNames('type map', map, TYPE_MAP_NAMES);
+  const { fieldPaths } = map;
+  if (fieldPaths != null && (typeof fieldPaths !== 'object' || Symbol.iterator in fieldPaths)) {
+    throw new InvalidArgumentException('The type map\'s "fieldPaths" must be an object keyed by dotted path.');
+  }
+  const rules = Object.entries(fieldPaths ?? {}).map(([path, target]) => ruleOf(path, target));
+  return {
+    root: targetOf('root', map.root),
+    document: targetOf('document', map.document),
+    array: targetOf('array', map.array),
+    rules: rules.length > 0 ? rules : undefined,
+    numbers: oneOf('numbers', map.numbers, ['native', 'bigint', 'exact']),
+    lossy: oneOf('utf8', map.utf8, ['strict', 'lossy']) === 'lossy',
+  };
+}
+
+/** The rule that ends at `key`, if any. */
+export function ruleAt(rules: readonly PathRule[], key: string): PathRule | undefined {
+  return rules.find((rule) => rule.rest === undefined && (rule.segment === key || rule.segment === '$'));
+}
+
+/** The rules that go on below `key`, if any. */
+export function rulesBelow(rules: readonly PathRule[], key: string): PathRule[] | undefined {
+  let below: PathRule[] | undefined;
+  for (const { segment, rest } of rules) {
+    if (rest !== undefined && (segment === key || segment === '$')) (below ??= []).push(rest);
+  }
+  return below;
+}
+
+function ruleOf(path: string, given: unknown): PathRule {
+  const segments = path.split('.');
+  if (segments.includes('')) {
+    throw new InvalidArgumentException(`The type map's field path ${JSON.stringify(path)} has an empty segment.`);
+  }
+  const target = targetOf(`fieldPaths.${path}`, given);
+  let rule: PathRule | undefined;
+  for (const segment of segments.reverse()) rule = { segment, rest: rule, target };
+  return rule as PathRule;
+}
+
+function targetOf(name: string, target: unknown): Target {
+  if (target === undefined || target === null) return undefined;
+  if (target === 'object' || target === 'array') return 'object';
+  if (target === 'map' || target === 'bson' || isUnserializableClass(target)) return target;
+  throw new InvalidArgumentException(
+    `The type map's ${JSON.stringify(name)} must be 'object', 'array', 'map', 'bson' or a class with bsonUnserialize().`,
+  );
+}
+
+function oneOf<T extends string>(name: string, value: T | undefined, allowed: readonly T[]): T {
+  if (value === undefined) return allowed[0];
+  if (allowed.includes(value)) return value;
+  throw new InvalidArgumentException(`The type map's "${name}" must be one of '${allowed.join("', '")}'.`);
+}
