@@ -1,4 +1,4 @@
-import { OperationTimeoutException } from '../errors/exceptions';
+import { type DriverException, OperationTimeoutException } from '../errors/exceptions';
 import { now, startTimer } from './clock';
 
 /** Every wait on one signal shares one listener, or Node would warn of a leak at the eleventh. */
@@ -33,8 +33,11 @@ export class Deadline {
   /** Whether `watch` can ever call back. */
   readonly canEnd: boolean;
   readonly #endsAt: number;
+  /** The limit that ends it, when that is not `timeoutMS`. */
+  readonly #limit: string | undefined;
 
-  private constructor(timeoutMS: number | undefined, signal: AbortSignal | undefined, endsAt?: number) {
+  private constructor(timeoutMS: number | undefined, signal: AbortSignal | undefined, endsAt?: number, limit?: string) {
+    this.#limit = limit;
     this.timeoutMS = timeoutMS;
     this.signal = signal;
     this.#endsAt = endsAt ?? (timeoutMS ? now() + timeoutMS : Infinity);
@@ -48,7 +51,12 @@ export class Deadline {
 
   /** The same end in time, under another signal or none. */
   withSignal(signal: AbortSignal | undefined): Deadline {
-    return signal === this.signal ? this : new Deadline(this.timeoutMS, signal, this.#endsAt);
+    return signal === this.signal ? this : new Deadline(this.timeoutMS, signal, this.#endsAt, this.#limit);
+  }
+
+  /** This deadline, ending at `time` if that is sooner. `limit` names the reason in the exception. */
+  endingBy(time: number, limit: string): Deadline {
+    return time < this.#endsAt ? new Deadline(this.timeoutMS, this.signal, time, limit) : this;
   }
 
   /** Milliseconds left: Infinity without a limit, and zero or less once it has passed. */
@@ -65,7 +73,18 @@ export class Deadline {
   /** The exception for running out of time during `activity`. */
   timeout(activity: Activity, cause?: unknown): OperationTimeoutException {
     const text = typeof activity === 'string' ? activity : activity();
-    return new OperationTimeoutException(`timeoutMS (${String(this.timeoutMS)} ms) ran out while ${text}`, { cause });
+    const limit = this.#limit ?? `timeoutMS (${String(this.timeoutMS)} ms)`;
+    return new OperationTimeoutException(`${limit} ran out while ${text}`, { cause });
+  }
+
+  /** The timeout that stands in for `failure`, with its text, code and labels. */
+  timeoutAfter(activity: string, failure: DriverException): OperationTimeoutException {
+    const { message } = this.timeout(`${activity}. The last failure: ${failure.message}`);
+    return new OperationTimeoutException(message, {
+      cause: failure,
+      code: failure.code,
+      errorLabels: failure.errorLabels,
+    });
   }
 
   /**

@@ -1,0 +1,293 @@
+import type { OnReadOpts, Socket } from 'node:net';
+import { encodeElements } from '../bson/encode';
+import { readInt32 } from '../bson/format';
+import { type Document, ObjectId } from '../bson/values';
+import { Writer } from '../bson/writer';
+import { serverExceptionFrom } from '../errors/classify';
+import { ConnectionException, ConnectionTimeoutException, messageOf } from '../errors/exceptions';
+import { compress, decompress, mayCompress } from '../wire/compressed';
+import type { Compressor } from '../wire/compressors';
+import { Framer, ProtocolError } from '../wire/framer';
+import { beginMessage, endMessage, type Message, MessageFlag, OpCode } from '../wire/message';
+import { Reply } from '../wire/reply';
+import { startTimer } from './clock';
+import type { Deadline } from './deadline';
+import { DEFAULT_LIMITS, limitsOf } from './limits';
+
+/** Every socket reads into this one buffer; the framer copies out of it before the next read. */
+const READ_BUFFER = Buffer.allocUnsafeSlow(64 * 1024);
+const HAS_ONREAD = !('Bun' in globalThis || 'Deno' in globalThis);
+/** How many streamed replies may arrive before the monitor asks for them. */
+const MOST_EARLY_REPLIES = 64;
+
+/** Gets exactly one call for each message sent. Neither method may throw. */
+export interface ReplyHandler {
+  onReply(reply: Reply): void;
+  /** The connection is closed by then. */
+  onError(error: unknown): void;
+}
+
+/** How long to wait for a reply. Running out closes the connection. */
+export interface WaitOptions {
+  /** 0 or undefined for no limit. */
+  readonly timeoutMS?: number;
+  readonly deadline?: Deadline;
+}
+
+/** One socket to one server, with one request on it at a time. It holds the process open only while it waits. */
+export class Connection {
+  readonly address: string;
+  readonly id: number;
+  /** For `net.connect`: reading this way skips the stream machinery, and puts a large reply straight in its place. */
+  readonly onread: OnReadOpts | undefined;
+
+  // The pool's bookkeeping.
+  generation = 0;
+  idleSince = 0;
+  purpose: string | undefined;
+  onClose: (() => void) | undefined;
+  /** What closed it, if anything did. */
+  failure: unknown;
+
+  // What the handshake found.
+  hello: Document = {};
+  handshakeMS = 0;
+  limits = DEFAULT_LIMITS;
+  maxWireVersion = 0;
+  serverConnectionId: number | undefined;
+  serviceId: ObjectId | undefined;
+  supportsSessions = false;
+  compressor: Compressor | undefined;
+  decompressors: readonly Compressor[] = [];
+  reauthenticate: ((deadline: Deadline) => Promise<void>) | undefined;
+  /** Stops the opening of the socket, until there is one to attach. */
+  abortConnect: (() => void) | undefined;
+
+  readonly #framer = new Framer((frame) => this.#onFrame(frame));
+  #socket: Socket | undefined;
+  #background = false;
+  #closed = false;
+  #handler: ReplyHandler | undefined;
+  #stopTimer: (() => void) | undefined;
+  /** The `responseTo` of the reply that may come next. */
+  #expected: number | undefined;
+  #exhaustAllowed = false;
+  readonly #early: Reply[] = [];
+
+  constructor(address: string, id: number) {
+    this.address = address;
+    this.id = id;
+    if (!HAS_ONREAD) return;
+    this.onread = {
+      buffer: (): Buffer => this.#framer.gap(READ_BUFFER.length) ?? READ_BUFFER,
+      callback: (length, buffer): boolean => {
+        this.#onData(buffer === READ_BUFFER ? READ_BUFFER : undefined, length);
+        return true;
+      },
+    };
+  }
+
+  get closed(): boolean {
+    return this.#closed;
+  }
+
+  /** Whether the server will send another reply unasked. */
+  get moreToCome(): boolean {
+    return this.#early.length > 0 || (this.#handler === undefined && this.#expected !== undefined);
+  }
+
+  /** A background connection never holds the process open. */
+  get background(): boolean {
+    return this.#background;
+  }
+
+  set background(background: boolean) {
+    this.#background = background;
+    if (background || this.#handler === undefined) this.#socket?.unref();
+    else this.#socket?.ref();
+  }
+
+  /** Takes over a connected socket. */
+  attach(socket: Socket): void {
+    socket.on('error', (cause) => this.#fail(`The connection to ${this.address} failed: ${cause.message}`, cause));
+    if (this.#closed) {
+      socket.destroy();
+      return;
+    }
+    const onEnd = (): void => this.#fail(`The connection to ${this.address} was closed by the other side.`);
+    socket.on('end', onEnd).on('close', onEnd);
+    socket.on('data', (chunk: Buffer) => this.#onData(chunk, chunk.length));
+    socket.unref().resume();
+    this.#socket = socket;
+  }
+
+  /** Takes what the driver needs from the handshake's reply, trusting no field's type. */
+  adoptHello(hello: Document): void {
+    const { maxWireVersion, connectionId, serviceId } = hello;
+    this.hello = hello;
+    this.limits = limitsOf(hello);
+    this.maxWireVersion = typeof maxWireVersion === 'number' ? maxWireVersion : 0;
+    this.serverConnectionId = typeof connectionId === 'number' ? connectionId : undefined;
+    this.serviceId = serviceId instanceof ObjectId ? serviceId : undefined;
+    this.supportsSessions = typeof hello.logicalSessionTimeoutMinutes === 'number' || this.serviceId !== undefined;
+  }
+
+  /** Writes a request. One with `moreToCome` is answered with `{ ok: 1 }` once the operating system has it. */
+  send(message: Message, handler: ReplyHandler, timeoutMS: number | undefined): void {
+    if (!this.#await(handler, timeoutMS)) return;
+    const isUnacknowledged = (message.flags & MessageFlag.moreToCome) !== 0;
+    this.#expected = isUnacknowledged ? undefined : message.requestId;
+    this.#exhaustAllowed = (message.flags & MessageFlag.exhaustAllowed) !== 0;
+    if (this.compressor === undefined || !mayCompress(message.commandName)) {
+      this.#write(message.head, message.rest, isUnacknowledged);
+      return;
+    }
+    compress(message, this.compressor).then(
+      (frame) => this.#write(frame, [], isUnacknowledged),
+      (cause) => this.#fail(`A request to ${this.address} could not be compressed: ${messageOf(cause)}`, cause),
+    );
+  }
+
+  /** A round trip outside the executor, for the handshake, authentication and monitors. Rejects on `ok: 0`. */
+  async command(
+    database: string,
+    command: Document,
+    options: WaitOptions & { readonly exhaustAllowed?: boolean } = {},
+  ): Promise<Document> {
+    const elements = encodeElements({ ...command, $db: database });
+    const writer = Writer.acquire();
+    beginMessage(writer);
+    writer.bytes(elements);
+    const message = endMessage(
+      writer,
+      Object.keys(command)[0],
+      options.exhaustAllowed ? MessageFlag.exhaustAllowed : 0,
+    );
+    Writer.release(writer);
+    return this.#receive(options, (handler) => this.send(message, handler, options.timeoutMS));
+  }
+
+  /** The next reply of a stream, while `moreToCome` holds. */
+  nextReply(options: WaitOptions = {}): Promise<Document> {
+    return this.#receive(options, (handler) => {
+      const early = this.#early.shift();
+      if (early === undefined) this.#await(handler, options.timeoutMS);
+      else handler.onReply(early);
+    });
+  }
+
+  /** Closes the socket. A call that is waiting fails with `error`. */
+  destroy(error?: unknown): void {
+    if (this.#closed) return;
+    this.#closed = true;
+    this.failure = error;
+    this.abortConnect?.();
+    this.#socket?.destroy();
+    const handler = this.#takeHandler();
+    this.onClose?.();
+    handler?.onError(error ?? this.#closedError());
+  }
+
+  async #receive({ deadline }: WaitOptions, start: (handler: ReplyHandler) => void): Promise<Document> {
+    const stop = deadline?.watch(`waiting for ${this.address} to answer.`, (reason) => this.destroy(reason));
+    try {
+      const reply = await new Promise<Reply>((onReply, onError) => start({ onReply, onError }));
+      if (!reply.ok) throw serverExceptionFrom(reply.document());
+      return reply.document();
+    } finally {
+      stop?.();
+    }
+  }
+
+  #await(handler: ReplyHandler, timeoutMS: number | undefined): boolean {
+    if (this.#closed) {
+      handler.onError(this.#closedError());
+      return false;
+    }
+    this.#handler = handler;
+    if (!this.#background) this.#socket?.ref();
+    if (timeoutMS) {
+      const message = `${this.address} did not answer within ${timeoutMS} ms.`;
+      const onTimeout = (): void => this.destroy(new ConnectionTimeoutException(message, { address: this.address }));
+      this.#stopTimer = startTimer(timeoutMS, onTimeout, 'background');
+    }
+    return true;
+  }
+
+  #takeHandler(): ReplyHandler | undefined {
+    const handler = this.#handler;
+    this.#handler = undefined;
+    this.#stopTimer?.();
+    this.#stopTimer = undefined;
+    this.#socket?.unref();
+    return handler;
+  }
+
+  #write(head: Buffer, rest: readonly Buffer[], isUnacknowledged: boolean): void {
+    const socket = this.#socket;
+    if (socket === undefined || this.#closed) return;
+    const onFlushed = isUnacknowledged ? (error?: Error | null): void => this.#onFlushed(error) : undefined;
+    if (rest.length === 0) {
+      socket.write(head, onFlushed);
+      return;
+    }
+    // Corked, the chunks leave in one system call without being copied.
+    socket.cork();
+    socket.write(head);
+    rest.forEach((chunk, i) => socket.write(chunk, i === rest.length - 1 ? onFlushed : undefined));
+    socket.uncork();
+  }
+
+  #onFlushed(error: Error | null | undefined): void {
+    if (error) this.#fail(`The connection to ${this.address} failed: ${error.message}`, error);
+    else this.#takeHandler()?.onReply(Reply.unacknowledged());
+  }
+
+  /** Without a `chunk`, the bytes were read straight into the framer's gap. */
+  #onData(chunk: Buffer | undefined, length: number): void {
+    try {
+      if (chunk === undefined) this.#framer.advance(length);
+      else this.#framer.push(chunk, length);
+    } catch (error) {
+      this.#refuse(error);
+    }
+  }
+
+  #onFrame(frame: Buffer): void {
+    if (this.#expected === undefined) throw new ProtocolError('nothing was asked');
+    if (readInt32(frame, 8) !== this.#expected) throw new ProtocolError('its responseTo is not the id of the request');
+    this.#expected = undefined;
+    if (readInt32(frame, 12) === OpCode.msg) this.#deliver(frame);
+    else
+      decompress(frame, this.decompressors)
+        .then((message) => this.#deliver(message))
+        .catch((error) => this.#refuse(error));
+  }
+
+  #deliver(frame: Buffer): void {
+    const reply = Reply.parse(frame);
+    if (reply.moreToCome) {
+      if (!this.#exhaustAllowed) throw new ProtocolError('it sets moreToCome, which was not allowed');
+      this.#expected = readInt32(frame, 4);
+    }
+    const handler = this.#takeHandler();
+    if (handler !== undefined) handler.onReply(reply);
+    else if (this.#early.push(reply) > MOST_EARLY_REPLIES)
+      throw new ProtocolError('replies stream in faster than they are read');
+  }
+
+  #refuse(error: unknown): void {
+    this.#fail(`${this.address} sent a reply that is not valid MongoDB protocol: ${messageOf(error)}.`, error);
+  }
+
+  #fail(message: string, cause?: unknown): void {
+    if (!this.#closed) this.destroy(new ConnectionException(message, { address: this.address, cause }));
+  }
+
+  #closedError(): ConnectionException {
+    return new ConnectionException(`The connection to ${this.address} is closed.`, {
+      address: this.address,
+      cause: this.failure,
+    });
+  }
+}

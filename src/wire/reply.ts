@@ -1,0 +1,103 @@
+import { Decoder } from '../bson/decoder';
+import { Elements } from '../bson/elements';
+import { encode } from '../bson/encode';
+import { BsonType, readInt32 } from '../bson/format';
+import { REPLY_PLAN } from '../bson/type-map';
+import type { Document } from '../bson/values';
+import { crc32c } from './crc32c';
+import { ProtocolError } from './framer';
+import { BODY_START, HEADER_SIZE, MessageFlag } from './message';
+
+/** The low 16 flag bits must be understood; these are the ones that are not. */
+const UNKNOWN_REQUIRED_FLAGS = 0xffff & ~(MessageFlag.checksumPresent | MessageFlag.moreToCome);
+
+/**
+ * A server's reply. One pass over its top level finds the fields that the driver acts on, and decodes nothing.
+ * A field named `…At` is the offset in `bytes` of a value of the right type, or 0.
+ */
+export class Reply {
+  readonly bytes: Buffer;
+  /** Where the reply's document begins and ends. */
+  readonly start: number;
+  readonly end: number;
+  readonly moreToCome: boolean;
+  readonly ok: boolean;
+  /** A write's counts, or NaN. */
+  n = NaN;
+  nModified = NaN;
+  cursorAt = 0;
+  clusterTimeAt = 0;
+  operationTimeAt = 0;
+  atClusterTimeAt = 0;
+  recoveryTokenAt = 0;
+  hasWriteErrors = false;
+  hasWriteConcernError = false;
+  hasUpserted = false;
+  #document: Document | undefined;
+
+  private constructor(bytes: Buffer, start: number, end: number, moreToCome: boolean) {
+    this.bytes = bytes;
+    this.start = start;
+    this.end = end;
+    this.moreToCome = moreToCome;
+    let ok = NaN;
+    for (const field = new Elements(bytes, start, end); field.next();) {
+      if (field.keyIs('ok')) ok = field.type === BsonType.boolean ? bytes[field.valueStart] : field.number();
+      else this.#note(field);
+    }
+    if (Number.isNaN(ok)) throw new ProtocolError('it has no numeric "ok" field');
+    this.ok = ok !== 0;
+  }
+
+  /** Reads an OP_MSG. Throws if it is not one whole document in a well-formed frame. */
+  static parse(frame: Buffer): Reply {
+    if (frame.length < BODY_START + 5) throw new ProtocolError('it is too short to hold a document');
+    const flags = readInt32(frame, HEADER_SIZE);
+    if (flags & UNKNOWN_REQUIRED_FLAGS) throw new ProtocolError('it sets a required flag that is not known');
+    const end = flags & MessageFlag.checksumPresent ? frame.length - 4 : frame.length;
+    if (end < frame.length && crc32c(frame, end) !== readInt32(frame, end))
+      throw new ProtocolError('its checksum is wrong');
+    if (frame[BODY_START - 1] !== 0 || BODY_START + readInt32(frame, BODY_START) !== end) {
+      throw new ProtocolError('it is not exactly one section of kind 0');
+    }
+    return new Reply(frame, BODY_START, end, (flags & MessageFlag.moreToCome) !== 0);
+  }
+
+  /** What stands in for the reply to an unacknowledged write. */
+  static unacknowledged(): Reply {
+    const bytes = encode({ ok: 1 });
+    return new Reply(bytes, 0, bytes.length, false);
+  }
+
+  #note(field: Elements): void {
+    const { type, valueStart } = field;
+    if (field.keyIs('n')) this.n = field.number();
+    else if (field.keyIs('nModified')) this.nModified = field.number();
+    else if (field.keyIs('writeErrors')) this.hasWriteErrors = true;
+    else if (field.keyIs('writeConcernError')) this.hasWriteConcernError = true;
+    else if (field.keyIs('upserted')) this.hasUpserted = true;
+    else if (type === BsonType.document) {
+      if (field.keyIs('cursor')) this.cursorAt = valueStart;
+      else if (field.keyIs('$clusterTime')) this.clusterTimeAt = valueStart;
+      else if (field.keyIs('recoveryToken')) this.recoveryTokenAt = valueStart;
+    } else if (type === BsonType.timestamp) {
+      if (field.keyIs('operationTime')) this.operationTimeAt = valueStart;
+      else if (field.keyIs('atClusterTime')) this.atClusterTimeAt = valueStart;
+    }
+  }
+
+  /** The whole reply as plain data, decoded once. */
+  document(): Document {
+    return (this.#document ??= this.decode());
+  }
+
+  /** A fresh decoding, which a subscriber may change without harm. */
+  decode(): Document {
+    return new Decoder(this.bytes, REPLY_PLAN).root(this.start, this.end) as Document;
+  }
+
+  /** A copy of the embedded document at `at`. */
+  copyDocument(at: number): Buffer {
+    return Buffer.from(this.bytes.subarray(at, at + readInt32(this.bytes, at)));
+  }
+}
