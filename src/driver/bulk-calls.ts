@@ -1,0 +1,79 @@
+// The calls that write a bulk, for Manager and Server alike.
+import { ErrorCode } from '../errors/codes';
+import { serverExceptionFrom } from '../errors/classify';
+import { InvalidArgumentException } from '../errors/exceptions';
+import { kindOf } from '../errors/option-names';
+import { BulkOperation } from '../execution/bulk-operation';
+import { execute } from '../execution/executor';
+import type { Link } from '../execution/link';
+import type { Call } from '../execution/operation';
+import type { Runtime } from '../execution/runtime';
+import { WriteTally } from '../execution/write-tally';
+import { BulkWrite } from './bulk-write';
+import { BulkWriteException } from './bulk-write-exception';
+import { optionsFrom, resolveCall, type Uses } from './call-options';
+import { type Namespace, parseNamespace } from './namespace';
+import { WriteResult } from './write-result';
+
+export const WRITE: Uses = { readPreference: 'none', readConcern: 'none', writeConcern: 'inherited' };
+
+class WholeBulk extends BulkOperation<WriteResult> {
+  readonly #runtime: Runtime;
+  readonly #bulk: BulkWrite;
+
+  constructor(runtime: Runtime, { database, collection }: Namespace, bulk: BulkWrite, call: Call) {
+    super(database, collection, bulk.claim(), tallyFor(call));
+    this.#runtime = runtime;
+    this.#bulk = bulk;
+  }
+
+  protected finish(link: Link): WriteResult {
+    return resultOf(this.#runtime, this.tally, link.call);
+  }
+
+  protected interrupted(error: unknown): unknown {
+    if (this.tally.server !== undefined) return BulkWriteException.of(this.#runtime, this.tally, error);
+    this.#bulk.unclaim();
+    return error;
+  }
+}
+
+/** An empty tally for a call. */
+export function tallyFor(call: Call): WriteTally {
+  return new WriteTally(call.writeConcern?.isAcknowledged() ?? true);
+}
+
+/** The result of a bulk whose commands were all answered. Throws if the answers hold errors. */
+export function resultOf(runtime: Runtime, tally: WriteTally, { deadline }: Call): WriteResult {
+  const { writeErrors, writeConcernError } = tally;
+  if (writeErrors.length === 0 && writeConcernError === undefined) return WriteResult.of(runtime, tally);
+  const expired = [writeConcernError, ...writeErrors.map(({ fields }) => fields)].find(
+    (fields) => fields?.code === ErrorCode.MaxTimeMSExpired,
+  );
+  const isTimeout = expired !== undefined && deadline.timeoutMS !== undefined;
+  throw BulkWriteException.of(
+    runtime,
+    tally,
+    isTimeout ? deadline.timeoutAfter('writing', serverExceptionFrom(expired)) : undefined,
+  );
+}
+
+/** `address` binds the call to one server. */
+export function executeBulkWrite(
+  runtime: Runtime,
+  address: string | undefined,
+  namespace: string,
+  bulk: BulkWrite,
+  given: unknown,
+): Promise<WriteResult> {
+  const owner = 'executeBulkWrite';
+  try {
+    const target = parseNamespace(namespace);
+    if (!(bulk instanceof BulkWrite))
+      throw new InvalidArgumentException(`${owner} takes a BulkWrite, not ${kindOf(bulk)}.`);
+    const call = resolveCall(owner, runtime, address, optionsFrom(owner, given), WRITE);
+    return execute(runtime, new WholeBulk(runtime, target, bulk, call), call);
+  } catch (error) {
+    return Promise.reject(error);
+  }
+}

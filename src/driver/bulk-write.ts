@@ -1,0 +1,181 @@
+import type { InspectOptions } from 'node:util';
+import { encodeElements } from '../bson/encode';
+import type { ObjectId } from '../bson/values';
+import { Writer } from '../bson/writer';
+import { InvalidArgumentException, LogicException } from '../errors/exceptions';
+import { checkOptionNames } from '../errors/option-names';
+import type { BulkPlan } from '../execution/bulk-operation';
+import { type WriteKind, WriteRun } from '../execution/write-run';
+import { INSPECT, show } from './inspect';
+import { booleanOption, writeOption } from './option-values';
+import {
+  type DeleteOptions,
+  type UpdateForm,
+  type UpdateOptions,
+  writeDelete,
+  writeInsert,
+  writeUpdate,
+} from './statements';
+import { addModel, type WriteModel } from './write-models';
+
+/** The options of a whole bulk. */
+export interface BulkWriteOptions {
+  /** Whether the operations run in order and stop at the first error. True by default. */
+  readonly ordered?: boolean;
+  /** Skips the collection's validator. */
+  readonly bypassDocumentValidation?: boolean;
+  /** Any value, to find the commands by in logs and the profiler. */
+  readonly comment?: unknown;
+  /** Variables for the updates' and deletes' expressions. */
+  readonly let?: object;
+}
+
+/** The type of the `_id` that inserting a `T` gives. */
+export type InsertedId<T> = T extends { readonly _id: infer Id }
+  ? Id extends undefined
+    ? ObjectId
+    : Id
+  : T extends Map<unknown, unknown> | { bsonSerialize(): unknown } | { readonly bytes: Uint8Array; toObject(): unknown }
+    ? unknown
+    : '_id' extends keyof T
+      ? Exclude<T['_id'], undefined> | ObjectId
+      : ObjectId;
+
+const OPTION_NAMES = new Set(['ordered', 'bypassDocumentValidation', 'comment', 'let']);
+const DEFAULT_FIELDS = encodeElements({ ordered: true });
+const DEFAULT_OPTIONS = { insert: DEFAULT_FIELDS, update: DEFAULT_FIELDS, delete: DEFAULT_FIELDS };
+const NO_OPTIONS = {};
+
+/** Inserts, updates and deletes for one collection. Each is encoded when it is added; a call that throws adds nothing. */
+export class BulkWrite {
+  readonly #ordered: boolean = true;
+  readonly #fields: Record<WriteKind, Buffer> | undefined;
+  readonly #runs: WriteRun[] = [];
+  #count = 0;
+  #byteLength = 0;
+  #firstIndex = 0;
+  #isExecuted = false;
+
+  constructor(options?: BulkWriteOptions | null) {
+    if (options == null) return;
+    checkOptionNames('BulkWrite', options, OPTION_NAMES);
+    this.#ordered = booleanOption('BulkWrite', 'ordered', options.ordered) ?? true;
+    this.#fields = encodeOptions(this.#ordered, options);
+  }
+
+  /** Adds an insert, and returns the document's `_id`. If it has none, one is made; the caller's object is not changed. */
+  insert<T extends object>(document: T): InsertedId<T> {
+    const writer = Writer.acquire();
+    try {
+      this.#append('insert', writer, writeInsert(writer, document), false);
+      return writer.rootId as InsertedId<T>;
+    } finally {
+      Writer.release(writer);
+    }
+  }
+
+  /** Adds an update of the first match, or with `multi` of all. `update` is operators, a pipeline or a replacement. */
+  update(filter: object, update: object, options?: UpdateOptions | null): void {
+    this.updateAs('either', filter, update, options ?? NO_OPTIONS);
+  }
+
+  /** @internal */
+  updateAs(form: UpdateForm, filter: object, update: object, options: UpdateOptions): void {
+    const writer = Writer.acquire();
+    try {
+      this.#append('update', writer, 0, writeUpdate(writer, filter, update, options, form));
+    } finally {
+      Writer.release(writer);
+    }
+  }
+
+  /** Adds a delete of every match, or with `limit` of the first. */
+  delete(filter: object, options?: DeleteOptions | null): void {
+    const writer = Writer.acquire();
+    try {
+      this.#append('delete', writer, 0, writeDelete(writer, filter, options ?? NO_OPTIONS));
+    } finally {
+      Writer.release(writer);
+    }
+  }
+
+  /**
+   * Adds an operation in the CRUD specification's form, and returns the `_id` if it is an insert.
+   * Unlike `update`, an `updateOne` refuses a replacement and a `replaceOne` refuses operators.
+   */
+  add(model: WriteModel): unknown {
+    return addModel(this, model);
+  }
+
+  /** How many operations have been added. */
+  count(): number {
+    return this.#count;
+  }
+
+  /** @internal */
+  get byteLength(): number {
+    return this.#byteLength;
+  }
+
+  /** An empty bulk that is a part of a stream, so that its indexes begin at `firstIndex`. @internal */
+  static startingAt(firstIndex: number, options: BulkWriteOptions): BulkWrite {
+    const bulk = new BulkWrite(options);
+    bulk.#firstIndex = firstIndex;
+    return bulk;
+  }
+
+  /** Marks the bulk as executed, and gives what to send. @internal */
+  claim(): BulkPlan {
+    if (this.#isExecuted)
+      throw new InvalidArgumentException('This BulkWrite has already been executed; make a new one.');
+    if (this.#count === 0)
+      throw new InvalidArgumentException('The BulkWrite is empty: add an operation before executing it.');
+    this.#isExecuted = true;
+    return { ordered: this.#ordered, options: this.#fields ?? DEFAULT_OPTIONS, runs: this.#runs };
+  }
+
+  /** Lets a bulk of which nothing was sent be executed again. @internal */
+  unclaim(): void {
+    this.#isExecuted = false;
+  }
+
+  /** @internal */
+  [INSPECT](depth: number, options: InspectOptions): string {
+    const runs = this.#runs.map(({ kind, count }) => ({ [kind]: count }));
+    const fields = {
+      ordered: this.#ordered,
+      count: this.#count,
+      bytes: this.#byteLength,
+      executed: this.#isExecuted,
+      runs,
+    };
+    return show('BulkWrite', fields, depth, options);
+  }
+
+  #append(kind: WriteKind, writer: Writer, start: number, isMulti: boolean): void {
+    if (this.#isExecuted) throw new LogicException('This BulkWrite has already been executed; make a new one.');
+    const runs = this.#runs;
+    let run = runs.length === 0 ? undefined : runs[runs.length - 1];
+    if (run?.kind !== kind) run = this.#ordered ? undefined : runs.find((each) => each.kind === kind);
+    if (run === undefined) runs.push((run = new WriteRun(kind)));
+    run.append(writer, start, this.#firstIndex + this.#count++, isMulti);
+    this.#byteLength += writer.offset - start;
+  }
+}
+
+/** Each command gets the options that it knows: `insert` refuses `let`, and a delete has nothing to validate. */
+function encodeOptions(ordered: boolean, options: BulkWriteOptions): Record<WriteKind, Buffer> {
+  const writer = Writer.acquire();
+  try {
+    writeOption(writer, 'BulkWrite', 'bypassDocumentValidation', options.bypassDocumentValidation, 'boolean');
+    const common = writer.offset;
+    writeOption(writer, 'BulkWrite', 'ordered', ordered, 'any');
+    writeOption(writer, 'BulkWrite', 'comment', options.comment, 'any');
+    const variables = writer.offset;
+    writeOption(writer, 'BulkWrite', 'let', options.let, 'document');
+    const all = writer.copy();
+    return { insert: all.subarray(0, variables), update: all, delete: all.subarray(common) };
+  } finally {
+    Writer.release(writer);
+  }
+}

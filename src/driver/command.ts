@@ -1,0 +1,63 @@
+import type { InspectOptions } from 'node:util';
+import { decode } from '../bson/decode';
+import { encodeAs } from '../bson/encode';
+import { checkOptionNames } from '../errors/option-names';
+import { type CommandFacts, factsOf } from '../execution/command-facts';
+import type { GetMoreSettings } from '../execution/server-cursor';
+import { isSensitive } from '../monitoring/redaction';
+import { INSPECT, show } from './inspect';
+import { integerOption } from './option-values';
+
+/** How the cursor of a command is read after its first batch. */
+export interface CommandOptions {
+  /** How long the server waits for new documents, on a change stream or an `awaitData` cursor. */
+  readonly maxAwaitTimeMS?: number;
+  /** The size of later batches. By default the command's own `batchSize` or `cursor.batchSize`; 0 for the server's. */
+  readonly batchSize?: number;
+  /** The comment on each `getMore`. By default the command's own. */
+  readonly comment?: unknown;
+}
+
+/** A Command, ready to send. @internal */
+export interface EncodedCommand {
+  readonly bytes: Buffer;
+  readonly facts: CommandFacts;
+  readonly getMore: GetMoreSettings;
+}
+
+const OPTION_NAMES = new Set(['maxAwaitTimeMS', 'batchSize', 'comment']);
+
+/** A database command. It is encoded at once, and can be executed any number of times. */
+export class Command {
+  readonly #encoded: EncodedCommand;
+
+  /** The first key of `document` names the command. A top-level field that is undefined is left out. */
+  constructor(document: object, options?: CommandOptions | null) {
+    checkOptionNames('Command', options ?? undefined, OPTION_NAMES);
+    const bytes = encodeAs(document, 'command', 'the command');
+    const facts = factsOf(bytes);
+    const comment = options?.comment;
+    const batchSize = integerOption('Command', 'batchSize', options?.batchSize) ?? facts.batchSize;
+    const getMore: GetMoreSettings = {
+      type: facts.cursorType,
+      batchSize,
+      limit: undefined,
+      maxAwaitTimeMS: integerOption('Command', 'maxAwaitTimeMS', options?.maxAwaitTimeMS),
+      comment: comment == null ? facts.comment : encodeAs({ comment }, 'command', 'the options').subarray(4, -1),
+      noCursorTimeout: facts.noCursorTimeout,
+    };
+    this.#encoded = { bytes, facts, getMore };
+  }
+
+  /** @internal */
+  get encoded(): EncodedCommand {
+    return this.#encoded;
+  }
+
+  /** @internal */
+  [INSPECT](depth: number, options: InspectOptions): string {
+    const { name } = this.#encoded.facts;
+    const command = decode(this.#encoded.bytes, { root: 'object', document: 'object', utf8: 'lossy' });
+    return show('Command', { command: isSensitive(name, command) ? { [name]: 'REDACTED' } : command }, depth, options);
+  }
+}

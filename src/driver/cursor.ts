@@ -1,0 +1,203 @@
+import type { Readable } from 'node:stream';
+import type { InspectOptions } from 'node:util';
+import { decode } from '../bson/decode';
+import { compileTypeMap, type TypeMap } from '../bson/type-map';
+import type { Document } from '../bson/values';
+import { Deadline } from '../connection/deadline';
+import { LogicException } from '../errors/exceptions';
+import { checkOptionNames } from '../errors/option-names';
+import type { CursorFeed } from './cursor-feed';
+import { CursorId } from './cursor-id';
+import { INSPECT, show } from './inspect';
+import { Server } from './server';
+import { checkSignal, checkTimeoutMS, WAIT_OPTIONS, type WaitOptions } from './wait-options';
+
+const DONE = { done: true, value: undefined } as const;
+
+/** The documents that a query or a command gives. They can be read once; concurrent reads get each one once, in order. */
+export class Cursor<T = Document> implements AsyncIterable<T>, AsyncDisposable {
+  readonly #feed: CursorFeed;
+  /** Whether a reader has been told that there is no more. */
+  #isFinished = false;
+
+  private constructor(feed: CursorFeed) {
+    this.#feed = feed;
+  }
+
+  /** @internal */
+  static of<T>(feed: CursorFeed): Cursor<T> {
+    return new Cursor(feed);
+  }
+
+  /** The next document, or null at the end. On a tailable cursor it waits for one. */
+  next(options?: WaitOptions): Promise<T | null> {
+    return this.#next(options, false);
+  }
+
+  /** The next document, or null if there is none after at most one getMore. `isDead()` says whether more may come. */
+  tryNext(options?: WaitOptions): Promise<T | null> {
+    return this.#next(options, true);
+  }
+
+  /** All the documents that are left. A failure closes the cursor. */
+  async toArray(options?: WaitOptions): Promise<T[]> {
+    const feed = this.#feed;
+    const documents: T[] = [];
+    this.#checkUnfinished();
+    const deadline = options === undefined ? undefined : this.#deadlineFor(options);
+    try {
+      if (deadline !== undefined || !feed.isReady || !feed.isLastBatch || !feed.takeSlice(documents)) {
+        const limit = deadline ?? feed.deadlineFor(undefined);
+        await feed.inTurn(limit, () => feed.drainAll(documents, limit));
+      }
+    } catch (error) {
+      void feed.close();
+      throw error;
+    }
+    this.#isFinished = true;
+    return documents;
+  }
+
+  /** Iterates over the documents. Leaving the loop early closes the cursor. */
+  [Symbol.asyncIterator](): AsyncIterableIterator<T> {
+    this.#checkUnfinished();
+    const feed = this.#feed;
+    // Not a generator, which would cost three promises a document.
+    const iterator: AsyncIterableIterator<T> = {
+      next: async (): Promise<IteratorResult<T>> => {
+        try {
+          if (feed.isReady && !feed.batch.isEmpty) return { done: false, value: feed.batch.take(feed.plan) as T };
+          const value = await this.#read(feed.deadlineFor(undefined), false);
+          return value === null ? DONE : { done: false, value };
+        } catch (error) {
+          void feed.close();
+          throw error;
+        }
+      },
+      return: async (): Promise<IteratorResult<T>> => {
+        await this.close();
+        return DONE;
+      },
+      [Symbol.asyncIterator]: () => iterator,
+    };
+    return iterator;
+  }
+
+  /** Iterates over the server's batches, leaving out empty ones. Leaving the loop early closes the cursor. */
+  async *batches(): AsyncGenerator<T[], void, undefined> {
+    this.#checkUnfinished();
+    const feed = this.#feed;
+    let hasFailed = false;
+    try {
+      for (;;) {
+        const documents: T[] = [];
+        const deadline = feed.deadlineFor(undefined);
+        await feed.inTurn(deadline, async () => (await feed.fill(deadline)) && feed.drain(documents, deadline));
+        if (documents.length === 0) break;
+        yield documents;
+      }
+      this.#isFinished = true;
+    } catch (error) {
+      hasFailed = true;
+      throw error;
+    } finally {
+      const closing = this.#isFinished ? undefined : feed.close();
+      if (!hasFailed) await closing;
+    }
+  }
+
+  /** The documents as a Node stream in object mode. Destroying it closes the cursor. */
+  stream(): Readable {
+    const iterator = this[Symbol.asyncIterator]();
+    return new (process.getBuiltinModule('node:stream').Readable)({
+      objectMode: true,
+      read(): void {
+        iterator.next().then(
+          (result) => this.push(result.done ? null : result.value),
+          (error: Error) => this.destroy(error),
+        );
+      },
+      destroy: (error, done): void => void this.close().then(() => done(error)),
+    });
+  }
+
+  /** How the documents that are still unread are decoded. It replaces the whole of the earlier map. */
+  setTypeMap(typeMap: TypeMap): void {
+    this.#feed.plan = compileTypeMap(typeMap);
+  }
+
+  /** The server's id for the cursor, which is zero once the server has no more. */
+  getId(): CursorId {
+    return CursorId.of(this.#feed.id);
+  }
+
+  /** The server that holds the cursor. */
+  getServer(): Server {
+    return Server.of(this.#feed.runtime, this.#feed.server);
+  }
+
+  /** Whether no document is left, here or on the server. */
+  isDead(): boolean {
+    return this.#feed.id === 0n && this.#feed.batch.isEmpty;
+  }
+
+  /** Whether a document can be read without asking the server. */
+  hasBufferedDocuments(): boolean {
+    return !this.#feed.batch.isEmpty;
+  }
+
+  /** Where a change stream resumes once the last batch received has been read, or null. */
+  getPostBatchResumeToken(): Document | null {
+    const token = this.#feed.resumeToken;
+    return token === undefined ? null : decode(token);
+  }
+
+  /** Frees the server's cursor. A read that is waiting ends. It may be called again, and no server's failure rejects it. */
+  async close(options?: WaitOptions): Promise<void> {
+    checkOptionNames('Cursor.close', options, WAIT_OPTIONS);
+    const timeoutMS = checkTimeoutMS('Cursor.close', options?.timeoutMS);
+    const wait = Deadline.start(undefined, checkSignal('Cursor.close', options?.signal));
+    await wait.race('closing.', this.#feed.close(timeoutMS === undefined ? undefined : Deadline.start(timeoutMS)));
+  }
+
+  /** Closes the cursor, for `await using`. */
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+
+  /** The id, the server and whether it is dead. The documents are not part of it. */
+  toJSON(): Document {
+    return { id: this.getId().toString(), server: this.#feed.server.address, isDead: this.isDead() };
+  }
+
+  /** @internal */
+  [INSPECT](depth: number, options: InspectOptions): string {
+    return show('Cursor', this.toJSON(), depth, options);
+  }
+
+  async #next(options: WaitOptions | undefined, once: boolean): Promise<T | null> {
+    const feed = this.#feed;
+    if (options === undefined && feed.isReady && !feed.batch.isEmpty) return feed.batch.take(feed.plan) as T;
+    if (feed.isClosed && !this.#isFinished) throw new LogicException('The cursor has been closed.');
+    return await this.#read(this.#deadlineFor(options), once);
+  }
+
+  #read(deadline: Deadline, once: boolean): Promise<T | null> {
+    const feed = this.#feed;
+    return feed.inTurn(deadline, async () => {
+      if ((await feed.fill(deadline, once)) && !feed.batch.isEmpty) return feed.batch.take(feed.plan) as T;
+      this.#isFinished = feed.isLastBatch;
+      return null;
+    });
+  }
+
+  #deadlineFor(options: WaitOptions | undefined): Deadline {
+    checkOptionNames('Cursor', options, WAIT_OPTIONS);
+    return this.#feed.deadlineFor(options);
+  }
+
+  #checkUnfinished(): void {
+    if (this.#isFinished) throw new LogicException('The cursor has been read to its end, and cannot be read again.');
+    if (this.#feed.isClosed) throw new LogicException('The cursor has been closed.');
+  }
+}

@@ -1,0 +1,146 @@
+import type { InspectOptions } from 'node:util';
+import type { Document } from '../bson/values';
+import { checkOptionNames } from '../errors/option-names';
+import { shutDown } from '../execution/housekeeping';
+import { Runtime } from '../execution/runtime';
+import type { Subscriber } from '../monitoring/events';
+import { type DriverInfo, resolveDriverOptions } from '../options/driver-options';
+import type { ReadConcern } from '../options/read-concern';
+import { PRIMARY, ReadPreference } from '../options/read-preference';
+import { type DriverOptions, resolveSettings, type UriOptions } from '../options/settings';
+import type { WriteConcern } from '../options/write-concern';
+import { adoptTypeMap, deadlineOf } from './call-options';
+// Server first: Executes leads back to it through the results, and it must find its base class ready.
+import { Server } from './server';
+import { Executes } from './executes';
+import { INSPECT, show } from './inspect';
+import { instanceOption } from './option-values';
+import { Session } from './session';
+import type { SessionOptions } from './session-options';
+import { streamBulkWrite, type StreamBulkWriteOptions } from './stream-bulk-write';
+import { WAIT_OPTIONS, type WaitOptions } from './wait-options';
+import type { WriteModel } from './write-models';
+import type { WriteResult } from './write-result';
+
+/** The way in to a deployment. It connects when first used, and its idle connections do not hold the process open. */
+export class Manager extends Executes implements AsyncDisposable {
+  readonly #runtime: Runtime;
+  #closing: Promise<void> | undefined;
+
+  /** Checks its arguments, and does no I/O. `uriOptions` overrides the URI; `driverOptions` takes what a string cannot. */
+  constructor(uri?: string | null, uriOptions?: UriOptions | null, driverOptions?: DriverOptions | null) {
+    const runtime = new Runtime(resolveSettings(uri ?? undefined, uriOptions ?? undefined, driverOptions ?? undefined));
+    super(runtime, undefined);
+    this.#runtime = runtime;
+    adoptTypeMap(runtime);
+    for (const warning of runtime.settings.warnings) runtime.hub.warn(warning);
+  }
+
+  /** Writes any number of operations in bounded memory, encoding each batch while the server works on the one before. */
+  streamBulkWrite(
+    namespace: string,
+    operations: Iterable<WriteModel> | AsyncIterable<WriteModel>,
+    options?: StreamBulkWriteOptions | null,
+  ): Promise<WriteResult> {
+    return streamBulkWrite(this.#runtime, namespace, operations, options ?? {});
+  }
+
+  /** A server that suits `readPreference`, or without one the primary. */
+  async selectServer(readPreference?: ReadPreference | null, options: WaitOptions = {}): Promise<Server> {
+    const owner = 'selectServer';
+    const runtime = this.#runtime;
+    runtime.checkOpen();
+    checkOptionNames(owner, options, WAIT_OPTIONS);
+    const wanted = instanceOption(owner, 'readPreference', readPreference, ReadPreference) ?? PRIMARY;
+    const deadline = deadlineOf(owner, options, undefined, runtime.settings.options.timeoutMS);
+    deadline.check('selecting a server.');
+    return Server.of(
+      runtime,
+      await runtime.topology.select({ readPreference: wanted, operationName: owner }, deadline),
+    );
+  }
+
+  /** The servers known now. There are none before first use. */
+  getServers(): Server[] {
+    const { topology } = this.#runtime;
+    const known = [...topology.description.servers.keys()].flatMap((address) => topology.server(address) ?? []);
+    return known.map((server) => Server.of(this.#runtime, server));
+  }
+
+  /** The read concern that reads inherit. */
+  getReadConcern(): ReadConcern {
+    return this.#runtime.settings.readConcern;
+  }
+
+  /** The read preference that reads inherit. */
+  getReadPreference(): ReadPreference {
+    return this.#runtime.settings.readPreference;
+  }
+
+  /** The write concern that writes inherit. */
+  getWriteConcern(): WriteConcern {
+    return this.#runtime.settings.writeConcern;
+  }
+
+  /** The `timeoutMS` that calls inherit, or null. */
+  getTimeoutMS(): number | null {
+    return this.#runtime.settings.options.timeoutMS ?? null;
+  }
+
+  /** The database in the URI's path, or null. */
+  getDefaultDatabase(): string | null {
+    return this.#runtime.settings.database ?? null;
+  }
+
+  /** Starts a session, for transactions, causal consistency or snapshot reads. It does no I/O. */
+  startSession(options?: SessionOptions | null): Session {
+    this.#runtime.checkOpen();
+    return Session.start(this, this.#runtime, options ?? {});
+  }
+
+  /** Has the subscriber's methods called with this Manager's events. One that throws breaks nothing. */
+  addSubscriber(subscriber: Subscriber): void {
+    this.#runtime.hub.add(subscriber);
+  }
+
+  /** Stops a subscriber's events. */
+  removeSubscriber(subscriber: Subscriber): void {
+    this.#runtime.hub.remove(subscriber);
+  }
+
+  /** Names a library that wraps the driver, in the handshakes of connections made from now on. */
+  appendMetadata(driver: DriverInfo): void {
+    this.#runtime.connector.appendMetadata(resolveDriverOptions({ driver: driver ?? null }).driver as DriverInfo);
+  }
+
+  /** Ends cursors, transactions, sessions and sockets. Calls still under way, and later ones, fail with a LogicException. */
+  close(): Promise<void> {
+    return (this.#closing ??= shutDown(this.#runtime));
+  }
+
+  /** Closes the Manager, for `await using`. */
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+
+  /** The URI and the options that were set, without secrets, and the topology as the driver sees it. */
+  toJSON(): Document {
+    const { settings, topology, isClosed } = this.#runtime;
+    const options = Object.entries(settings.options).filter(([name]) =>
+      settings.isSet(name as Parameters<typeof settings.isSet>[0]),
+    );
+    const { type, setName } = topology.description;
+    const servers = this.getServers().map((server) => server.toJSON());
+    return {
+      uri: settings.redactedUri,
+      options: Object.fromEntries(options),
+      topology: setName === undefined ? { type, servers } : { type, setName, servers },
+      closed: isClosed,
+    };
+  }
+
+  /** @internal */
+  [INSPECT](depth: number, options: InspectOptions): string {
+    return show('Manager', this.toJSON(), depth, options);
+  }
+}

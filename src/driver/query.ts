@@ -1,0 +1,160 @@
+import type { InspectOptions } from 'node:util';
+import { decode } from '../bson/decode';
+import { writeDocument } from '../bson/encoder';
+import { BsonType } from '../bson/format';
+import type { Document } from '../bson/values';
+import { Writer } from '../bson/writer';
+import { InvalidArgumentException } from '../errors/exceptions';
+import { checkOptionNames } from '../errors/option-names';
+import type { GetMoreSettings } from '../execution/server-cursor';
+import { ReadConcern } from '../options/read-concern';
+import { INSPECT, show } from './inspect';
+import { booleanOption, instanceOption, integerOption, type OptionKind, writeOption } from './option-values';
+
+/** The options of the `find` command, and `maxAwaitTimeMS`. */
+export interface QueryOptions {
+  /** Lets a large sort use temporary files. */
+  readonly allowDiskUse?: boolean;
+  /** Returns what the available shards have, rather than failing. */
+  readonly allowPartialResults?: boolean;
+  /** Has the server wait a while for new documents. It needs `tailable`. */
+  readonly awaitData?: boolean;
+  /** How many documents a reply holds. */
+  readonly batchSize?: number;
+  /** The language's rules for comparing strings. */
+  readonly collation?: object;
+  /** Any value, to find the query by in logs and the profiler. */
+  readonly comment?: unknown;
+  /** The index to use, by name or by keys. */
+  readonly hint?: string | object;
+  /** Variables for `$expr`. */
+  readonly let?: object;
+  /** The most documents to return. A negative limit also means one batch. */
+  readonly limit?: number;
+  /** The exclusive upper bound in the hinted index. */
+  readonly max?: object;
+  /** How long the server waits for new documents, with `awaitData`. */
+  readonly maxAwaitTimeMS?: number;
+  /** The server's time limit. `timeoutMS` takes its place. */
+  readonly maxTimeMS?: number;
+  /** The inclusive lower bound in the hinted index. */
+  readonly min?: object;
+  /** Keeps an idle cursor, and its session, alive. */
+  readonly noCursorTimeout?: boolean;
+  /** Accepted and ignored by every supported server. */
+  readonly oplogReplay?: boolean;
+  /** The fields to return. */
+  readonly projection?: object;
+  /** Reads a time series collection's buckets (MongoDB 8.2 and newer). */
+  readonly rawData?: boolean;
+  /** Overrides the Manager's read concern. */
+  readonly readConcern?: ReadConcern;
+  /** Returns only the index keys. */
+  readonly returnKey?: boolean;
+  /** Adds `$recordId` to each document. */
+  readonly showRecordId?: boolean;
+  /** Closes the cursor after its first batch. */
+  readonly singleBatch?: boolean;
+  /** How many documents to pass over. */
+  readonly skip?: number;
+  /** The order. Use a Map when a key looks like an integer. */
+  readonly sort?: object;
+  /** Keeps the cursor open at the end of a capped collection. */
+  readonly tailable?: boolean;
+}
+
+/** A Query, ready to send. @internal */
+export interface EncodedQuery {
+  /** The command's fields after its name. */
+  readonly elements: Buffer;
+  readonly maxTimeMS: number | undefined;
+  readonly readConcern: ReadConcern | undefined;
+  readonly getMore: GetMoreSettings;
+}
+
+/** The options that go to the server as they are. */
+const PLAIN_OPTIONS = new Map<string, OptionKind>([
+  ...['allowDiskUse', 'allowPartialResults', 'awaitData', 'noCursorTimeout', 'oplogReplay'].map(
+    (name) => [name, 'boolean'] as const,
+  ),
+  ...['rawData', 'returnKey', 'showRecordId', 'tailable'].map((name) => [name, 'boolean'] as const),
+  ...['collation', 'let', 'max', 'min', 'projection', 'sort'].map((name) => [name, 'document'] as const),
+  ['hint', 'hint'],
+  ['skip', 'count'],
+]);
+const OPTION_NAMES = new Set([
+  ...PLAIN_OPTIONS.keys(),
+  ...['batchSize', 'comment', 'limit', 'maxAwaitTimeMS', 'maxTimeMS', 'readConcern', 'singleBatch'],
+]);
+const NO_OPTIONS: QueryOptions = {};
+
+/** A filter and the options of a `find`. It is encoded at once, and can be executed any number of times. */
+export class Query {
+  readonly #encoded: EncodedQuery;
+
+  constructor(filter: object, options?: QueryOptions | null) {
+    checkOptionNames('Query', options ?? undefined, OPTION_NAMES);
+    const writer = Writer.acquire();
+    try {
+      writer.header(BsonType.document, 'filter');
+      writeDocument(writer, filter, 'filter', 'the filter');
+      this.#encoded = writeOptions(writer, options ?? NO_OPTIONS);
+    } finally {
+      Writer.release(writer);
+    }
+  }
+
+  /** @internal */
+  get encoded(): EncodedQuery {
+    return this.#encoded;
+  }
+
+  /** @internal */
+  [INSPECT](depth: number, options: InspectOptions): string {
+    const { elements, maxTimeMS, readConcern, getMore } = this.#encoded;
+    const bytes = Buffer.concat([Buffer.alloc(4), elements, Buffer.alloc(1)]);
+    bytes.writeInt32LE(bytes.length);
+    const { filter, ...sent } = decode<Document>(bytes, { root: 'object', document: 'object' });
+    const others = Object.entries({ maxTimeMS, readConcern, maxAwaitTimeMS: getMore.maxAwaitTimeMS });
+    const set = Object.fromEntries(others.filter(([, value]) => value !== undefined));
+    return show('Query', { filter, options: { ...sent, ...set } }, depth, options);
+  }
+}
+
+function writeOptions(writer: Writer, options: QueryOptions): EncodedQuery {
+  for (const name in options) {
+    const kind = PLAIN_OPTIONS.get(name);
+    if (kind !== undefined) writeOption(writer, 'Query', name, options[name as keyof QueryOptions], kind);
+  }
+  const { tailable, awaitData, noCursorTimeout } = options;
+  if (awaitData && !tailable) throw new InvalidArgumentException('Query: the option "awaitData" needs "tailable".');
+  const givenLimit = integerOption('Query', 'limit', options.limit, -Infinity) ?? 0;
+  const givenBatchSize = integerOption('Query', 'batchSize', options.batchSize, -Infinity) ?? 0;
+  const isNegative = givenLimit < 0 || givenBatchSize < 0;
+  const singleBatch = booleanOption('Query', 'singleBatch', options.singleBatch) === true || isNegative;
+  const limit = Math.abs(givenLimit);
+  const batchSize = Math.abs(givenBatchSize);
+  // A first batch holds 101 documents unless told, and one that ends exactly at the limit leaves the cursor open.
+  let firstBatchSize = batchSize === limit && limit > 0 ? limit + 1 : batchSize;
+  if (singleBatch) firstBatchSize = limit > 1 && (isNegative || batchSize === 0) ? limit : batchSize;
+  if (limit > 0) writeOption(writer, 'Query', 'limit', limit, 'any');
+  if (firstBatchSize > 0) writeOption(writer, 'Query', 'batchSize', firstBatchSize, 'any');
+  if (singleBatch) writeOption(writer, 'Query', 'singleBatch', true, 'any');
+  const commentStart = writer.offset;
+  writeOption(writer, 'Query', 'comment', options.comment, 'any');
+  const elements = writer.copy();
+  const maxAwaitTimeMS = integerOption('Query', 'maxAwaitTimeMS', options.maxAwaitTimeMS);
+  return {
+    elements,
+    maxTimeMS: integerOption('Query', 'maxTimeMS', options.maxTimeMS),
+    readConcern: instanceOption('Query', 'readConcern', options.readConcern, ReadConcern),
+    getMore: {
+      type: awaitData ? 'awaitData' : tailable ? 'tailable' : 'plain',
+      batchSize,
+      limit,
+      maxAwaitTimeMS: awaitData ? maxAwaitTimeMS : undefined,
+      comment: commentStart < elements.length ? elements.subarray(commentStart) : undefined,
+      noCursorTimeout,
+    },
+  };
+}

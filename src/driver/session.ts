@@ -1,0 +1,275 @@
+import type { InspectOptions } from 'node:util';
+import { decode } from '../bson/decode';
+import { encode } from '../bson/encode';
+import { type Document, Timestamp, UUID } from '../bson/values';
+import { Deadline } from '../connection/deadline';
+import { InvalidArgumentException, LogicException } from '../errors/exceptions';
+import { checkOptionNames, kindOf } from '../errors/option-names';
+import { abort, commit } from '../execution/end-transaction';
+import type { Closable, Runtime } from '../execution/runtime';
+import { withTransaction } from '../execution/with-transaction';
+import { ClientSession } from '../sessions/client-session';
+import { later, readClusterTime } from '../sessions/cluster-time';
+import type { ServerSession } from '../sessions/server-sessions';
+import { checkTransition, type TransactionSettings, type TransactionState } from '../sessions/transaction';
+import { deadlineOf } from './call-options';
+import { INSPECT, show } from './inspect';
+import type { Manager } from './manager';
+import { Server } from './server';
+import {
+  logicalTimeOf,
+  type SessionOptions,
+  type SessionSettings,
+  sessionSettingsOf,
+  TRANSACTION_OPTIONS,
+  type TransactionOptions,
+  transactionSettingsOf,
+} from './session-options';
+import { WAIT_OPTIONS, type WaitOptions } from './wait-options';
+
+const WITH_TRANSACTION_OPTIONS = new Set([...TRANSACTION_OPTIONS, ...WAIT_OPTIONS]);
+
+/** Gives back the server session of a session that was dropped without being ended. */
+const abandoned = new FinalizationRegistry<[Runtime, ServerSession]>(([runtime, session]) => release(runtime, session));
+
+function release(runtime: Runtime, session: ServerSession): void {
+  if (runtime.explicitSessions.delete(session)) runtime.sessionPool.release(session);
+}
+
+/** A sequence of operations, for transactions, causal consistency or snapshot reads. They run one at a time, in call order. */
+export class Session implements AsyncDisposable {
+  /** There is no transaction. */
+  static readonly TRANSACTION_NONE = 'none';
+  /** A transaction was started, and nothing has been sent in it. */
+  static readonly TRANSACTION_STARTING = 'starting';
+  /** A transaction is open on the server. */
+  static readonly TRANSACTION_IN_PROGRESS = 'in_progress';
+  /** `commitTransaction` was called, whether or not it succeeded. */
+  static readonly TRANSACTION_COMMITTED = 'committed';
+  /** `abortTransaction` was called. */
+  static readonly TRANSACTION_ABORTED = 'aborted';
+
+  readonly #manager: Manager;
+  readonly #runtime: Runtime;
+  readonly #settings: SessionSettings;
+  readonly #state: ClientSession;
+  /** Known to the Manager while a transaction is open, so that close() aborts it. */
+  readonly #openTransaction: Closable = { shutDown: (deadline) => this.#end(deadline) };
+  #ending: Promise<void> | undefined;
+
+  private constructor(manager: Manager, runtime: Runtime, options: SessionOptions) {
+    const { readConcern, writeConcern, readPreference, options: uriOptions } = runtime.settings;
+    const inherited = { readConcern, writeConcern, readPreference, maxCommitTimeMS: undefined };
+    this.#manager = manager;
+    this.#runtime = runtime;
+    this.#settings = sessionSettingsOf(options, inherited, uriOptions.timeoutMS);
+    const serverSession = runtime.sessionPool.acquire();
+    this.#state = new ClientSession(serverSession, this.#settings.consistency);
+    this.#state.snapshotTime = this.#settings.snapshotTime;
+    runtime.explicitSessions.add(serverSession);
+    abandoned.register(this.#state, [runtime, serverSession], this.#state);
+  }
+
+  /** @internal */
+  static start(manager: Manager, runtime: Runtime, options: SessionOptions): Session {
+    return new Session(manager, runtime, options);
+  }
+
+  /** @internal */
+  stateFor(runtime: Runtime): ClientSession {
+    if (runtime !== this.#runtime) throw new InvalidArgumentException('The session was started by another Manager.');
+    return this.#state;
+  }
+
+  /** Starts a transaction. The server learns of it with the next operation. */
+  startTransaction(options?: TransactionOptions | null): void {
+    checkOptionNames('startTransaction', options ?? undefined, TRANSACTION_OPTIONS);
+    this.#start(transactionSettingsOf('startTransaction', options ?? {}, this.#settings.transaction));
+  }
+
+  /** Commits, after the operations called before it. It may be called again after an UnknownTransactionCommitResult. */
+  async commitTransaction(options: WaitOptions = {}): Promise<void> {
+    const committing = commit(this.#runtime, this.#state, this.#deadlineFor('commitTransaction', options));
+    this.#runtime.closables.delete(this.#openTransaction);
+    await committing;
+  }
+
+  /** Aborts, after the operations called before it. No failure rejects it: the server aborts by itself in the end. */
+  async abortTransaction(options: WaitOptions = {}): Promise<void> {
+    const deadline = this.#deadlineFor('abortTransaction', options);
+    checkTransition(this.#state.state, 'abort');
+    // A signal ends the wait, not the abort, or the transaction would keep its locks.
+    const aborting = this.#abort(deadline.withSignal(undefined));
+    await Deadline.start(undefined, deadline.signal).race('aborting.', aborting);
+  }
+
+  /**
+   * Runs `callback` in a transaction and commits it. After a transient error the callback runs again, so it must be safe
+   * to repeat, and must let the driver's errors through. `timeoutMS` and `signal` cover the operations inside it.
+   */
+  async withTransaction<T>(
+    callback: (session: Session) => T | Promise<T>,
+    options?: (TransactionOptions & WaitOptions) | null,
+  ): Promise<T> {
+    const owner = 'withTransaction';
+    const state = this.#state;
+    if (typeof callback !== 'function')
+      throw new InvalidArgumentException(`${owner} takes a function, not ${kindOf(callback)}.`);
+    checkOptionNames(owner, options ?? undefined, WITH_TRANSACTION_OPTIONS);
+    checkTransition(state.deadline === undefined ? state.state : 'in_progress', 'start');
+    const settings = transactionSettingsOf(owner, options ?? {}, this.#settings.transaction);
+    const deadline = (state.deadline = deadlineOf(owner, options ?? {}, undefined, this.#settings.timeoutMS));
+    try {
+      return await withTransaction(this.#runtime, state, deadline, {
+        start: () => this.#start(settings),
+        run: () => callback(this),
+        commit: () => this.commitTransaction(),
+        abort: () => this.#abort(Deadline.start(deadline.timeoutMS)),
+      });
+    } finally {
+      state.deadline = undefined;
+    }
+  }
+
+  /** Aborts any open transaction, and ends the session after the operations called before it. It never rejects. */
+  endSession(): Promise<void> {
+    return this.#end(Deadline.start(this.#settings.timeoutMS));
+  }
+
+  /** Ends the session, for `await using`. */
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.endSession();
+  }
+
+  /** One of the `TRANSACTION_*` constants. */
+  getTransactionState(): TransactionState {
+    return this.#state.state;
+  }
+
+  /** Whether a transaction is starting or in progress. */
+  isInTransaction(): boolean {
+    return this.#state.transaction?.isActive === true;
+  }
+
+  /** The open transaction's options, with the `timeoutMS` of a `withTransaction` round it; or null. */
+  getTransactionOptions(): (TransactionOptions & { readonly timeoutMS?: number }) | null {
+    const { transaction, deadline } = this.#state;
+    return transaction?.isActive ? { ...transaction.settings, timeoutMS: deadline?.timeoutMS } : null;
+  }
+
+  /** The latest cluster time that the session has seen, or null. */
+  getClusterTime(): Document | null {
+    const time = this.#state.clusterTime;
+    return time === undefined ? null : decode(time.document, { numbers: 'exact' });
+  }
+
+  /** Takes another session's cluster time, if it is later. */
+  advanceClusterTime(clusterTime: object): void {
+    const time = readClusterTime(encode(clusterTime), 0);
+    if (time === undefined)
+      throw new InvalidArgumentException('advanceClusterTime takes a document with a Timestamp in "clusterTime".');
+    this.#state.clusterTime = later(this.#state.clusterTime, time);
+  }
+
+  /** The time of the session's last operation, or null. */
+  getOperationTime(): Timestamp | null {
+    const time = this.#state.operationTime;
+    return time === undefined ? null : new Timestamp(time);
+  }
+
+  /** Takes another session's operation time, if it is later, so that reads here see its writes. */
+  advanceOperationTime(operationTime: Timestamp): void {
+    const time = logicalTimeOf('advanceOperationTime', 'operationTime', operationTime);
+    this.#state.operationTime = later(this.#state.operationTime, time);
+  }
+
+  /** The moment that a snapshot session reads, once it is known; or null. */
+  getSnapshotTime(): Timestamp | null {
+    const time = this.#state.snapshotTime;
+    return time === undefined ? null : new Timestamp(time);
+  }
+
+  /** The `lsid` that its commands carry. */
+  getLogicalSessionId(): { id: UUID } {
+    return { id: new UUID(this.#state.serverSession.id) };
+  }
+
+  /** The mongos or load balancer that its transaction is pinned to, or null. */
+  getServer(): Server | null {
+    const pin = this.#state.transaction?.pin;
+    return pin === undefined ? null : Server.of(this.#runtime, pin.server);
+  }
+
+  /** The Manager that started it. */
+  getManager(): Manager {
+    return this.#manager;
+  }
+
+  /** Whether a network error has touched it, so that its id will not be reused. */
+  isDirty(): boolean {
+    return this.#state.serverSession.dirty;
+  }
+
+  /** The id and the state. */
+  toJSON(): Document {
+    const { consistency, state, hasEnded, operationTime } = this.#state;
+    return {
+      id: this.#state.serverSession.id.toString(),
+      consistency,
+      transactionState: state,
+      operationTime,
+      ended: hasEnded,
+    };
+  }
+
+  /** @internal */
+  [INSPECT](depth: number, options: InspectOptions): string {
+    return show('Session', this.toJSON(), depth, options);
+  }
+
+  #start(settings: TransactionSettings): void {
+    this.#checkOpen();
+    if (this.#state.isRollingBack)
+      throw new LogicException('The callback of an earlier withTransaction is still running.');
+    checkTransition(this.#state.state, 'start');
+    if (!settings.writeConcern.isAcknowledged()) {
+      throw new InvalidArgumentException(
+        'The write concern is w: 0, and transactions do not support unacknowledged write concerns.',
+      );
+    }
+    this.#state.startTransaction(settings);
+    this.#runtime.closables.add(this.#openTransaction);
+  }
+
+  async #abort(deadline: Deadline): Promise<void> {
+    this.#runtime.closables.delete(this.#openTransaction);
+    await abort(this.#runtime, this.#state, deadline).catch(() => undefined);
+  }
+
+  #end(deadline: Deadline): Promise<void> {
+    const state = this.#state;
+    if (this.#ending !== undefined) return this.#ending;
+    if (this.isInTransaction()) void this.#abort(deadline);
+    state.hasEnded = true;
+    abandoned.unregister(state);
+    return (this.#ending = new Promise((resolve) => {
+      state.turns.run(() => {
+        state.transaction?.unpin();
+        state.isReleased = true;
+        release(this.#runtime, state.serverSession);
+        resolve();
+      });
+    }));
+  }
+
+  #deadlineFor(owner: string, options: WaitOptions): Deadline {
+    this.#checkOpen();
+    checkOptionNames(owner, options, WAIT_OPTIONS);
+    return deadlineOf(owner, options, this.#state, this.#settings.timeoutMS);
+  }
+
+  #checkOpen(): void {
+    this.#runtime.checkOpen();
+    this.#state.checkOpen();
+  }
+}

@@ -1,0 +1,149 @@
+// Encodes the statements of the three write commands. Each function starts with an empty writer.
+import { Elements } from '../bson/elements';
+import { writeDocument, writeField } from '../bson/encoder';
+import { Fault } from '../bson/fault';
+import { BsonType } from '../bson/format';
+import { writeObjectId } from '../bson/scalar-writer';
+import { ObjectId } from '../bson/values';
+import type { Writer } from '../bson/writer';
+import { InvalidArgumentException } from '../errors/exceptions';
+import { checkOptionNames, kindOf } from '../errors/option-names';
+import { booleanOption, writeOption, wrongOption } from './option-values';
+
+/** The options of `BulkWrite.update`. */
+export interface UpdateOptions {
+  /** Updates every match, not only the first. */
+  readonly multi?: boolean;
+  /** Inserts a document when nothing matches. */
+  readonly upsert?: boolean;
+  /** Filters for the `$[name]` places in the update. */
+  readonly arrayFilters?: readonly object[];
+  /** The language's rules for comparing strings. */
+  readonly collation?: object;
+  /** The index to use, by name or by keys. */
+  readonly hint?: string | object;
+  /** Which match comes first (MongoDB 8.0 and newer). */
+  readonly sort?: object;
+}
+
+/** The options of `BulkWrite.delete`. */
+export interface DeleteOptions {
+  /** 1 or true deletes the first match. By default every match is deleted. */
+  readonly limit?: 0 | 1 | boolean;
+  /** The language's rules for comparing strings. */
+  readonly collation?: object;
+  /** The index to use, by name or by keys. */
+  readonly hint?: string | object;
+}
+
+/** What the caller says an update is. A pipeline counts as operators. @internal */
+export type UpdateForm = 'operators' | 'replacement' | 'either';
+
+const UPDATE_OPTIONS = new Set(['multi', 'upsert', 'arrayFilters', 'collation', 'hint', 'sort']);
+const DELETE_OPTIONS = new Set(['limit', 'collation', 'hint']);
+/** An `_id` field that holds an ObjectId. */
+const ID_FIELD_SIZE = 17;
+const DOLLAR = 0x24;
+
+/** Writes a document with an `_id`, which is left in `writer.rootId`. Returns where the document begins. */
+export function writeInsert(writer: Writer, document: unknown): number {
+  // Whether it has an `_id` is known only afterwards, so room for one is left in front.
+  writer.offset = ID_FIELD_SIZE;
+  writeDocument(writer, document, 'data', 'the document');
+  if (writer.rootId !== undefined) return ID_FIELD_SIZE;
+  const id = new ObjectId();
+  const end = writer.offset;
+  writer.offset = 0;
+  writer.int32(end);
+  writer.header(BsonType.objectId, '_id');
+  writeObjectId(writer, id);
+  writer.offset = end;
+  writer.rootId = id;
+  return 0;
+}
+
+/** Writes an update statement, and returns whether it may touch many documents. */
+export function writeUpdate(
+  writer: Writer,
+  filter: unknown,
+  update: unknown,
+  options: UpdateOptions,
+  form: UpdateForm,
+): boolean {
+  const owner = 'BulkWrite.update';
+  checkOptionNames(owner, options, UPDATE_OPTIONS);
+  const multi = booleanOption(owner, 'multi', options.multi) === true;
+  const start = writeFilter(writer, filter);
+  const at = writer.offset + 3;
+  const type = writeField(writer, 'u', update, 'update', 'the update');
+  if (type !== BsonType.document && type !== BsonType.array) {
+    throw new InvalidArgumentException(`${owner}: the update must be a document or a pipeline, not ${kindOf(update)}.`);
+  }
+  if (type === BsonType.array || hasOperators(writer, at)) {
+    if (form === 'replacement')
+      throw new InvalidArgumentException('A replacement cannot hold update operators or be a pipeline.');
+  } else {
+    if (form === 'operators')
+      throw new InvalidArgumentException('An update needs operators, as in { $set: … }, or a pipeline.');
+    if (multi)
+      throw new InvalidArgumentException(
+        `${owner}: a replacement cannot be used with "multi"; did you mean { $set: … }?`,
+      );
+    if (writer.droppedOperator)
+      throw new InvalidArgumentException(`${owner}: every operator of the update is undefined.`);
+  }
+  if (multi) writeOption(writer, owner, 'multi', true, 'any');
+  writeOption(writer, owner, 'upsert', options.upsert, 'boolean');
+  writeOption(writer, owner, 'arrayFilters', options.arrayFilters, 'array');
+  writeOption(writer, owner, 'sort', options.sort, 'document');
+  closeStatement(writer, start, owner, options);
+  return multi;
+}
+
+/** Writes a delete statement, and returns whether it may touch many documents. */
+export function writeDelete(writer: Writer, filter: unknown, options: DeleteOptions): boolean {
+  const owner = 'BulkWrite.delete';
+  checkOptionNames(owner, options, DELETE_OPTIONS);
+  const limit: unknown = options.limit ?? 0;
+  if (typeof limit !== 'boolean' && limit !== 0 && limit !== 1)
+    throw wrongOption(owner, 'limit', '0, 1, true or false', limit);
+  const start = writeFilter(writer, filter);
+  writeOption(writer, owner, 'limit', Number(limit), 'any');
+  closeStatement(writer, start, owner, options);
+  return !limit;
+}
+
+function writeFilter(writer: Writer, filter: unknown): number {
+  const start = writer.open();
+  writer.header(BsonType.document, 'q');
+  writeDocument(writer, filter, 'filter', 'the filter');
+  return start;
+}
+
+function closeStatement(
+  writer: Writer,
+  start: number,
+  owner: string,
+  { collation, hint }: UpdateOptions | DeleteOptions,
+): void {
+  writeOption(writer, owner, 'collation', collation, 'document');
+  writeOption(writer, owner, 'hint', hint, 'hint');
+  writer.close(start);
+}
+
+/** Whether the update document at `at` is made of operators rather than fields. A mixture throws. */
+function hasOperators(writer: Writer, at: number): boolean {
+  let operator: boolean | undefined;
+  try {
+    for (const field = new Elements(writer.buffer, at, writer.offset); field.next();) {
+      const isOperator = writer.buffer[field.start + 1] === DOLLAR;
+      if ((operator ??= isOperator) === isOperator) continue;
+      throw new InvalidArgumentException(
+        `BulkWrite.update: the update mixes operators with plain fields, at ${JSON.stringify(field.key())}. Put the fields under $set.`,
+      );
+    }
+  } catch (error) {
+    throw Fault.whileEncoding(error, 'the update');
+  }
+  return operator === true;
+}

@@ -1,0 +1,156 @@
+import { InvalidArgumentException, messageOf } from '../errors/exceptions';
+import { checkOptionNames, kindOf } from '../errors/option-names';
+import { BulkOperation } from '../execution/bulk-operation';
+import { execute } from '../execution/executor';
+import type { Call } from '../execution/operation';
+import type { Runtime } from '../execution/runtime';
+import type { WriteTally } from '../execution/write-tally';
+import { resultOf, tallyFor, WRITE } from './bulk-calls';
+import { BulkWrite, type BulkWriteOptions } from './bulk-write';
+import { BulkWriteException } from './bulk-write-exception';
+import { type ExecuteOptions, resolveCall } from './call-options';
+import { type Namespace, parseNamespace } from './namespace';
+import { wrongOption } from './option-values';
+import type { WriteModel } from './write-models';
+import { WriteResult } from './write-result';
+
+/** The options of `streamBulkWrite`. `timeoutMS` covers the whole stream. */
+export interface StreamBulkWriteOptions
+  extends BulkWriteOptions, Pick<ExecuteOptions, 'writeConcern' | 'session' | 'timeoutMS' | 'signal'> {
+  /** Called after each batch with the running result, and with how many operations the server has answered for. */
+  readonly onProgress?: (result: WriteResult, operationsDone: number) => unknown;
+}
+
+const OPTION_NAMES = new Set(
+  'ordered bypassDocumentValidation comment let writeConcern session timeoutMS signal onProgress'.split(' '),
+);
+/** Large enough that a round trip is nothing beside it, and small enough that encoding it stalls nobody. */
+const PART_BYTES = 1024 * 1024;
+
+/** One part of a stream. Its errors stay in the tally until the stream ends. */
+class Part extends BulkOperation<void> {
+  protected finish(): void {}
+
+  protected interrupted(error: unknown): unknown {
+    return error;
+  }
+}
+
+/** Encodes one part while the server works on the one before. At most two are ever held. */
+class BulkStream {
+  readonly #runtime: Runtime;
+  readonly #target: Namespace;
+  readonly #call: Call;
+  readonly #bulkOptions: BulkWriteOptions;
+  readonly #onProgress: StreamBulkWriteOptions['onProgress'];
+  readonly #tally: WriteTally;
+  #part: BulkWrite;
+  /** The index of the first operation of `#part`. */
+  #first = 0;
+  #sending: Promise<void> | undefined;
+  #failure: { readonly error: unknown } | undefined;
+  /** Whether nothing more may be sent. */
+  #isStopped = false;
+
+  constructor(runtime: Runtime, namespace: string, options: StreamBulkWriteOptions) {
+    const owner = 'streamBulkWrite';
+    checkOptionNames(owner, options, OPTION_NAMES);
+    const { ordered, bypassDocumentValidation, comment, onProgress } = options;
+    if (onProgress != null && typeof onProgress !== 'function')
+      throw wrongOption(owner, 'onProgress', 'a function', onProgress);
+    this.#runtime = runtime;
+    this.#target = parseNamespace(namespace);
+    this.#bulkOptions = { ordered, bypassDocumentValidation, comment, let: options.let };
+    this.#part = BulkWrite.startingAt(0, this.#bulkOptions);
+    this.#call = resolveCall(owner, runtime, undefined, options, WRITE);
+    this.#onProgress = onProgress;
+    this.#tally = tallyFor(this.#call);
+  }
+
+  async run(operations: Iterable<WriteModel> | AsyncIterable<WriteModel>): Promise<WriteResult> {
+    const { deadline } = this.#call;
+    const tally = this.#tally;
+    try {
+      deadline.check('about to write.');
+      await deadline.race('writing a stream of operations.', this.#pump(operations));
+    } catch (error) {
+      this.#stop(error);
+    }
+    if (deadline.signal?.aborted && this.#failure !== undefined) throw deadline.signal.reason;
+    await this.#sending;
+    for (let i = 0; i < this.#part.count(); i++) tally.unattempted.push(this.#first + i);
+    if (this.#failure === undefined) return resultOf(this.#runtime, tally, this.#call);
+    throw tally.server === undefined
+      ? this.#failure.error
+      : BulkWriteException.of(this.#runtime, tally, this.#failure.error);
+  }
+
+  async #pump(operations: Iterable<WriteModel> | AsyncIterable<WriteModel>): Promise<void> {
+    try {
+      // A plain loop where it will do, since `for await` costs several promises an item.
+      if (Symbol.asyncIterator in operations) {
+        for await (const model of operations)
+          if (this.#isStopped || (this.#add(model) && !(await this.#flush()))) break;
+      } else {
+        for (const model of operations) if (this.#add(model) && !(await this.#flush())) break;
+      }
+    } finally {
+      // Even when the source fails, what it gave before that is written, so that the caller knows where to go on from.
+      await this.#flush();
+      await this.#sending;
+    }
+  }
+
+  /** Says whether the part is full. */
+  #add(model: WriteModel): boolean {
+    try {
+      this.#part.add(model);
+    } catch (error) {
+      if (!(error instanceof InvalidArgumentException)) throw error;
+      throw new InvalidArgumentException(`Operation ${this.#first + this.#part.count()}: ${messageOf(error)}`);
+    }
+    return this.#part.byteLength >= PART_BYTES;
+  }
+
+  /** Sends the part once the one before is answered, and says whether the stream goes on. */
+  async #flush(): Promise<boolean> {
+    await this.#sending;
+    if (this.#isStopped) return false;
+    const part = this.#part;
+    if (part.count() === 0) return true;
+    this.#first += part.count();
+    this.#part = BulkWrite.startingAt(this.#first, this.#bulkOptions);
+    this.#sending = this.#send(part, this.#first).catch((error) => this.#stop(error));
+    return true;
+  }
+
+  async #send(part: BulkWrite, end: number): Promise<void> {
+    const tally = this.#tally;
+    const call = this.#call;
+    const operation = new Part(this.#target.database, this.#target.collection, part.claim(), tally);
+    await execute(this.#runtime, operation, call);
+    if (operation.hasStopped) this.#isStopped = true;
+    await this.#onProgress?.(WriteResult.of(this.#runtime, tally), end - tally.unattempted.length);
+  }
+
+  #stop(error: unknown): void {
+    this.#isStopped = true;
+    this.#failure ??= { error };
+  }
+}
+
+export async function streamBulkWrite(
+  runtime: Runtime,
+  namespace: string,
+  operations: unknown,
+  options: StreamBulkWriteOptions,
+): Promise<WriteResult> {
+  if (
+    typeof operations !== 'object' ||
+    operations === null ||
+    !(Symbol.iterator in operations || Symbol.asyncIterator in operations)
+  ) {
+    throw new InvalidArgumentException(`streamBulkWrite takes an iterable of write models, not ${kindOf(operations)}.`);
+  }
+  return await new BulkStream(runtime, namespace, options).run(operations as Iterable<WriteModel>);
+}

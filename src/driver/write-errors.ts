@@ -1,0 +1,75 @@
+import type { Document } from '../bson/values';
+import { isRecord } from '../errors/option-names';
+
+/** What a write error and a write concern error have in common. */
+abstract class ReportedError {
+  /** The server's error code. */
+  readonly code: number;
+  /** The server's message. */
+  readonly message: string;
+  /** The server's `errInfo`, or null. */
+  readonly info: Document | null;
+
+  protected constructor({ code, errmsg, errInfo }: Document) {
+    this.code = typeof code === 'number' ? code : 0;
+    this.message = typeof errmsg === 'string' ? errmsg : '';
+    this.info = isRecord(errInfo) ? errInfo : null;
+  }
+
+  /** The server's error code. */
+  getCode(): number {
+    return this.code;
+  }
+
+  /** The server's message. */
+  getMessage(): string {
+    return this.message;
+  }
+
+  /** The server's `errInfo`, such as why a validator refused a document, or null. */
+  getInfo(): Document | null {
+    return this.info;
+  }
+
+  /** The public fields. */
+  toJSON(): Document {
+    return { ...(this as object) };
+  }
+}
+
+/** One operation of a bulk that the server refused. */
+export class WriteError extends ReportedError {
+  /** The operation's place in the bulk, counted from 0. */
+  readonly index: number;
+  /** For a duplicate key, the key; else null. */
+  readonly keyValue: Document | null;
+
+  private constructor(index: number, fields: Document) {
+    super(fields);
+    this.index = index;
+    this.keyValue = isRecord(fields.keyValue) ? fields.keyValue : null;
+  }
+
+  /** @internal */
+  static from(index: number, fields: Document): WriteError {
+    return new WriteError(index, fields);
+  }
+
+  /** The operation's place in the bulk, counted from 0. */
+  getIndex(): number {
+    return this.index;
+  }
+
+  /** For a duplicate key, the key; else null. */
+  getKeyValue(): Document | null {
+    return this.keyValue;
+  }
+}
+
+/** The writes were applied on one server, but not confirmed as widely as the write concern asked. */
+export class WriteConcernError extends ReportedError {
+  /** @internal */
+  static from(fields: Document): WriteConcernError {
+    return new WriteConcernError(fields);
+  }
+}

@@ -1,0 +1,103 @@
+import type { InspectOptions } from 'node:util';
+import type { Document } from '../bson/values';
+import { LogicException } from '../errors/exceptions';
+import type { Runtime } from '../execution/runtime';
+import type { WriteTally } from '../execution/write-tally';
+import { INSPECT, show } from './inspect';
+import { Server } from './server';
+import { WriteConcernError, WriteError } from './write-errors';
+
+/** What a bulk did. The counts are null when the write was unacknowledged. Indexes are those of the caller's operations. */
+export class WriteResult {
+  readonly #runtime: Runtime;
+  readonly #tally: WriteTally;
+
+  private constructor(runtime: Runtime, tally: WriteTally) {
+    this.#runtime = runtime;
+    this.#tally = tally;
+  }
+
+  /** @internal */
+  static of(runtime: Runtime, tally: WriteTally): WriteResult {
+    return new WriteResult(runtime, tally);
+  }
+
+  /** False under `w: 0`, where nothing is known of the outcome. */
+  isAcknowledged(): boolean {
+    return this.#tally.isAcknowledged;
+  }
+
+  /** How many documents were inserted, upserts apart. */
+  getInsertedCount(): number | null {
+    return this.#known(this.#tally.inserted);
+  }
+
+  /** How many documents the updates selected. */
+  getMatchedCount(): number | null {
+    return this.#known(this.#tally.matched);
+  }
+
+  /** How many of the selected documents changed. */
+  getModifiedCount(): number | null {
+    return this.#known(this.#tally.modified);
+  }
+
+  /** How many documents were deleted. */
+  getDeletedCount(): number | null {
+    return this.#known(this.#tally.deleted);
+  }
+
+  /** How many documents upserts inserted. */
+  getUpsertedCount(): number | null {
+    return this.#known(this.#tally.upserts.length);
+  }
+
+  /** The `_id` of each upserted document, keyed by its operation's index. */
+  getUpsertedIds(): Record<number, unknown> {
+    return Object.fromEntries(this.#tally.upserts.map(({ index, fields }) => [index, fields._id]));
+  }
+
+  /** The operations that the server refused, by rising index. */
+  getWriteErrors(): WriteError[] {
+    return this.#tally.writeErrors
+      .map(({ index, fields }) => WriteError.from(index, fields))
+      .sort((a, b) => a.index - b.index);
+  }
+
+  /** The first write concern error, or null. */
+  getWriteConcernError(): WriteConcernError | null {
+    const { writeConcernError } = this.#tally;
+    return writeConcernError === undefined ? null : WriteConcernError.from(writeConcernError);
+  }
+
+  /** The server that the last command went to. */
+  getServer(): Server {
+    const { server } = this.#tally;
+    if (server === undefined) throw new LogicException('There were no operations, so no server was used.');
+    return Server.of(this.#runtime, server);
+  }
+
+  /** The counts, ids and errors. */
+  toJSON(): Document {
+    return {
+      acknowledged: this.isAcknowledged(),
+      insertedCount: this.getInsertedCount(),
+      matchedCount: this.getMatchedCount(),
+      modifiedCount: this.getModifiedCount(),
+      deletedCount: this.getDeletedCount(),
+      upsertedCount: this.getUpsertedCount(),
+      upsertedIds: this.getUpsertedIds(),
+      writeErrors: this.getWriteErrors(),
+      writeConcernError: this.getWriteConcernError(),
+    };
+  }
+
+  /** @internal */
+  [INSPECT](depth: number, options: InspectOptions): string {
+    return show('WriteResult', this.toJSON(), depth, options);
+  }
+
+  #known(count: number): number | null {
+    return this.#tally.isAcknowledged ? count : null;
+  }
+}

@@ -1,0 +1,187 @@
+import { encodeElements } from '../bson/encode';
+import { writeField } from '../bson/encoder';
+import { Fault } from '../bson/fault';
+import { BsonType } from '../bson/format';
+import { type Document, Timestamp } from '../bson/values';
+import { Writer } from '../bson/writer';
+import { COMMAND_OVERHEAD } from '../connection/limits';
+import { InvalidArgumentException, RuntimeException } from '../errors/exceptions';
+import type { ReadConcern } from '../options/read-concern';
+import type { WriteConcern } from '../options/write-concern';
+import { later } from '../sessions/cluster-time';
+import { readPreferenceToSend } from '../topology/read-preference-field';
+import { effectiveReadPreference } from '../topology/selection';
+import { beginMessage, BODY_START, endMessage, type Message, MessageFlag } from '../wire/message';
+import type { Link } from './link';
+import type { Operation } from './operation';
+
+const SNAPSHOT_WIRE_VERSION = 13;
+const LARGEST_MAX_TIME_MS = 2 ** 31 - 1;
+
+const START_TRANSACTION = encodeElements({ startTransaction: true });
+const NO_AUTOCOMMIT = encodeElements({ autocommit: false });
+
+/** The commands that take `afterClusterTime` outside a transaction. */
+const CAUSAL_COMMANDS = new Set(
+  (
+    'aggregate count distinct find mapReduce geoNear geoSearch insert update delete findAndModify findandmodify ' +
+    'bulkWrite create createIndexes drop dropDatabase dropIndexes'
+  ).split(' '),
+);
+
+/** Concerns and read preferences are immutable, so each is encoded once. */
+const encodedOptions = new WeakMap<object, Buffer>();
+
+/** What stays the same when a command is sent again. */
+export interface Identity {
+  /** The number that lets the server recognise a retried write. */
+  txnNumber?: number;
+  startsTransaction?: boolean;
+}
+
+/** The message for one attempt: the operation's own fields, then those that the call, the session and the server add. */
+export function assemble(operation: Operation<unknown>, link: Link, identity: Identity): Message {
+  const { call, connection, runtime } = link;
+  const isAcknowledged = call.writeConcern?.isAcknowledged() ?? true;
+  checkSupport(link);
+  const writer = Writer.acquire();
+  try {
+    beginMessage(writer);
+    const sequence = operation.write(writer, link);
+    writer.header(BsonType.string, '$db');
+    writer.string(operation.database);
+    if (isAcknowledged && operation.omitsSession !== true) writeSession(writer, operation, link, identity);
+    writeReadConcern(writer, operation, link, identity);
+    if (call.writeConcern !== undefined) writeWriteConcern(writer, call.writeConcern, call.deadline.timeoutMS);
+    writeReadPreference(writer, operation, link);
+    if (runtime.serverApi !== undefined) writer.bytes(runtime.serverApi);
+    const clusterTime = later(runtime.clusterTime, call.session?.clusterTime);
+    if (clusterTime !== undefined) {
+      writer.header(BsonType.document, '$clusterTime');
+      writer.bytes(clusterTime.document);
+    }
+    if (call.deadline.timeoutMS) writeMaxTime(writer, operation, link);
+    const size = writer.offset + 1 - BODY_START;
+    const limit = connection.limits.maxBsonObjectSize;
+    if (size > limit + COMMAND_OVERHEAD) {
+      throw new InvalidArgumentException(`The command is ${size} bytes, and the server's limit is ${limit} bytes.`);
+    }
+    return endMessage(writer, operation.commandName, isAcknowledged ? 0 : MessageFlag.moreToCome, sequence);
+  } catch (error) {
+    throw Fault.whileEncoding(error, 'the command');
+  } finally {
+    Writer.release(writer);
+  }
+}
+
+/** The time that a server can be given: what is left, less the way there and back. */
+export function serverTimeMS({ call, server }: Link): number {
+  return Math.min(Math.floor(call.deadline.remaining() - server.description.minRoundTripTime), LARGEST_MAX_TIME_MS);
+}
+
+/** Appends a write concern unless it is the server's default. `timeoutMS` takes the place of its `wtimeout`. */
+export function writeWriteConcern(writer: Writer, concern: WriteConcern, timeoutMS: number | undefined): void {
+  if (concern.isDefault()) return;
+  if (timeoutMS === undefined || concern.wtimeout === 0) writeOption(writer, 'writeConcern', concern);
+  else if (concern.w !== null || concern.journal !== null) {
+    writeField(
+      writer,
+      'writeConcern',
+      { ...concern.bsonSerialize(), wtimeout: undefined },
+      'data',
+      'the write concern',
+    );
+  }
+}
+
+function checkSupport({ call, server, connection }: Link): void {
+  if (call.session === undefined) return;
+  if (!connection.supportsSessions)
+    throw new RuntimeException(`The server at ${server.address} does not support sessions.`);
+  if (call.transaction !== undefined && server.description.type === 'Standalone') {
+    throw new RuntimeException(
+      `Transactions need a replica set or a sharded cluster, and ${server.address} is a standalone server. ` +
+        'A replica set of one member is enough: start mongod with --replSet, and run replSetInitiate once.',
+    );
+  }
+  if (call.session.consistency === 'snapshot' && connection.maxWireVersion < SNAPSHOT_WIRE_VERSION) {
+    throw new RuntimeException('Snapshot reads require MongoDB 5.0 or later.');
+  }
+}
+
+/** Whether a write that fails on this link's server may be sent again under the same transaction number. */
+export function isRetryableWrite({ kind, retryable }: Operation<unknown>, link: Link): boolean {
+  const { transaction, writeConcern } = link.call;
+  if (kind !== 'write' || !retryable || transaction !== undefined || !link.runtime.settings.options.retryWrites)
+    return false;
+  return writeConcern?.isAcknowledged() !== false && link.hasServer && link.server.description.type !== 'Standalone';
+}
+
+function writeSession(writer: Writer, operation: Operation<unknown>, link: Link, identity: Identity): void {
+  const session = link.useSession();
+  if (session === undefined) return;
+  const { transaction } = link.call;
+  writer.bytes(session.element);
+  if (transaction !== undefined) {
+    identity.txnNumber = transaction.number;
+    if ((identity.startsTransaction ??= !transaction.hasStarted)) writer.bytes(START_TRANSACTION);
+    writer.bytes(NO_AUTOCOMMIT);
+  } else if (isRetryableWrite(operation, link)) {
+    identity.txnNumber ??= ++session.txnNumber;
+  }
+  if (identity.txnNumber === undefined) return;
+  writer.header(BsonType.int64, 'txnNumber');
+  writer.safeInt64(identity.txnNumber);
+}
+
+function writeReadConcern(writer: Writer, operation: Operation<unknown>, { call }: Link, identity: Identity): void {
+  const { session, transaction } = call;
+  const { kind, commandName } = operation;
+  if (operation.omitsReadConcern === true) return;
+  if (transaction !== undefined && identity.startsTransaction !== true) return;
+  const concern: ReadConcern | undefined = transaction?.settings.readConcern ?? call.readConcern;
+  let fields: Document | undefined;
+  if (session?.consistency === 'snapshot' && kind !== 'getMore' && kind !== 'cleanup') {
+    fields = { level: 'snapshot', atClusterTime: session.snapshotTime && new Timestamp(session.snapshotTime) };
+  } else if (session?.consistency === 'causal' && session.operationTime !== undefined) {
+    const isCausal = transaction !== undefined || (kind !== 'command' && CAUSAL_COMMANDS.has(commandName));
+    if (isCausal) fields = { ...concern?.bsonSerialize(), afterClusterTime: new Timestamp(session.operationTime) };
+  }
+  if (fields !== undefined) writeField(writer, 'readConcern', fields, 'data', 'the read concern');
+  else if (concern !== undefined && !concern.isDefault()) writeOption(writer, 'readConcern', concern);
+}
+
+function writeReadPreference(
+  writer: Writer,
+  { commandName, secondaryWriteWireVersion }: Operation<unknown>,
+  link: Link,
+): void {
+  const { readPreference: asked, address } = link.call;
+  if (asked === undefined) return;
+  const topology = link.runtime.topology.description;
+  const serverType = link.server.description.type;
+  const used = effectiveReadPreference(topology, {
+    readPreference: asked,
+    operationName: commandName,
+    secondaryWriteWireVersion,
+  });
+  const sent = readPreferenceToSend(address === undefined ? topology.type : 'Single', serverType, used);
+  if (sent !== undefined) writeOption(writer, '$readPreference', sent);
+}
+
+function writeMaxTime(writer: Writer, { commandName, omitsMaxTime }: Operation<unknown>, link: Link): void {
+  const ms = serverTimeMS(link);
+  if (ms < 1)
+    throw link.call.deadline.timeout(
+      `about to send ${JSON.stringify(commandName)}: too little was left for a round trip.`,
+    );
+  if (omitsMaxTime === true || link.connection.hello.iscryptd === true) return;
+  writer.header(BsonType.int32, 'maxTimeMS');
+  writer.int32(ms);
+}
+
+function writeOption(writer: Writer, name: string, option: object): void {
+  let element = encodedOptions.get(option);
+  if (element === undefined) encodedOptions.set(option, (element = encodeElements({ [name]: option })));
+  writer.bytes(element);
+}

@@ -1,0 +1,338 @@
+import { Fault } from '../bson/fault';
+import type { Document } from '../bson/values';
+import { now, startTimer } from '../connection/clock';
+import type { ReplyHandler } from '../connection/connection';
+import { serverExceptionFrom } from '../errors/classify';
+import { ErrorCode } from '../errors/codes';
+import { ConnectionException, DriverException, LogicException, OperationTimeoutException } from '../errors/exceptions';
+import { type CommandOutcome, startCommand } from '../monitoring/command-events';
+import { commandOf, type Message } from '../wire/message';
+import type { Reply } from '../wire/reply';
+import { assemble, type Identity, isRetryableWrite } from './assemble';
+import { Link } from './link';
+import { type Call, MORE, type Operation } from './operation';
+import { pause } from './pause';
+import {
+  type Attempt,
+  backoffMS,
+  deprioritizes,
+  labelsFor,
+  mayRetry,
+  NO_FAILURES,
+  unpins,
+  withFailure,
+} from './retry-policy';
+import { route } from './route';
+import { closedError, type Runtime } from './runtime';
+
+/** How long the connection of an aborted call waits for its reply. Keeping it spares a new one; closing it stops the command. */
+const DRAIN_MS = 1000;
+
+/**
+ * Runs an operation: take the session's turn, select, check out, assemble, send, classify, perhaps retry.
+ * With a warm connection that is one promise and one write, and no timer unless the call has a deadline.
+ */
+export function execute<T>(runtime: Runtime, operation: Operation<T>, call: Call): Promise<T> {
+  return new Promise((resolve) => new Execution(runtime, operation, call, resolve).start());
+}
+
+/** One run of an operation. Every step ends by starting the next one or by settling, and none throws. */
+class Execution<T> implements ReplyHandler {
+  readonly #operation: Operation<T>;
+  readonly #link: Link;
+  /** Undefined once the caller has its answer. */
+  #resolve: ((result: T | Promise<never>) => void) | undefined;
+  #hasTurn = false;
+  #stopWaiting: (() => void) | undefined;
+  #identity: Identity = { txnNumber: undefined, startsTransaction: undefined };
+  #deprioritized: string[] | undefined;
+  #wasSent = false;
+  #reauthenticated = false;
+  #outcome: CommandOutcome | undefined;
+  #sentAt = 0;
+  #operationId: number | undefined;
+
+  constructor(runtime: Runtime, operation: Operation<T>, call: Call, resolve: (result: T | Promise<never>) => void) {
+    this.#operation = operation;
+    this.#link = new Link(runtime, call);
+    this.#resolve = resolve;
+  }
+
+  start(): void {
+    const { session, deadline } = this.#link.call;
+    if (session === undefined) return this.#attempt();
+    if (deadline.canEnd && session.turns.isBusy) {
+      this.#stopWaiting = deadline.watch("waiting for the session's earlier operations.", (reason) =>
+        this.#reject(reason),
+      );
+    }
+    session.turns.take(() => {
+      this.#endWait();
+      this.#hasTurn = true;
+      if (this.#resolve === undefined || this.#operation.isNeedless?.()) this.#settle(undefined as T);
+      else this.#attempt();
+    });
+  }
+
+  #attempt(): void {
+    this.#wasSent = this.#reauthenticated = false;
+    try {
+      this.#checkWanted();
+      const waiting = route(this.#operation, this.#link, this.#deprioritized);
+      if (waiting === undefined) this.#send();
+      else this.#after(waiting, () => this.#send());
+    } catch (error) {
+      this.#fail(error);
+    }
+  }
+
+  #after(waiting: Promise<void>, step: () => void): void {
+    waiting
+      .then(() => {
+        this.#checkWanted();
+        step();
+      })
+      .catch((error) => this.#fail(error));
+  }
+
+  #checkWanted(): void {
+    const { runtime, call } = this.#link;
+    const { kind } = this.#operation;
+    if (runtime.isClosed && kind !== 'cleanup' && kind !== 'abort') throw closedError();
+    if (call.session?.isReleased) throw new LogicException('The session has ended.');
+    if (call.deadline.canEnd)
+      call.deadline.check(() => `about to send ${JSON.stringify(this.#operation.commandName)}.`);
+  }
+
+  #send(): void {
+    const link = this.#link;
+    const { call, connection, runtime } = link;
+    const { deadline, transaction } = call;
+    const message = assemble(this.#operation, link, this.#identity);
+    if (transaction !== undefined) {
+      transaction.markStarted();
+      link.pinTransaction();
+    }
+    this.#wasSent = true;
+    if (runtime.hub.wantsCommands) this.#publishStart(message);
+    if (deadline.canEnd) {
+      const activity = (): string =>
+        `waiting for ${connection.address} to answer ${JSON.stringify(message.commandName)}.`;
+      this.#stopWaiting = deadline.watch(activity, (reason) => this.#abandon(reason));
+    }
+    connection.send(
+      message,
+      this,
+      deadline.timeoutMS === undefined ? runtime.settings.options.socketTimeoutMS : undefined,
+    );
+  }
+
+  onReply(reply: Reply): void {
+    const link = this.#link;
+    this.#endWait();
+    try {
+      link.gossip(reply);
+      if (this.#resolve === undefined) return this.#discard(reply);
+      if (!reply.ok) return this.#onRefusal(serverExceptionFrom(reply.document()));
+      this.#outcome?.succeeded(reply.decode(), now() - this.#sentAt);
+      this.#outcome = undefined;
+      if (reply.hasWriteConcernError) this.#onWriteConcernError(reply);
+      else this.#read(reply);
+    } catch (error) {
+      this.#fail(Fault.whileDecoding(error));
+    }
+  }
+
+  onError(error: unknown): void {
+    const link = this.#link;
+    this.#endWait();
+    if (link.serverSession !== undefined) link.serverSession.dirty = true;
+    if (this.#resolve === undefined) return link.release();
+    this.#publishFailure(error);
+    link.server.handleError(error, link.connection);
+    this.#fail(error);
+  }
+
+  #onRefusal(error: DriverException): void {
+    const { server, connection, call } = this.#link;
+    this.#publishFailure(error);
+    if (error.code === ErrorCode.ReauthenticationRequired && connection.reauthenticate && !this.#reauthenticated) {
+      this.#reauthenticated = true;
+      this.#wasSent = false;
+      return this.#after(connection.reauthenticate(call.deadline), () => this.#send());
+    }
+    server.handleError(error, connection);
+    this.#fail(error);
+  }
+
+  #onWriteConcernError(reply: Reply): void {
+    const { server, connection } = this.#link;
+    const document = reply.document();
+    const error = serverExceptionFrom(document, Object(document.writeConcernError) as Document);
+    server.handleError(error, connection);
+    if (this.#operation.kind === 'command') this.#read(reply);
+    else this.#fail(error, reply);
+  }
+
+  #read(reply: Reply): void {
+    const link = this.#link;
+    let result: T | typeof MORE;
+    try {
+      result = this.#operation.read(reply, link);
+    } catch (error) {
+      // The server has run the command, so whatever its reply leads to is final.
+      link.failures = { ...link.failures, anySent: true, anyMayHaveRun: true };
+      return this.#reject(error);
+    }
+    if (result !== MORE) return this.#settle(result);
+    link.failures = NO_FAILURES;
+    this.#identity = { txnNumber: undefined, startsTransaction: undefined };
+    this.#deprioritized = undefined;
+    this.#wasSent = false;
+    // Nothing acknowledges these commands, so only one connection keeps them in order.
+    if (link.call.writeConcern?.isAcknowledged() === false) return this.#after(Promise.resolve(), () => this.#send());
+    link.releaseServer();
+    this.#attempt();
+  }
+
+  /** Ends a failed attempt with a retry or a rejection. `reply` is that of a write concern error. */
+  #fail(error: unknown, reply?: Reply): void {
+    const link = this.#link;
+    const { call, runtime } = link;
+    const { options } = runtime.settings;
+    this.#publishFailure(error);
+    if (!(error instanceof DriverException) || this.#resolve === undefined) return this.#reject(error);
+    const attempt = this.#describeAttempt();
+    for (const label of labelsFor(attempt, error)) error.addErrorLabel(label);
+    const earlier = link.failures.error;
+    const failures = (link.failures = withFailure(link.failures, attempt, error, reply));
+    const retries = !runtime.isClosed && mayRetry(attempt, error, failures, options);
+    const endsWithReply = !retries && failures.reply !== undefined && !(error instanceof OperationTimeoutException);
+    if (endsWithReply && this.#operation.readsWriteConcernError) return this.#read(failures.reply);
+    if (retries && link.hasServer && deprioritizes(error, link.server.description.type === 'Mongos', options)) {
+      (this.#deprioritized ??= []).push(link.server.address);
+    }
+    link.releaseServer();
+    if (unpins(attempt.kind, error)) call.transaction?.unpin();
+    if (!retries) return this.#reject(this.#reported(error, earlier));
+    const delay = backoffMS(error, failures.count, Math.random());
+    if (delay >= call.deadline.remaining())
+      return this.#reject(call.deadline.timeoutAfter('retrying', failures.error ?? error));
+    // Even with no delay the retry waits for the event loop, or a failure that comes at once would starve the monitors.
+    this.#after(pause(runtime, call.deadline, delay), () => this.#attempt());
+  }
+
+  #describeAttempt(): Attempt {
+    const link = this.#link;
+    const { kind, retryable } = this.#operation;
+    const inTransaction = link.call.transaction !== undefined;
+    const wasSent = this.#wasSent;
+    const isRead = kind === 'read' && retryable && !inTransaction && link.runtime.settings.options.retryReads;
+    const isNumbered = kind === 'write' && !inTransaction && this.#identity.txnNumber !== undefined;
+    const isWrite = isNumbered || (!wasSent && isRetryableWrite(this.#operation, link));
+    const hasTimeout = link.call.deadline.timeoutMS !== undefined;
+    return {
+      kind,
+      inTransaction,
+      wasSent,
+      hasTimeout,
+      retryable: isRead || isWrite || kind === 'commit' || kind === 'abort',
+    };
+  }
+
+  /** What the caller is told when `last` ends the retries. */
+  #reported(last: DriverException, earlier: DriverException | undefined): DriverException {
+    const { call, runtime, failures } = this.#link;
+    const activity = `running ${JSON.stringify(this.#operation.commandName)}`;
+    if (last instanceof OperationTimeoutException) {
+      if (earlier === undefined || last.cause !== undefined) return last;
+      const timeout = call.deadline.timeoutAfter(activity, earlier);
+      for (const label of last.errorLabels) timeout.addErrorLabel(label);
+      return timeout;
+    }
+    if (runtime.isClosed && (last instanceof ConnectionException || failures.error !== last))
+      return closedError(failures.error);
+    const error = failures.error ?? last;
+    const isTimeout = error.code === ErrorCode.MaxTimeMSExpired && call.deadline.timeoutMS !== undefined;
+    return isTimeout ? call.deadline.timeoutAfter(activity, error) : error;
+  }
+
+  /** The deadline ended while the command was out. */
+  #abandon(reason: unknown): void {
+    const link = this.#link;
+    const { call, connection } = link;
+    if (call.deadline.signal?.aborted !== true || link.isPinned) return connection.destroy(reason);
+    if (call.session !== undefined) call.session.serverSession.dirty = true;
+    connection.background = true;
+    this.#stopWaiting = startTimer(DRAIN_MS, () => connection.destroy(), 'background');
+    this.#publishFailure(reason);
+    this.#answer(throwToCaller(this.#explained(reason)));
+  }
+
+  #discard(reply: Reply): void {
+    this.#link.connection.background = false;
+    if (reply.ok) this.#operation.discard?.(reply, this.#link);
+    this.#link.release();
+  }
+
+  #explained(error: unknown): unknown {
+    const { call, failures } = this.#link;
+    const { signal } = call.deadline;
+    const explained = this.#operation.explain?.(error, failures) ?? error;
+    return signal?.aborted && error === signal.reason ? error : explained;
+  }
+
+  #reject(error: unknown): void {
+    if (this.#resolve === undefined) this.#link.release();
+    else this.#settle(throwToCaller(this.#explained(error)));
+  }
+
+  #settle(result: T | Promise<never>): void {
+    this.#link.release();
+    this.#answer(result);
+  }
+
+  #answer(result: T | Promise<never>): void {
+    this.#resolve?.(result);
+    this.#resolve = undefined;
+    if (!this.#hasTurn) return;
+    this.#hasTurn = false;
+    this.#link.call.session?.turns.end();
+  }
+
+  #endWait(): void {
+    this.#stopWaiting?.();
+    this.#stopWaiting = undefined;
+  }
+
+  #publishStart(message: Message): void {
+    const { runtime, connection } = this.#link;
+    const { commandName, requestId } = message;
+    const { address, id: connectionId, serverConnectionId, serviceId } = connection;
+    const operationId = (this.#operationId ??= requestId);
+    const where = { databaseName: this.#operation.database, address, connectionId, serverConnectionId, serviceId };
+    this.#outcome = startCommand(runtime.hub, {
+      command: commandOf(message),
+      commandName,
+      requestId,
+      operationId,
+      ...where,
+    });
+    this.#sentAt = now();
+  }
+
+  #publishFailure(error: unknown): void {
+    const outcome = this.#outcome;
+    this.#outcome = undefined;
+    outcome?.failed(error, now() - this.#sentAt);
+  }
+}
+
+/** An exception made in a socket's callback has a useless stack. Thrown from here, it gets the caller's chain of awaits. */
+async function throwToCaller(error: unknown): Promise<never> {
+  // By the second turn, the caller's promise has been linked to this one.
+  await Promise.resolve();
+  await Promise.resolve();
+  if (error instanceof DriverException) Error.captureStackTrace(error, throwToCaller);
+  throw error;
+}

@@ -1,0 +1,144 @@
+import { now } from '../connection/clock';
+import type { Connection } from '../connection/connection';
+import { later, readClusterTime, readLogicalTime } from '../sessions/cluster-time';
+import type { ServerSession } from '../sessions/server-sessions';
+import type { TopologyServer } from '../topology/topology-server';
+import type { Reply } from '../wire/reply';
+import type { Call, Lease } from './operation';
+import { type Failures, NO_FAILURES } from './retry-policy';
+import type { Runtime } from './runtime';
+
+/** What one operation holds while it runs: a server and a connection for each attempt, and a session throughout. */
+export class Link {
+  readonly runtime: Runtime;
+  readonly call: Call;
+  failures: Failures = NO_FAILURES;
+  #server: TopologyServer | undefined;
+  #connection: Connection | undefined;
+  /** Whether the connection belongs to a cursor or a transaction, and so stays out of the pool. */
+  #isPinned = false;
+  #implicitSession: ServerSession | undefined;
+
+  constructor(runtime: Runtime, call: Call) {
+    this.runtime = runtime;
+    this.call = call;
+  }
+
+  /** The current attempt's server. Operations are called only while there is one. */
+  get server(): TopologyServer {
+    return this.#server as TopologyServer;
+  }
+
+  /** The current attempt's connection. Operations are called only while there is one. */
+  get connection(): Connection {
+    return this.#connection as Connection;
+  }
+
+  get hasServer(): boolean {
+    return this.#server !== undefined;
+  }
+
+  get hasConnection(): boolean {
+    return this.#connection !== undefined;
+  }
+
+  get isPinned(): boolean {
+    return this.#isPinned;
+  }
+
+  /** The session that commands run under, once there is one. */
+  get serverSession(): ServerSession | undefined {
+    return this.call.session?.serverSession ?? this.call.lease?.serverSession ?? this.#implicitSession;
+  }
+
+  useServer(server: TopologyServer): void {
+    server.operationCount++;
+    this.#server = server;
+  }
+
+  useConnection(connection: Connection, isPinned: boolean): void {
+    this.#connection = connection;
+    this.#isPinned = isPinned;
+  }
+
+  /** The session for a command that is about to be sent. An implicit one is taken only now, so that few are needed. */
+  useSession(): ServerSession | undefined {
+    let session = this.serverSession;
+    if (session === undefined && this.call.lease === undefined && this.connection.supportsSessions) {
+      session = this.#implicitSession = this.runtime.sessionPool.acquire();
+    }
+    if (session !== undefined) session.lastUse = now();
+    return session;
+  }
+
+  /** Binds the transaction to its mongos, or behind a load balancer to its connection. */
+  pinTransaction(): void {
+    const { transaction } = this.call;
+    const { server, connection } = this;
+    if (transaction === undefined || transaction.pin !== undefined) return;
+    if (server.description.type === 'Mongos') transaction.pin = { server, connection: undefined };
+    else if (server.description.type === 'LoadBalancer')
+      transaction.pin = { server, connection: this.#pin(connection, 'transaction') };
+  }
+
+  /** Hands a new cursor what its getMores need. `releaseLease` gives it back. */
+  lease(): Lease {
+    const { server } = this;
+    const serverSession = this.#implicitSession;
+    this.#implicitSession = undefined;
+    const needsPin = server.description.type === 'LoadBalancer' && !this.#isPinned;
+    return { server, serverSession, connection: needsPin ? this.#pin(this.connection, 'cursor') : undefined };
+  }
+
+  #pin(connection: Connection, purpose: string): Connection {
+    this.#isPinned = true;
+    connection.purpose = purpose;
+    return connection;
+  }
+
+  /** Takes the times and the recovery token from any reply, failed or not. */
+  gossip(reply: Reply): void {
+    const { runtime } = this;
+    const { session, transaction } = this.call;
+    if (reply.clusterTimeAt !== 0) {
+      const time = readClusterTime(reply.bytes, reply.clusterTimeAt, runtime.clusterTime);
+      runtime.clusterTime = later(runtime.clusterTime, time);
+      if (session !== undefined) session.clusterTime = later(session.clusterTime, time);
+    }
+    if (session === undefined) return;
+    if (reply.operationTimeAt !== 0)
+      session.operationTime = later(session.operationTime, readLogicalTime(reply.bytes, reply.operationTimeAt));
+    if (transaction !== undefined && reply.recoveryTokenAt !== 0)
+      transaction.recoveryToken = reply.copyDocument(reply.recoveryTokenAt);
+    this.noteSnapshot(reply, reply.atClusterTimeAt);
+  }
+
+  /** Keeps the time of a snapshot session's first read, if there is one at `at`. */
+  noteSnapshot(reply: Reply, at: number): void {
+    const { session } = this.call;
+    if (at !== 0 && session?.consistency === 'snapshot') session.snapshotTime ??= readLogicalTime(reply.bytes, at);
+  }
+
+  /** Ends an attempt. */
+  releaseServer(): void {
+    const server = this.#server;
+    const connection = this.#connection;
+    this.#server = this.#connection = undefined;
+    if (server === undefined) return;
+    server.operationCount--;
+    if (connection !== undefined && !this.#isPinned) server.pool.checkIn(connection);
+  }
+
+  /** Ends the operation. */
+  release(): void {
+    this.releaseServer();
+    if (this.#implicitSession !== undefined) this.runtime.sessionPool.release(this.#implicitSession);
+    this.#implicitSession = undefined;
+  }
+}
+
+/** Gives back what a cursor kept. */
+export function releaseLease(runtime: Runtime, { server, connection, serverSession }: Lease): void {
+  if (connection !== undefined) server.pool.checkIn(connection);
+  if (serverSession !== undefined) runtime.sessionPool.release(serverSession);
+}

@@ -1,0 +1,70 @@
+import type { Writer } from '../bson/writer';
+import type { Deadline } from '../connection/deadline';
+import type { ReadConcern } from '../options/read-concern';
+import type { ReadPreference } from '../options/read-preference';
+import type { WriteConcern } from '../options/write-concern';
+import type { ClientSession } from '../sessions/client-session';
+import type { ServerSession } from '../sessions/server-sessions';
+import type { Pin, Transaction } from '../sessions/transaction';
+import type { DocumentSequence } from '../wire/message';
+import type { Reply } from '../wire/reply';
+import type { Link } from './link';
+import type { Failures } from './retry-policy';
+
+/** Which rules of the specifications apply. `command` is the generic runCommand; `cleanup` also runs during close(). */
+export type OperationKind = 'read' | 'write' | 'command' | 'getMore' | 'commit' | 'abort' | 'cleanup';
+
+/** What `read` returns when the operation has another command to send. */
+export const MORE = Symbol('more');
+
+/** What an open cursor keeps from the command that opened it. */
+export interface Lease extends Pin {
+  /** The implicit session, if the caller gave none. */
+  readonly serverSession: ServerSession | undefined;
+}
+
+/** How one call is to run: the caller's options, with what they inherit filled in. */
+export interface Call {
+  readonly deadline: Deadline;
+  readonly session?: ClientSession;
+  readonly transaction?: Transaction;
+  /** The one server to use. */
+  readonly address?: string;
+  readonly lease?: Lease;
+  /** Undefined for the primary, with no `$readPreference`. */
+  readonly readPreference?: ReadPreference;
+  readonly readConcern?: ReadConcern;
+  readonly writeConcern?: WriteConcern;
+}
+
+/** What to send, and what to make of the reply. The executor does everything in between. */
+export interface Operation<T> {
+  readonly kind: OperationKind;
+  readonly commandName: string;
+  readonly database: string;
+  /** Whether the retryable reads or writes specification covers the current command. */
+  readonly retryable: boolean;
+  /** What holds the connection, when the command's name does not say. */
+  readonly purpose?: string;
+  /** Set for an aggregation with `$out` or `$merge`, which only newer secondaries take. */
+  readonly secondaryWriteWireVersion?: number;
+  /** Whether `timeoutMS` is kept from the server, as it is for most cursors that outlive their command. */
+  readonly omitsMaxTime?: boolean;
+  /** Whether the command brings its own `lsid`, or must have none. */
+  readonly omitsSession?: boolean;
+  /** Whether the command brings its own `readConcern`. */
+  readonly omitsReadConcern?: boolean;
+  /** Whether `read` takes a reply with a write concern error, once no retry is left. */
+  readonly readsWriteConcernError?: boolean;
+
+  /** Whether, by the time its turn comes, there is nothing to send. It then resolves to undefined. */
+  isNeedless?(): boolean;
+  /** Appends the command's own fields, name first. Called once for each attempt. */
+  write(writer: Writer, link: Link): DocumentSequence | undefined;
+  /** The result, from a reply with `ok: 1`. */
+  read(reply: Reply, link: Link): T | typeof MORE;
+  /** Cleans up after a reply that came when the caller had gone. */
+  discard?(reply: Reply, link: Link): void;
+  /** The exception for the caller, when it is not `error` itself. */
+  explain?(error: unknown, failures: Failures): unknown;
+}

@@ -1,0 +1,57 @@
+import { now } from '../connection/clock';
+import { ConnectionException } from '../errors/exceptions';
+import { PRIMARY } from '../options/read-preference';
+import type { Criteria } from '../topology/selection';
+import type { Link } from './link';
+import type { Operation } from './operation';
+
+/**
+ * Gives the link a server and a connection. With a warm pool that is done by the time this returns undefined;
+ * otherwise the promise says when.
+ */
+export function route(
+  operation: Operation<unknown>,
+  link: Link,
+  deprioritized: readonly string[] | undefined,
+): Promise<void> | undefined {
+  const { call, runtime } = link;
+  const pin = call.transaction?.pin ?? call.lease;
+  if (pin?.connection !== undefined) {
+    link.useServer(pin.server);
+    link.useConnection(pin.connection, true);
+    return undefined;
+  }
+  const criteria: Criteria = {
+    readPreference: call.readPreference ?? PRIMARY,
+    operationName: operation.commandName,
+    deprioritized,
+    address: pin?.server.address ?? call.address,
+    secondaryWriteWireVersion: operation.secondaryWriteWireVersion,
+  };
+  const purpose = operation.purpose ?? operation.commandName;
+  const server = runtime.topology.trySelect(criteria);
+  if (server !== undefined) {
+    link.useServer(server);
+    const connection = server.pool.tryCheckOut(purpose);
+    if (connection !== undefined) {
+      link.useConnection(connection, false);
+      return undefined;
+    }
+  } else if (runtime.isClosed) {
+    throw new ConnectionException('close() does not wait for a server.', { stage: 'selection' });
+  }
+  return waitForRoute(link, criteria, purpose);
+}
+
+async function waitForRoute(link: Link, criteria: Criteria, purpose: string): Promise<void> {
+  const { topology, settings } = link.runtime;
+  const { deadline } = link.call;
+  const limit = settings.options.serverSelectionTimeoutMS;
+  // Under timeoutMS, selection and checkout share serverSelectionTimeoutMS.
+  const checkoutDeadline =
+    deadline.timeoutMS === undefined
+      ? deadline
+      : deadline.endingBy(now() + limit, `serverSelectionTimeoutMS (${limit} ms)`);
+  if (!link.hasServer) link.useServer(await topology.select(criteria, deadline));
+  link.useConnection(await link.server.pool.checkOut(checkoutDeadline, purpose), false);
+}

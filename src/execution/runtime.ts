@@ -1,0 +1,51 @@
+import { encodeElements } from '../bson/encode';
+import { Connector } from '../connection/connector';
+import { LogicException } from '../errors/exceptions';
+import { EventHub } from '../monitoring/event-hub';
+import type { Settings } from '../options/settings';
+import type { ClusterTime } from '../sessions/cluster-time';
+import { type ServerSession, ServerSessionPool } from '../sessions/server-sessions';
+import { Topology } from '../topology/topology';
+import type { Deadline } from '../connection/deadline';
+
+/** Something that close() must end: an open cursor, an open transaction, a pause before a retry. */
+export interface Closable {
+  /** Never rejects. */
+  shutDown(deadline: Deadline): Promise<void> | void;
+}
+
+/** Everything that one Manager's operations share. */
+export class Runtime {
+  readonly settings: Settings;
+  readonly hub: EventHub;
+  readonly connector: Connector;
+  readonly topology: Topology;
+  readonly sessionPool: ServerSessionPool;
+  /** The server sessions that explicit sessions hold. */
+  readonly explicitSessions = new Set<ServerSession>();
+  readonly closables = new Set<Closable>();
+  /** The encoded Stable API fields. */
+  readonly serverApi: Buffer | undefined;
+  /** The latest that any server has sent. */
+  clusterTime: ClusterTime | undefined;
+  isClosed = false;
+
+  constructor(settings: Settings) {
+    const { logger, serverApi } = settings.driverOptions;
+    this.settings = settings;
+    this.hub = new EventHub(logger);
+    this.connector = new Connector(settings);
+    this.topology = new Topology(settings, this.hub, this.connector);
+    this.sessionPool = new ServerSessionPool(() => this.topology.description.logicalSessionTimeoutMinutes);
+    this.serverApi = serverApi && encodeElements(serverApi.bsonSerialize());
+  }
+
+  checkOpen(): void {
+    if (this.isClosed) throw closedError();
+  }
+}
+
+/** The exception for work that close() came before, or cut short. */
+export function closedError(cause?: unknown): LogicException {
+  return new LogicException('The Manager has been closed.', { cause });
+}

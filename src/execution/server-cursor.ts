@@ -1,0 +1,181 @@
+import { Fault } from '../bson/fault';
+import { BsonType } from '../bson/format';
+import type { Writer } from '../bson/writer';
+import { startTimer } from '../connection/clock';
+import { Deadline } from '../connection/deadline';
+import { ErrorCode } from '../errors/codes';
+import { DriverException } from '../errors/exceptions';
+import type { ClientSession } from '../sessions/client-session';
+import type { Transaction } from '../sessions/transaction';
+import { type CursorReply, readCursor } from '../wire/cursor-reply';
+import { serverTimeMS } from './assemble';
+import { execute } from './executor';
+import { tidy } from './housekeeping';
+import { type Link, releaseLease } from './link';
+import type { Lease, Operation } from './operation';
+import { type Closable, closedError, type Runtime } from './runtime';
+
+/** How a cursor is read after its first batch. */
+export interface GetMoreSettings {
+  readonly type: 'plain' | 'tailable' | 'awaitData' | 'changeStream';
+  readonly batchSize?: number;
+  readonly limit?: number;
+  readonly maxAwaitTimeMS?: number;
+  /** The encoded `comment` field. */
+  readonly comment?: Buffer;
+  readonly noCursorTimeout?: boolean;
+}
+
+/** A cursor that is open on a server. It knows nothing of the Cursor that reads it, so that one can be collected. */
+export class ServerCursor implements Closable {
+  /** Zero once the server has no more. */
+  id: bigint;
+  /** Why it was killed, when its reader did not ask for that. */
+  interruption: { readonly reason: unknown } | undefined;
+  readonly #runtime: Runtime;
+  readonly #settings: GetMoreSettings;
+  readonly #database: string;
+  readonly #collection: string;
+  readonly #session: ClientSession | undefined;
+  readonly #transaction: Transaction | undefined;
+  readonly #lease: Lease;
+  readonly #stops: (() => void)[] = [];
+  #unread: number;
+  #pending: Promise<unknown> | undefined;
+  #ending: Promise<void> | undefined;
+
+  constructor(link: Link, first: CursorReply, settings: GetMoreSettings) {
+    const { runtime, call } = link;
+    const dot = first.namespace.indexOf('.');
+    this.id = first.id;
+    this.#runtime = runtime;
+    this.#settings = settings;
+    this.#database = first.namespace.slice(0, dot);
+    this.#collection = first.namespace.slice(dot + 1);
+    this.#session = call.session;
+    this.#transaction = call.transaction;
+    this.#unread = settings.limit && settings.batchSize ? settings.limit : Infinity;
+    this.#count(first);
+    this.#lease = link.lease();
+    runtime.closables.add(this);
+    const { signal, timeoutMS } = call.deadline;
+    if (signal !== undefined) {
+      const onAbort = (reason: unknown): void => void this.#interrupt(reason, Deadline.start(timeoutMS));
+      this.#stops.push(Deadline.start(undefined, signal).watch('reading a cursor.', onAbort));
+    }
+    if (settings.noCursorTimeout) this.#keepSessionAlive(this.#stops.length);
+  }
+
+  /** The next batch. One call at a time. */
+  async getMore(deadline: Deadline): Promise<CursorReply> {
+    const session = this.#session;
+    const operation: Operation<CursorReply> = {
+      kind: 'getMore',
+      commandName: 'getMore',
+      database: this.#database,
+      retryable: false,
+      purpose: this.#settings.type === 'changeStream' ? 'change stream' : 'cursor',
+      omitsMaxTime: true,
+      write: (writer, link) => this.#writeGetMore(writer, link),
+      read: readCursor,
+    };
+    try {
+      const pending = execute(this.#runtime, operation, {
+        deadline,
+        session,
+        transaction: session?.join(),
+        lease: this.#lease,
+      });
+      this.#pending = pending;
+      const next = await pending;
+      this.#count(next);
+      this.id = next.id;
+      return next;
+    } catch (error) {
+      if (error instanceof DriverException && error.code === ErrorCode.CursorNotFound) this.id = 0n;
+      throw this.interruption ? this.interruption.reason : error;
+    } finally {
+      this.#pending = undefined;
+      if (this.id === 0n) void this.kill(deadline);
+    }
+  }
+
+  /** Frees the cursor on the server, and what it holds here. Never rejects. */
+  kill(deadline: Deadline): Promise<void> {
+    return (this.#ending ??= this.#kill(deadline));
+  }
+
+  shutDown(deadline: Deadline): Promise<void> {
+    return this.#interrupt(closedError(), deadline);
+  }
+
+  #interrupt(reason: unknown, deadline: Deadline): Promise<void> {
+    if (this.#ending === undefined) this.interruption = { reason };
+    return this.kill(deadline);
+  }
+
+  async #kill(deadline: Deadline): Promise<void> {
+    const lease = this.#lease;
+    const pending = this.#pending;
+    for (const stop of this.#stops) stop();
+    // Behind a load balancer the cursor dies with its connection, and a getMore leaves no other way to reach it.
+    if (pending !== undefined) lease.connection?.destroy();
+    if (this.id !== 0n && lease.connection?.closed !== true) {
+      const command = { killCursors: this.#collection, cursors: [this.id] };
+      await tidy(this.#runtime, this.#database, command, { deadline, lease, ...this.#sessionForKill() });
+    }
+    const release = (): void => {
+      this.#runtime.closables.delete(this);
+      releaseLease(this.#runtime, lease);
+    };
+    if (pending === undefined) release();
+    else pending.then(release, release);
+  }
+
+  /** The explicit session, unless it would make the kill wait, or join a transaction that the cursor is no part of. */
+  #sessionForKill(): { session?: ClientSession; transaction?: Transaction } {
+    const session = this.#session;
+    if (session === undefined || session.hasEnded || session.turns.isBusy) return {};
+    if (session.transaction?.isActive !== true) return { session };
+    return session.transaction === this.#transaction ? { session, transaction: this.#transaction } : {};
+  }
+
+  #writeGetMore(writer: Writer, link: Link): undefined {
+    const { batchSize, maxAwaitTimeMS, comment } = this.#settings;
+    writer.header(BsonType.int64, 'getMore');
+    writer.int64(this.id);
+    writer.header(BsonType.string, 'collection');
+    writer.string(this.#collection);
+    if (batchSize) {
+      writer.header(BsonType.int64, 'batchSize');
+      writer.safeInt64(this.#unread > 0 ? Math.min(batchSize, this.#unread) : batchSize);
+    }
+    if (maxAwaitTimeMS !== undefined) {
+      writer.header(BsonType.int64, 'maxTimeMS');
+      writer.safeInt64(Math.max(Math.min(maxAwaitTimeMS, serverTimeMS(link)), 0));
+    }
+    if (comment !== undefined) writer.bytes(comment);
+  }
+
+  #count({ batch }: CursorReply): void {
+    if (this.#unread === Infinity) return;
+    try {
+      for (const documents = batch.restart(); documents.next();) this.#unread--;
+    } catch (error) {
+      throw Fault.whileDecoding(error);
+    }
+  }
+
+  /** A server ends a cursor with its session, whatever `noCursorTimeout` says. */
+  #keepSessionAlive(slot: number): void {
+    const serverSession = this.#session?.serverSession ?? this.#lease.serverSession;
+    const minutes = this.#runtime.topology.description.logicalSessionTimeoutMinutes ?? 30;
+    if (serverSession === undefined) return;
+    const refresh = (): void => {
+      const call = { deadline: Deadline.NONE, address: this.#lease.server.address };
+      void tidy(this.#runtime, 'admin', { refreshSessions: [{ id: serverSession.id }] }, call);
+      this.#keepSessionAlive(slot);
+    };
+    this.#stops[slot] = startTimer(Math.max(minutes * 10_000, 1000), refresh, 'background');
+  }
+}

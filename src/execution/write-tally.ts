@@ -1,0 +1,84 @@
+import type { Document } from '../bson/values';
+import { UnexpectedValueException } from '../errors/exceptions';
+import { isRecord } from '../errors/option-names';
+import type { TopologyServer } from '../topology/topology-server';
+import type { Reply } from '../wire/reply';
+import type { WriteBatch, WriteRun } from './write-run';
+
+/** A statement's error or upserted id, under the caller's index. */
+export interface Indexed {
+  readonly index: number;
+  readonly fields: Document;
+}
+
+/** What has become of a bulk's operations so far. Indexes are the caller's. */
+export class WriteTally {
+  readonly isAcknowledged: boolean;
+  inserted = 0;
+  matched = 0;
+  modified = 0;
+  deleted = 0;
+  readonly upserts: Indexed[] = [];
+  readonly writeErrors: Indexed[] = [];
+  /** The first one. */
+  writeConcernError: Document | undefined;
+  /** The labels of replies with errors in them. */
+  readonly errorLabels: string[] = [];
+  readonly unknown: number[] = [];
+  readonly unattempted: number[] = [];
+  /** Where the last command went. Undefined while none has been sent. */
+  server: TopologyServer | undefined;
+
+  constructor(isAcknowledged: boolean) {
+    this.isAcknowledged = isAcknowledged;
+  }
+
+  /**
+   * Adds the reply to a batch, and returns the position in the run of its first write error, if any.
+   * A reply that does not make sense adds nothing and throws: the batch's outcome is then unknown.
+   */
+  add(reply: Reply, run: WriteRun, batch: WriteBatch): number | undefined {
+    if (!this.isAcknowledged) return undefined;
+    const { n, nModified } = reply;
+    if (!isCount(n) || (run.kind === 'update' && !isCount(nModified))) throw malformed('its counts');
+    const details =
+      reply.hasWriteErrors || reply.hasUpserted || reply.hasWriteConcernError ? reply.document() : undefined;
+    const errors = details ? statementsOf(details, 'writeErrors', batch) : NONE;
+    const upserts = details ? statementsOf(details, 'upserted', batch) : NONE;
+    if (run.kind === 'insert') this.inserted += n;
+    else if (run.kind === 'delete') this.deleted += n;
+    else {
+      this.matched += n - upserts.length;
+      this.modified += nModified;
+    }
+    if (details === undefined) return undefined;
+    for (const { index, fields } of upserts) this.upserts.push({ index: run.indexAt(index), fields });
+    for (const { index, fields } of errors) this.writeErrors.push({ index: run.indexAt(index), fields });
+    if (reply.hasWriteConcernError) this.writeConcernError ??= Object(details.writeConcernError) as Document;
+    for (const label of Array.isArray(details.errorLabels) ? (details.errorLabels as unknown[]) : []) {
+      if (typeof label === 'string' && !this.errorLabels.includes(label)) this.errorLabels.push(label);
+    }
+    return errors[0]?.index;
+  }
+}
+
+const NONE: readonly Indexed[] = [];
+
+function isCount(value: unknown): value is number {
+  return Number.isSafeInteger(value) && (value as number) >= 0;
+}
+
+/** The entries of one of a reply's lists, each with its position in the run. */
+function statementsOf(reply: Document, name: string, batch: WriteBatch): readonly Indexed[] {
+  const list = reply[name] ?? [];
+  if (!Array.isArray(list)) throw malformed(`"${name}"`);
+  return list.map((fields: unknown) => {
+    if (!isRecord(fields) || !isCount(fields.index) || fields.index >= batch.count)
+      throw malformed(`an index in "${name}"`);
+    return { index: batch.first + fields.index, fields };
+  });
+}
+
+function malformed(part: string): UnexpectedValueException {
+  return new UnexpectedValueException(`The server's reply to a write is not valid in ${part}.`);
+}

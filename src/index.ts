@@ -1,0 +1,68 @@
+export { decode } from './bson/decode';
+export { encode } from './bson/encode';
+export { registerPersistable } from './bson/persistable';
+export type { Persistable, Serializable, Unserializable, UnserializableClass } from './bson/persistable';
+export { RawDocument } from './bson/raw-document';
+export type { TypeMap, TypeMapTarget } from './bson/type-map';
+export * from './bson/values';
+
+export { BulkWrite, type BulkWriteOptions, type InsertedId } from './driver/bulk-write';
+export { BulkWriteException } from './driver/bulk-write-exception';
+export type { ExecuteOptions } from './driver/call-options';
+export { Command, type CommandOptions } from './driver/command';
+export { Cursor } from './driver/cursor';
+export { CursorId } from './driver/cursor-id';
+export { Manager } from './driver/manager';
+export { Query, type QueryOptions } from './driver/query';
+export { Server } from './driver/server';
+export { Session } from './driver/session';
+export type { SessionOptions, TransactionOptions } from './driver/session-options';
+export type { DeleteOptions, UpdateOptions } from './driver/statements';
+export type { StreamBulkWriteOptions } from './driver/stream-bulk-write';
+export type { TimeoutMode, WaitOptions } from './driver/wait-options';
+export { WriteConcernError, WriteError } from './driver/write-errors';
+export type { WriteModel } from './driver/write-models';
+export { WriteResult } from './driver/write-result';
+
+export {
+  AuthenticationException,
+  CommandException,
+  ConnectionException,
+  ConnectionTimeoutException,
+  DriverException,
+  ExecutionTimeoutException,
+  InvalidArgumentException,
+  LogicException,
+  OperationTimeoutException,
+  RuntimeException,
+  ServerException,
+  UnexpectedValueException,
+} from './errors/exceptions';
+export type { ConnectionExceptionOptions, ConnectionStage, ExceptionOptions } from './errors/exceptions';
+
+export type * from './monitoring/events';
+
+export type {
+  AwsCredentialProvider,
+  DriverInfo,
+  DriverOptions,
+  LogComponent,
+  Logger,
+  LogLevel,
+  LogMessage,
+  OidcCallback,
+  Resolver,
+} from './options/driver-options';
+export { ReadConcern } from './options/read-concern';
+export { ReadPreference } from './options/read-preference';
+export type {
+  ReadPreferenceDocument,
+  ReadPreferenceMode,
+  ReadPreferenceOptions,
+  TagSet,
+} from './options/read-preference';
+export { ServerApi, type ServerApiDocument } from './options/server-api';
+export type { UriOptions } from './options/settings';
+export { WriteConcern, type WriteConcernDocument } from './options/write-concern';
+
+export type { TransactionState } from './sessions/transaction';

@@ -1,0 +1,40 @@
+import { Elements } from '../bson/elements';
+import { BsonType, readInt32 } from '../bson/format';
+
+/** A BSON timestamp as its two unsigned halves. */
+export interface LogicalTime {
+  readonly t: number;
+  readonly i: number;
+}
+
+/** A `$clusterTime`, kept as the signed bytes that the server sent. */
+export interface ClusterTime extends LogicalTime {
+  readonly document: Buffer;
+}
+
+/** The timestamp whose value lies at `at`. */
+export function readLogicalTime(bytes: Buffer, at: number): LogicalTime {
+  return { t: readInt32(bytes, at + 4) >>> 0, i: readInt32(bytes, at) >>> 0 };
+}
+
+/** The later of two times; on a tie, `a`. */
+export function later<T extends LogicalTime>(a: T | undefined, b: T | undefined): T | undefined {
+  if (a === undefined || b === undefined) return a ?? b;
+  return b.t > a.t || (b.t === a.t && b.i > a.i) ? b : a;
+}
+
+/**
+ * The cluster time in the document at `at`, or undefined if it has none.
+ * Most replies repeat the time already `known`, and then that is returned and nothing is copied.
+ */
+export function readClusterTime(bytes: Buffer, at: number, known?: ClusterTime): ClusterTime | undefined {
+  for (const field = new Elements(bytes, at); field.next();) {
+    if (field.type !== BsonType.timestamp || !field.keyIs('clusterTime')) continue;
+    const { t, i } = readLogicalTime(bytes, field.valueStart);
+    if (t === known?.t && i === known.i) return known;
+    const document = Buffer.allocUnsafe(readInt32(bytes, at));
+    bytes.copy(document, 0, at, at + document.length);
+    return { t, i, document };
+  }
+  return undefined;
+}
