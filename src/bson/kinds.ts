@@ -12,7 +12,7 @@ const BSON_VERSION = Symbol.for('@@mdb.bson.version');
 const REFUSED: readonly [test: (value: object) => boolean, reason: string][] = [
   [types.isSet, 'a Set has no BSON form; spread it into an array'],
   [types.isPromise, 'it is a Promise; is an await missing?'],
-  [ArrayBuffer.isView, 'of the typed arrays and views only Uint8Array has a BSON form'],
+  [types.isArrayBufferView, 'of the typed arrays and views only Uint8Array has a BSON form'],
   [types.isAnyArrayBuffer, 'an ArrayBuffer has no BSON form; wrap it in a Uint8Array'],
   [types.isBoxedPrimitive, 'a boxed primitive has no BSON form; use its valueOf()'],
   [types.isNativeError, 'an Error has no BSON form; pick the fields to store'],
