@@ -18,11 +18,8 @@ function mayBeOverload(error: ConnectionException): boolean {
   return error instanceof ConnectionTimeoutException || SOCKET_ERROR_CODES.has(cause?.code);
 }
 
-/** When only the server has gone, and not the Manager, the operation may try another. */
-export function poolClosedError(address: string, serverRemoved: boolean): Error {
-  return serverRemoved
-    ? new ConnectionException(`${address} is no longer part of the deployment.`, { stage: 'checkout', address })
-    : new LogicException(`Attempted to check out a connection from closed connection pool for ${address}.`);
+export function poolClosedError(address: string): LogicException {
+  return new LogicException(`Attempted to check out a connection from closed connection pool for ${address}.`);
 }
 
 /** For the log: a connection was found closed. */

@@ -38,7 +38,6 @@ const REFILL_DELAY_MS = 500;
 export class Pool {
   #state: 'paused' | 'ready' | 'closed' = 'paused';
   #pausedBy: unknown;
-  #serverRemoved = false;
   #lastId = 0;
   /** Every connection. One is in use while it has a `purpose`. */
   readonly #all = new Set<Connection>();
@@ -133,19 +132,15 @@ export class Pool {
     for (const connection of this.#all) connection.destroy(errors.interruptedError(this.#address, 'command', cause));
   }
 
-  /**
-   * Ends every connection and every wait. One in use is reported closed when it is checked in.
-   * With `serverRemoved` the Manager lives on, so running commands finish and waiters may try another server.
-   */
-  close({ serverRemoved = false } = {}): void {
+  /** Ends every connection and every wait. One in use is reported closed when it is checked in. */
+  close(): void {
     if (this.#state === 'closed') return;
     this.#state = 'closed';
-    this.#serverRemoved = serverRemoved;
     this.#stopIdleTimer?.();
     this.#stopFillTimer?.();
     this.#sweep();
-    this.#dropPending('poolClosed', (): Error => errors.poolClosedError(this.#address, this.#serverRemoved));
-    if (!serverRemoved) for (const connection of this.#all) connection.destroy();
+    this.#dropPending('poolClosed', (): Error => errors.poolClosedError(this.#address));
+    for (const connection of this.#all) connection.destroy();
     if (this.#hub.wantsPool) this.#hub.publish('connectionPoolClosed', { address: this.#address });
   }
 
@@ -158,8 +153,7 @@ export class Pool {
   #serve(): void {
     const checkouts = this.#checkouts;
     for (let next = checkouts.first; next !== undefined; next = checkouts.first) {
-      if (this.#state === 'closed')
-        checkouts.fail(next, 'poolClosed', errors.poolClosedError(this.#address, this.#serverRemoved));
+      if (this.#state === 'closed') checkouts.fail(next, 'poolClosed', errors.poolClosedError(this.#address));
       else if (this.#state === 'paused') {
         checkouts.fail(next, 'connectionError', errors.poolPausedError(this.#address, this.#pausedBy));
       } else {
@@ -281,8 +275,9 @@ export class Pool {
     this.#stopIdleTimer = startTimer(left, expire, 'background');
   }
 
+  /** One at a time, which leaves the rest of maxConnecting to operations. Each success calls this again. */
   #fill(): void {
-    while (this.#mayGrow(this.#options.minPoolSize)) void this.#establish(undefined);
+    if (this.#pending.size === 0 && this.#mayGrow(this.#options.minPoolSize)) void this.#establish(undefined);
   }
 
   #fillAfter(ms: number): void {

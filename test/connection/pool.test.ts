@@ -307,15 +307,6 @@ describe('clear and close', () => {
     expect([named('connectionPoolClosed').length, named('connectionPoolReady').length]).toEqual([1, 1]);
   });
 
-  test('when only the server is removed, a running command finishes and the waiters may try elsewhere', async () => {
-    const { pool, inUse, establishing, queued, take } = await busy();
-    pool.close({ serverRemoved: true });
-    for (const wait of [establishing, queued, take()]) await expect(wait).rejects.toMatchObject({ stage: 'checkout' });
-    expect(inUse.closed).toBe(false);
-    pool.checkIn(inUse);
-    expect(inUse.closed).toBe(true);
-  });
-
   test.each([
     'connectionCheckOutStarted',
     'connectionCreated',
