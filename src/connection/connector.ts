@@ -23,7 +23,7 @@ import { connectionFailure } from './diagnosis';
 import { handshakeCommand } from './handshake';
 import { ClientMetadata } from './metadata';
 import { openSocket } from './socket';
-import { loadTlsOptions } from './tls-options';
+import { checkTlsPaths, loadTlsOptions } from './tls-options';
 
 /** Makes a Manager's connections usable, and keeps what they share: TLS files, compressors, keys and tokens. */
 export class Connector {
@@ -35,6 +35,7 @@ export class Connector {
   #mechanism: Mechanism | undefined;
 
   constructor(settings: Settings) {
+    checkTlsPaths(settings);
     this.settings = settings;
     if (settings.driverOptions.driver) this.appendMetadata(settings.driverOptions.driver);
   }

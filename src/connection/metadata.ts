@@ -1,6 +1,5 @@
 import { encode } from '../bson/encode';
 import type { Document } from '../bson/values';
-import { InvalidArgumentException } from '../errors/exceptions';
 import type { DriverInfo } from '../options/driver-options';
 
 /** The same as in package.json, which a bundled program cannot read. A test holds the two together. */
@@ -15,15 +14,8 @@ export class ClientMetadata {
   #document: Document | undefined;
 
   /** Adds a wrapping library for later handshakes, unless it is there already. */
-  append(driver: DriverInfo): void {
-    const { name, version, platform } = (driver ?? {}) as Partial<DriverInfo>;
-    const added = { name: name ?? '', version: version ?? '', platform: platform ?? '' };
-    for (const field of FIELDS) {
-      if (typeof added[field] !== 'string' || added[field].includes('|')) {
-        throw new InvalidArgumentException(`The driver's ${field} must be a string without "|".`);
-      }
-    }
-    if (added.name === '') throw new InvalidArgumentException('The driver information needs a name.');
+  append({ name, version = '', platform = '' }: DriverInfo): void {
+    const added = { name, version, platform };
     if (this.#drivers.some((known) => FIELDS.every((field) => known[field] === added[field]))) return;
     this.#drivers.push(added);
     this.#document = undefined;

@@ -10,43 +10,48 @@ const KEEP_ALIVE_MS = 120_000;
 /** Node gives up on a name's first address after 250 ms, which a distant server needs just to answer. */
 const ADDRESS_ATTEMPT_MS = 2000;
 
-type Target = ReturnType<typeof splitAddress>;
+/** Where to connect, or the open `socket` that leads there. */
+type Route = ReturnType<typeof splitAddress> & { lookup?: LookupFunction; onread?: OnReadOpts; socket?: Socket };
 
 /** Opens the socket to the attempt's server: DNS and TCP, then SOCKS5 and TLS if they are asked for. */
 export async function openSocket(attempt: Attempt, settings: Settings, tls?: ConnectionOptions): Promise<Socket> {
   const { address, onread } = attempt.connection;
-  const lookup = settings.driverOptions.resolver?.lookup?.bind(settings.driverOptions.resolver);
+  const { resolver } = settings.driverOptions;
+  const lookup = resolver?.lookup && listingAll(resolver.lookup.bind(resolver));
   const target = splitAddress(address);
-  let socket: Socket;
-  if (settings.options.proxyHost !== undefined && 'host' in target) {
-    attempt.stage = 'proxy';
-    const proxy = loadProxy(settings.options);
-    // The proxy's client reads 'data' events, which a socket with `onread` does not emit.
-    socket = await dial(attempt, proxy.address, lookup, undefined);
-    await attempt.wait<void>((resolve, reject) => void proxy.tunnel(socket, target).then(resolve, reject));
-  } else {
-    socket = await dial(attempt, target, lookup, tls ? undefined : onread);
+  const isNamed = 'host' in target && !process.getBuiltinModule('node:net').isIP(target.host);
+  // SNI may not carry an IP address (RFC 6066).
+  const secure = tls && { servername: isNamed ? target.host : undefined, ...tls };
+  if (settings.options.proxyHost === undefined || 'path' in target) {
+    attempt.stage = isNamed ? 'dns' : 'connect';
+    return dial(attempt, { ...target, lookup, onread }, secure);
   }
-  return tls ? secure(attempt, socket, 'host' in target ? target.host : 'localhost', tls) : socket;
+  attempt.stage = 'proxy';
+  const proxy = loadProxy(settings.options);
+  // No `onread` here: the proxy's client needs 'data' events, and Node ignores it for TLS over an open socket.
+  const socket = await dial(attempt, { ...proxy.address, lookup });
+  await attempt.wait<void>((resolve, reject) => void proxy.tunnel(socket, target).then(resolve, reject));
+  if (secure === undefined) return socket;
+  attempt.stage = 'tls';
+  return dial(attempt, { ...target, socket }, secure);
 }
 
-function dial(attempt: Attempt, target: Target, lookup?: LookupFunction, onread?: OnReadOpts): Promise<Socket> {
-  const { connect, isIP } = process.getBuiltinModule('node:net');
+function dial(attempt: Attempt, route: Route, tls?: ConnectionOptions): Promise<Socket> {
   return attempt.wait((resolve) => {
-    if (attempt.stage !== 'proxy') attempt.stage = 'host' in target && !isIP(target.host) ? 'dns' : 'connect';
-    const tcp = {
-      noDelay: true,
-      keepAlive: true,
-      keepAliveInitialDelay: KEEP_ALIVE_MS,
-      autoSelectFamily: true,
-      autoSelectFamilyAttemptTimeout: ADDRESS_ATTEMPT_MS,
-      lookup: lookup && listingAll(lookup),
-    };
-    const socket = attempt.own(connect('host' in target ? { ...target, ...tcp, onread } : { ...target, onread }));
-    socket.once('connect', () => resolve(socket));
+    const options = { autoSelectFamily: true, autoSelectFamilyAttemptTimeout: ADDRESS_ATTEMPT_MS, ...tls, ...route };
+    const socket = attempt.own(
+      tls
+        ? process.getBuiltinModule('node:tls').connect(options)
+        : process.getBuiltinModule('node:net').connect(options),
+    );
     socket.once('lookup', (error) => {
       if (!error && attempt.stage === 'dns') attempt.stage = 'connect';
     });
+    socket.once('connect', () => {
+      socket.setNoDelay(true).setKeepAlive(true, KEEP_ALIVE_MS);
+      if (tls) attempt.stage = 'tls';
+    });
+    socket.once(tls ? 'secureConnect' : 'connect', () => resolve(socket));
   });
 }
 
@@ -58,15 +63,4 @@ function listingAll(lookup: LookupFunction): LookupFunction {
       if (!addresses?.length) error ??= Object.assign(new Error(`no address for ${host}`), { code: 'ENOTFOUND' });
       void Promise.resolve().then(() => callback(error, addresses));
     });
-}
-
-function secure(attempt: Attempt, socket: Socket, host: string, tls: ConnectionOptions): Promise<Socket> {
-  return attempt.wait((resolve) => {
-    attempt.stage = 'tls';
-    // SNI may not carry an IP address (RFC 6066).
-    const servername = process.getBuiltinModule('node:net').isIP(host) ? undefined : host;
-    const options = { servername, ...tls, host, socket, onread: attempt.connection.onread };
-    const secured = attempt.own(process.getBuiltinModule('node:tls').connect(options));
-    secured.once('secureConnect', () => resolve(secured));
-  });
 }

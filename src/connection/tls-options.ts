@@ -2,6 +2,14 @@ import type { ConnectionOptions } from 'node:tls';
 import { InvalidArgumentException, messageOf } from '../errors/exceptions';
 import type { Settings } from '../options/settings';
 
+/** Refuses PEM text given in place of a path. It must be done at once: paths are printed, and this may be a key. */
+export function checkTlsPaths({ options }: Settings): void {
+  for (const option of ['tlsCAFile', 'tlsCertificateKeyFile'] as const) {
+    if (!options[option]?.includes('-----BEGIN')) continue;
+    throw new InvalidArgumentException(`${option} takes a file's path. Give PEM text in driverOptions.tls.`);
+  }
+}
+
 /** Node's TLS options for every connection of a Manager: the URI's, with `driverOptions.tls` laid over them. */
 export async function loadTlsOptions({ options, driverOptions }: Settings): Promise<ConnectionOptions> {
   const ca = await readPem('tlsCAFile', options.tlsCAFile);
@@ -34,9 +42,6 @@ export async function loadTlsOptions({ options, driverOptions }: Settings): Prom
 
 async function readPem(option: string, path: string | undefined): Promise<Buffer | undefined> {
   if (path === undefined) return undefined;
-  if (path.includes('-----BEGIN')) {
-    throw new InvalidArgumentException(`${option} takes a file's path. Give PEM text in the driver option tls.`);
-  }
   let pem: Buffer;
   try {
     pem = await process.getBuiltinModule('node:fs').promises.readFile(path);
