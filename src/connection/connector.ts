@@ -146,7 +146,9 @@ export class Connector {
   /** Without socketTimeoutMS, connectTimeoutMS stands in: a peer that accepts and says nothing must not hang us. */
   #commandTimeout(deadline: Deadline): number {
     const { timeoutMS, socketTimeoutMS, connectTimeoutMS } = this.settings.options;
-    return ((deadline.timeoutMS ?? timeoutMS) === undefined && socketTimeoutMS) || connectTimeoutMS;
+    if (deadline.timeoutMS !== undefined) return connectTimeoutMS;
+    // A connection made for minPoolSize has no operation to limit it, so timeoutMS applies to each of its commands.
+    return (timeoutMS ?? socketTimeoutMS) || connectTimeoutMS;
   }
 
   #converse(credential: Credential): Conversation {

@@ -59,7 +59,7 @@ function runtime(): string {
   return bun ? `Bun v${bun}` : deno ? `Deno v${deno}` : `Node.js v${node}`;
 }
 
-function functionService(env: NodeJS.ProcessEnv): Document | undefined {
+export function functionService(env: NodeJS.ProcessEnv): Document | undefined {
   const isLambda = env.AWS_EXECUTION_ENV?.startsWith('AWS_Lambda_') || env.AWS_LAMBDA_RUNTIME_API;
   const found: Document[] = [];
   // Vercel runs on Lambda, so those two do not contradict each other.

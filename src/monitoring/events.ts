@@ -1,4 +1,5 @@
 import type { Document, ObjectId } from '../bson/values';
+import type { ReadPreference } from '../options/read-preference';
 
 /** An event about one server. */
 export interface AddressedEvent {
@@ -72,6 +73,10 @@ export interface TopologyDescriptionView {
   readonly setName?: string | null;
   /** The servers, by address. */
   readonly servers: ReadonlyMap<string, ServerDescriptionView>;
+  /** Whether a read with this preference, by default primary, would find a server. */
+  hasReadableServer(readPreference?: ReadPreference): boolean;
+  /** Whether a write would find a server. */
+  hasWritableServer(): boolean;
 }
 
 /** An event about a Manager's deployment. */

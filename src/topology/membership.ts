@@ -1,5 +1,8 @@
 import type { Connector } from '../connection/connector';
 import type { EventHub } from '../monitoring/event-hub';
+import type { TopologyDescriptionView } from '../monitoring/events';
+import { PRIMARY } from '../options/read-preference';
+import { suitableServers } from './selection';
 import {
   isAvailable,
   isDataBearing,
@@ -124,6 +127,19 @@ export class Membership {
     const { description: newDescription } = this;
     if (!this.#hub.wantsTopology || topologyDescriptionsEqual(previousDescription, newDescription)) return;
     const { topologyId } = this.#hub;
-    this.#hub.publish('topologyDescriptionChanged', { topologyId, previousDescription, newDescription });
+    this.#hub.publish('topologyDescriptionChanged', {
+      topologyId,
+      previousDescription: this.#view(previousDescription),
+      newDescription: this.#view(newDescription),
+    });
+  }
+
+  #view(description: TopologyDescription): TopologyDescriptionView {
+    const { heartbeatFrequencyMS } = this.#connector.settings.options;
+    const hasReadableServer = (readPreference = PRIMARY): boolean =>
+      description.type === 'LoadBalanced' ||
+      suitableServers(description, { readPreference, operationName: 'hasReadableServer' }, heartbeatFrequencyMS)
+        .length > 0;
+    return Object.freeze({ ...description, hasReadableServer, hasWritableServer: (): boolean => hasReadableServer() });
   }
 }

@@ -3,7 +3,7 @@ import { now, startTimer } from '../connection/clock';
 import { Connection } from '../connection/connection';
 import type { Connector } from '../connection/connector';
 import { Deadline } from '../connection/deadline';
-import { ClientMetadata } from '../connection/metadata';
+import { functionService } from '../connection/metadata';
 import { isNetworkError } from '../errors/classify';
 import { ConnectionException, DriverException, messageOf } from '../errors/exceptions';
 import type { EventHub } from '../monitoring/event-hub';
@@ -52,7 +52,8 @@ export class Monitor {
     this.#connector = connector;
     this.#hub = hub;
     this.#report = report;
-    this.#mayStream = mode === 'stream' || (mode !== 'poll' && !isFaas());
+    // A function service freezes the process between calls, which a stream cannot bear.
+    this.#mayStream = mode === 'stream' || (mode !== 'poll' && functionService(process.env) === undefined);
     this.#last = unknownServer(address);
   }
 
@@ -229,12 +230,6 @@ export class Monitor {
     }
     if (!this.#closed) this.#schedulePing();
   }
-}
-
-/** A function service freezes the process between calls. It is recognised as the handshake recognises it. */
-function isFaas(): boolean {
-  const { env } = new ClientMetadata().document(undefined) as { env?: Document };
-  return env?.name !== undefined;
 }
 
 function idsOf(connection: Connection): Document {

@@ -12,6 +12,8 @@ export interface Criteria {
   /** `PRIMARY` for a write. */
   readonly readPreference: ReadPreference;
   readonly operationName: string;
+  /** For the log: the id that the operation's command events carry. */
+  readonly operationId?: number;
   /** Servers on which the operation has failed; they are used only if no other will do. */
   readonly deprioritized?: readonly string[];
   /** Only this server, whatever its type. */

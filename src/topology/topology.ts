@@ -238,6 +238,7 @@ export class Topology {
     try {
       const { seeds, settings } = await srv.findSeeds();
       if (this.#state === 'closed') return;
+      for (const warning of settings.warnings.slice(this.#connector.settings.warnings.length)) this.#hub.warn(warning);
       this.#connector.settings = settings;
       this.#members.start(seeds);
       srv.poll({
@@ -266,7 +267,7 @@ export class Topology {
   #log(kind: Parameters<EventHub['logSelection']>[0], criteria: Criteria, data?: Record<string, unknown>): void {
     if (!this.#hub.wantsSelection) return;
     const selector = criteria.address ?? criteria.readPreference.bsonSerialize();
-    const { operationName: operation } = criteria;
-    this.#hub.logSelection(kind, { selector, operation, topologyDescription: this.description, ...data });
+    const { operationName: operation, operationId } = criteria;
+    this.#hub.logSelection(kind, { selector, operation, operationId, topologyDescription: this.description, ...data });
   }
 }

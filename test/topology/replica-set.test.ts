@@ -154,3 +154,20 @@ test('after a step-down, writes follow the new primary and an open cursor stays 
       .isSecondary(),
   );
 }, 120_000);
+
+test('the descriptions in events say whether a read or a write would find a server', async () => {
+  await set.settled();
+  const manager = makeManager(set.uri);
+  const views: any[] = [];
+  manager.addSubscriber({ topologyDescriptionChanged: ({ newDescription }) => views.push(newDescription) });
+  const west = new ReadPreference('nearest', [{ dc: 'west' }]);
+  await Promise.all([manager.selectServer(), manager.selectServer(west)]);
+  const answers = (view) => [
+    view.hasWritableServer(),
+    view.hasReadableServer(),
+    view.hasReadableServer(west),
+    view.hasReadableServer(new ReadPreference('nearest', [{ dc: 'south' }])),
+  ];
+  expect(answers(views[0])).toEqual([false, false, false, false]);
+  expect(answers(views.at(-1))).toEqual([true, true, true, false]);
+});
