@@ -78,7 +78,9 @@ function writeValue(writer: Writer, value: unknown, role: Role, depth: number): 
 function writeObject(writer: Writer, value: object, role: Role, depth: number): number {
   if (depth >= MAX_DEPTH) throw new Fault(`it is nested more than ${MAX_DEPTH} levels deep`);
   if (isSerializable(value)) return writeSerializable(writer, value, role, depth);
-  if (value.constructor === Object) return writeFields(writer, value as Document, role, depth, undefined);
+  // An iterator's constructor is Object too, but it has a tag.
+  if (value.constructor === Object && (value as { [Symbol.toStringTag]?: unknown })[Symbol.toStringTag] === undefined)
+    return writeFields(writer, value as Document, role, depth, undefined);
   if (Array.isArray(value)) return writeArray(writer, value, role, depth);
   switch (kindOf(value)) {
     case 'bson':
@@ -93,8 +95,6 @@ function writeObject(writer: Writer, value: object, role: Role, depth: number): 
       return writeEntries(writer, value as Map<unknown, unknown>, role, depth, undefined);
     case 'regexp':
       return writeRegExp(writer, value as RegExp);
-    case 'raw':
-      return writeRaw(writer, value as RawDocument, depth);
   }
 }
 
@@ -202,9 +202,10 @@ function writeSerializable(writer: Writer, value: Serializable, role: Role, dept
   throw new Fault('its bsonSerialize() must return an object or a Map');
 }
 
-/** The two value classes that hold documents are written here, and the rest as scalars. */
+/** The value classes that hold documents are written here, and the rest as scalars. */
 function writeBsonClass(writer: Writer, value: { _bsontype: string }, role: Role, depth: number): number {
   const bsonType = value._bsontype;
+  if (bsonType === 'RawDocument') return writeRaw(writer, value as RawDocument, depth);
   if (bsonType === 'DBRef') {
     const { collection, oid, db, fields } = value as DBRef;
     const reference = { $ref: collection, $id: oid, ...(db == null ? {} : { $db: db }), ...fields };

@@ -1,9 +1,8 @@
 import { types } from 'node:util';
 import { Fault } from './fault';
-import { RawDocument } from './raw-document';
 
 /** How the encoder treats an object that is not a plain object or an array. */
-export type Kind = 'bson' | 'date' | 'regexp' | 'bytes' | 'map' | 'raw' | 'fields';
+export type Kind = 'bson' | 'date' | 'regexp' | 'bytes' | 'map' | 'fields';
 
 /** Every value class of `bson` 5 and newer has this; a field that is merely named `_bsontype` does not. */
 const BSON_VERSION = Symbol.for('@@mdb.bson.version');
@@ -35,7 +34,6 @@ export function kindOf(value: object): Kind {
 
 function findKind(value: object, prototype: object): Kind {
   if (BSON_VERSION in prototype) return 'bson';
-  if (value instanceof RawDocument) return 'raw';
   if (value instanceof Date || types.isDate(value)) return 'date';
   if (value instanceof RegExp || types.isRegExp(value)) return 'regexp';
   if (value instanceof Uint8Array || types.isUint8Array(value)) return 'bytes';

@@ -1,4 +1,5 @@
 import { types } from 'node:util';
+import { BSONValue, EJSON, type EJSONOptions } from 'bson';
 import { InvalidArgumentException, UnexpectedValueException } from '../errors/exceptions';
 import { Decoder } from './decoder';
 import { documentEnd, Elements } from './elements';
@@ -21,14 +22,18 @@ export function asDocumentBytes(bytes: Uint8Array): Buffer {
   return isBuffer ? bytes : Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
 }
 
+/** As a BSONValue it is known to `EJSON` and to another copy of this package, which would otherwise see `{}`. */
+const OwnValue = BSONValue as unknown as new () => object;
+
 /** A document kept as BSON: decoded field by field on demand, and written back byte for byte. */
-export class RawDocument {
+export class RawDocument extends OwnValue {
   #bytes: Buffer;
   #plan = DEFAULT_PLAN;
   #isArray = false;
 
   /** Copies `bytes`, which must be one whole document. Its fields are checked as they are read. */
   constructor(bytes: Uint8Array) {
+    super();
     this.#bytes = bytes === EMPTY ? EMPTY : Buffer.from(asDocumentBytes(bytes));
     try {
       documentEnd(this.#bytes, 0, this.#bytes.length);
@@ -44,6 +49,11 @@ export class RawDocument {
     raw.#isArray = isArray;
     raw.#plan = plan;
     return raw;
+  }
+
+  /** The type's name, as the `bson` package's classes give it. */
+  get _bsontype(): 'RawDocument' {
+    return 'RawDocument';
   }
 
   /** The BSON itself. */
@@ -79,15 +89,17 @@ export class RawDocument {
 
   /** Decodes it whole: under `typeMap`, or else to plain objects and arrays. */
   toObject<T = Document>(typeMap?: TypeMap): T {
-    const { numbers, lossy } = this.#plan;
-    const plan = typeMap ? compileTypeMap(typeMap) : { ...DEFAULT_PLAN, root: 'object' as const, numbers, lossy };
-    const type = this.#isArray ? BsonType.array : BsonType.document;
-    return new Decoder(this.#bytes, plan).root(0, this.#bytes.length, type) as T;
+    return this.#decode(typeMap ? compileTypeMap(typeMap) : this.#plainPlan(this.#plan.numbers)) as T;
   }
 
   /** The same as `toObject()`. */
   toJSON(): unknown {
     return this.toObject();
+  }
+
+  /** @internal */
+  toExtendedJSON(options?: EJSONOptions): unknown {
+    return EJSON.serialize(this.#decode(this.#plainPlan('exact')), options);
   }
 
   /** @internal */
@@ -101,6 +113,15 @@ export class RawDocument {
     } catch {
       return `RawDocument <${this.#bytes.length} bytes that cannot be decoded>`;
     }
+  }
+
+  #plainPlan(numbers: DecodePlan['numbers']): DecodePlan {
+    return { ...DEFAULT_PLAN, root: 'object', document: 'object', numbers, lossy: this.#plan.lossy };
+  }
+
+  #decode(plan: DecodePlan): unknown {
+    const type = this.#isArray ? BsonType.array : BsonType.document;
+    return new Decoder(this.#bytes, plan).root(0, this.#bytes.length, type);
   }
 
   #find(key: string): Elements | undefined {

@@ -1,5 +1,4 @@
 import { isUtf8 } from 'node:buffer';
-import { messageOf } from '../errors/exceptions';
 import { cstringEnd, overrun, unknownType } from './elements';
 import { Fault } from './fault';
 import { BinarySubtype, BsonType, type FastBuffer } from './format';
@@ -194,10 +193,9 @@ export class ScalarReader {
     const pattern = this.text(this.offset, patternEnd);
     const options = this.text(patternEnd + 1, optionsEnd);
     this.offset = optionsEnd + 1;
-    try {
-      return new BSONRegExp(pattern, options);
-    } catch (error) {
-      throw new Fault(`the regular expression is not valid (${JSON.stringify(messageOf(error))})`);
-    }
+    // The constructor refuses flags such as `g`, which other tools do store.
+    const regex = new BSONRegExp(pattern);
+    regex.options = [...options].sort().join('');
+    return regex;
   }
 }

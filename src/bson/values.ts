@@ -1,3 +1,4 @@
+import { types } from 'node:util';
 import { BSONValue, type ObjectId } from 'bson';
 import { InvalidArgumentException } from '../errors/exceptions';
 
@@ -31,7 +32,7 @@ export class UTCDateTime extends OwnValue {
 
   constructor(milliseconds: bigint | number | Date = Date.now()) {
     super();
-    const value = typeof milliseconds === 'object' ? Number(milliseconds) : milliseconds;
+    const value = types.isDate(milliseconds) ? milliseconds.getTime() : milliseconds;
     const whole = typeof value === 'bigint' || Number.isInteger(value);
     if (!whole || BigInt.asIntN(64, BigInt(value)) !== BigInt(value)) {
       throw new InvalidArgumentException(
