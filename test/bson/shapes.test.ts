@@ -1,0 +1,95 @@
+import { encode } from '../../src';
+import { WARM } from './bytes';
+
+let decode, shapes, sources;
+
+// Each test has an empty cache, and sees the source of every constructor that is compiled.
+beforeEach(() => {
+  jest.isolateModules(() => {
+    ({ decode } = require('../../src/bson/decode'));
+    shapes = require('../../src/bson/shapes');
+  });
+  const RealFunction = Function;
+  sources = [];
+  jest.spyOn(globalThis, 'Function').mockImplementation((...parts) => {
+    sources.push(parts.at(-1));
+    return RealFunction(...parts);
+  });
+});
+afterEach(() => jest.restoreAllMocks());
+
+/** Decodes a document `times` times, and checks the first and last results. */
+function read(document, times = WARM) {
+  const bytes = encode(document);
+  const results = Array.from({ length: times }, () => decode(bytes));
+  for (const result of [results[0], results.at(-1)]) expect(JSON.stringify(result)).toBe(JSON.stringify(document));
+  return results.at(-1);
+}
+
+const wide = (width) => Object.fromEntries(Array.from({ length: width }, (_, i) => [`k${i}`, i]));
+const newKey = (name) => new shapes.Key(name, new DataView(new ArrayBuffer(4)), 3, 1);
+
+test('a common shape is compiled once, without its keys, and gives plain objects', () => {
+  const document = { 'secret"]; throw 1; //': 1, other: 2 };
+  read(document, 10);
+  expect(sources).toEqual([]);
+  expect(read(document, 200)).toStrictEqual(document);
+  expect(sources).toEqual([expect.not.stringMatching(/secret|other/)]);
+});
+
+test('shapes that share keys, prefixes or a parent key are told apart', () => {
+  const documents = [
+    {},
+    { a: 1 },
+    { a: 1, b: 2 },
+    { b: 1, a: 2 },
+    { ab: 1 },
+    { a: { a: { b: 1 }, b: [{ a: 1 }, {}] }, b: 2 },
+  ];
+  for (let round = 0; round < WARM; round++) for (const document of documents) read(document, 1);
+  expect(sources.length).toBeGreaterThanOrEqual(documents.length);
+});
+
+test('a repeated key keeps its last value, before and after compiling', () => {
+  const bytes = encode({ a: 1, b: 2, c: 3 });
+  bytes.write('a', bytes.indexOf('c'));
+  for (let round = 0; round < WARM; round++) expect(decode(bytes)).toStrictEqual({ a: 3, b: 2 });
+});
+
+test('a shape has at most 250 keys, and the rest of the document is still read', () => {
+  read(wide(400), 400);
+  expect(Math.max(...sources.map((source) => source.match(/this\[/g)?.length ?? 0))).toBe(250);
+});
+
+test('at most 512 constructors are compiled', () => {
+  for (let i = 0; i < 600; i++) read({ [`key${i}`]: i });
+  expect(sources).toHaveLength(512);
+});
+
+test('documents used as maps compile nothing of their own, and leave room for later shapes', () => {
+  for (let i = 0; i < 20_000; i++) decode(encode({ [`a${i}`]: 1, [`b${i}`]: 2 }));
+  expect(sources.filter((source) => source.includes('this['))).toEqual([]);
+  read({ x: 1, y: 2 });
+  expect(sources.at(-1).match(/this\[/g)).toHaveLength(2);
+});
+
+test('a full tree takes no more shapes, still decodes, and in time starts afresh', () => {
+  const top = shapes.topKey();
+  let count = 1;
+  while (count < 20_000 && top.root().follow(newKey(`k${count}`))) count++;
+  expect(count).toBe(16_384);
+
+  const document = { late: { inner: 1 }, after: 2 };
+  const isCompiled = () => sources.some((source) => source.includes('this['));
+  read(document);
+  expect(isCompiled()).toBe(false);
+
+  // The reset comes in the middle of a document.
+  const bytes = encode(document);
+  let last;
+  for (let round = 0; round < 250_000 && shapes.topKey() === top; round++) last = decode(bytes);
+  expect(shapes.topKey()).not.toBe(top);
+  expect(last).toStrictEqual(document);
+  read(document);
+  expect(isCompiled()).toBe(true);
+});
