@@ -44,8 +44,16 @@ export function optionsFrom(owner: string, given: unknown): ExecuteOptions {
   if (given == null) return NO_OPTIONS;
   if (given instanceof ReadPreference) return { readPreference: given };
   if (given instanceof WriteConcern) return { writeConcern: given };
-  checkOptionNames(owner, given, EXECUTE_OPTIONS);
+  checkCallOptions(owner, given, EXECUTE_OPTIONS);
   return given;
+}
+
+/** Checks the names. A bare Session would pass for empty options, and its call would run outside its transaction. */
+export function checkCallOptions(owner: string, given: unknown, known: ReadonlySet<string>): void {
+  const name = given instanceof Session ? 'session' : given instanceof ReadConcern ? 'readConcern' : undefined;
+  if (name !== undefined && known.has(name))
+    throw new InvalidArgumentException(`${owner}: pass the ${name} in an object of options, as { ${name} }.`);
+  checkOptionNames(owner, given, known);
 }
 
 /** Checks a call's options, fills in what they inherit, and starts its clock. */

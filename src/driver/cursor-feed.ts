@@ -2,6 +2,7 @@ import { setImmediate } from 'node:timers/promises';
 import type { DecodePlan } from '../bson/type-map';
 import { Deadline } from '../connection/deadline';
 import { LogicException } from '../errors/exceptions';
+import { withCallerStack } from '../execution/caller-stack';
 import type { Link } from '../execution/link';
 import { pause } from '../execution/pause';
 import type { Runtime } from '../execution/runtime';
@@ -98,7 +99,7 @@ export class CursorFeed {
       return await read();
     } catch (error) {
       if (deadline.signal?.aborted && this.#failure?.error === error) void this.kill();
-      throw error;
+      throw withCallerStack(error);
     } finally {
       this.#readers--;
       done(earlier);

@@ -1,6 +1,7 @@
 import type { InspectOptions } from 'node:util';
 import type { Document } from '../bson/values';
 import { checkOptionNames } from '../errors/option-names';
+import { withCallerStack } from '../execution/caller-stack';
 import { shutDown } from '../execution/housekeeping';
 import { Runtime } from '../execution/runtime';
 import type { Subscriber } from '../monitoring/events';
@@ -54,10 +55,12 @@ export class Manager extends Executes implements AsyncDisposable {
     const wanted = instanceOption(owner, 'readPreference', readPreference, ReadPreference) ?? PRIMARY;
     const deadline = deadlineOf(owner, options, undefined, runtime.settings.options.timeoutMS);
     deadline.check('selecting a server.');
-    return Server.of(
-      runtime,
-      await runtime.topology.select({ readPreference: wanted, operationName: owner }, deadline),
-    );
+    const selecting = runtime.topology.select({ readPreference: wanted, operationName: owner }, deadline);
+    try {
+      return Server.of(runtime, await selecting);
+    } catch (error) {
+      throw withCallerStack(error);
+    }
   }
 
   /** The servers known now. There are none before first use. */

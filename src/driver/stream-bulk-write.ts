@@ -1,6 +1,7 @@
 import { InvalidArgumentException, messageOf } from '../errors/exceptions';
-import { checkOptionNames, kindOf } from '../errors/option-names';
+import { kindOf } from '../errors/option-names';
 import { BulkOperation } from '../execution/bulk-operation';
+import { withCallerStack } from '../execution/caller-stack';
 import { execute } from '../execution/executor';
 import type { Call } from '../execution/operation';
 import type { Runtime } from '../execution/runtime';
@@ -8,7 +9,7 @@ import type { WriteTally } from '../execution/write-tally';
 import { resultOf, tallyFor, WRITE } from './bulk-calls';
 import { BulkWrite, type BulkWriteOptions } from './bulk-write';
 import { BulkWriteException } from './bulk-write-exception';
-import { type ExecuteOptions, resolveCall } from './call-options';
+import { checkCallOptions, type ExecuteOptions, resolveCall } from './call-options';
 import { type Namespace, parseNamespace } from './namespace';
 import { wrongOption } from './option-values';
 import type { WriteModel } from './write-models';
@@ -47,6 +48,8 @@ class BulkStream {
   #part: BulkWrite;
   /** The index of the first operation of `#part`. */
   #first = 0;
+  /** How many operations the source has given. A failure accounts for every one. */
+  #taken = 0;
   #sending: Promise<void> | undefined;
   #failure: { readonly error: unknown } | undefined;
   /** Whether nothing more may be sent. */
@@ -54,7 +57,7 @@ class BulkStream {
 
   constructor(runtime: Runtime, namespace: string, options: StreamBulkWriteOptions) {
     const owner = 'streamBulkWrite';
-    checkOptionNames(owner, options, OPTION_NAMES);
+    checkCallOptions(owner, options, OPTION_NAMES);
     const { ordered, bypassDocumentValidation, comment, onProgress } = options;
     if (onProgress != null && typeof onProgress !== 'function')
       throw wrongOption(owner, 'onProgress', 'a function', onProgress);
@@ -78,10 +81,10 @@ class BulkStream {
     }
     if (deadline.signal?.aborted && this.#failure !== undefined) throw deadline.signal.reason;
     await this.#sending;
-    for (let i = 0; i < this.#part.count(); i++) tally.unattempted.push(this.#first + i);
+    for (let index = this.#first; index < this.#taken; index++) tally.unattempted.push(index);
     if (this.#failure === undefined) return resultOf(this.#runtime, tally, this.#call);
     throw tally.server === undefined
-      ? this.#failure.error
+      ? withCallerStack(this.#failure.error)
       : BulkWriteException.of(this.#runtime, tally, this.#failure.error);
   }
 
@@ -90,7 +93,7 @@ class BulkStream {
       // A plain loop where it will do, since `for await` costs several promises an item.
       if (Symbol.asyncIterator in operations) {
         for await (const model of operations)
-          if (this.#isStopped || (this.#add(model) && !(await this.#flush()))) break;
+          if ((this.#add(model) && !(await this.#flush())) || this.#isStopped) break;
       } else {
         for (const model of operations) if (this.#add(model) && !(await this.#flush())) break;
       }
@@ -103,11 +106,12 @@ class BulkStream {
 
   /** Says whether the part is full. */
   #add(model: WriteModel): boolean {
+    const index = this.#taken++;
     try {
       this.#part.add(model);
     } catch (error) {
       if (!(error instanceof InvalidArgumentException)) throw error;
-      throw new InvalidArgumentException(`Operation ${this.#first + this.#part.count()}: ${messageOf(error)}`);
+      throw new InvalidArgumentException(`Operation ${index}: ${messageOf(error)}`);
     }
     return this.#part.byteLength >= PART_BYTES;
   }

@@ -1,5 +1,6 @@
 import type { Document } from '../bson/values';
 import { isRecord } from '../errors/option-names';
+import { withoutBigInts } from './inspect';
 
 /** What a write error and a write concern error have in common. */
 abstract class ReportedError {
@@ -33,7 +34,7 @@ abstract class ReportedError {
 
   /** The public fields. */
   toJSON(): Document {
-    return { ...(this as object) };
+    return withoutBigInts({ ...(this as object) }) as Document;
   }
 }
 

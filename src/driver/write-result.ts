@@ -3,7 +3,7 @@ import type { Document } from '../bson/values';
 import { LogicException } from '../errors/exceptions';
 import type { Runtime } from '../execution/runtime';
 import type { WriteTally } from '../execution/write-tally';
-import { INSPECT, show } from './inspect';
+import { INSPECT, show, withoutBigInts } from './inspect';
 import { Server } from './server';
 import { WriteConcernError, WriteError } from './write-errors';
 
@@ -86,7 +86,7 @@ export class WriteResult {
       modifiedCount: this.getModifiedCount(),
       deletedCount: this.getDeletedCount(),
       upsertedCount: this.getUpsertedCount(),
-      upsertedIds: this.getUpsertedIds(),
+      upsertedIds: withoutBigInts(this.getUpsertedIds()),
       writeErrors: this.getWriteErrors(),
       writeConcernError: this.getWriteConcernError(),
     };
@@ -94,7 +94,7 @@ export class WriteResult {
 
   /** @internal */
   [INSPECT](depth: number, options: InspectOptions): string {
-    return show('WriteResult', this.toJSON(), depth, options);
+    return show('WriteResult', { ...this.toJSON(), upsertedIds: this.getUpsertedIds() }, depth, options);
   }
 
   #known(count: number): number | null {

@@ -9,6 +9,7 @@ import { type CommandOutcome, startCommand } from '../monitoring/command-events'
 import { commandOf, type Message } from '../wire/message';
 import type { Reply } from '../wire/reply';
 import { assemble, type Identity, isRetryableWrite } from './assemble';
+import { throwToCaller } from './caller-stack';
 import { Link } from './link';
 import { type Call, MORE, type Operation } from './operation';
 import { pause } from './pause';
@@ -326,13 +327,4 @@ class Execution<T> implements ReplyHandler {
     this.#outcome = undefined;
     outcome?.failed(error, now() - this.#sentAt);
   }
-}
-
-/** An exception made in a socket's callback has a useless stack. Thrown from here, it gets the caller's chain of awaits. */
-async function throwToCaller(error: unknown): Promise<never> {
-  // By the second turn, the caller's promise has been linked to this one.
-  await Promise.resolve();
-  await Promise.resolve();
-  if (error instanceof DriverException) Error.captureStackTrace(error, throwToCaller);
-  throw error;
 }
