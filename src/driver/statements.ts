@@ -36,7 +36,7 @@ export interface DeleteOptions {
   readonly hint?: string | object;
 }
 
-/** What the caller says an update is. A pipeline counts as operators. @internal */
+/** What the caller says an update is. A pipeline counts as operators. */
 export type UpdateForm = 'operators' | 'replacement' | 'either';
 
 const UPDATE_OPTIONS = new Set(['multi', 'upsert', 'arrayFilters', 'collation', 'hint', 'sort']);

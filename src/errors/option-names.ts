@@ -20,7 +20,8 @@ export function checkOptionNames(what: string, options: unknown, known: Readonly
     throw new InvalidArgumentException(`${what}: expected an object of options, not ${kindOf(options)}.`);
   }
   for (const name in options) {
-    if (!known.has(name)) throw unknownOption(what, name, known);
+    if (!known.has(name) && !Object.prototype.propertyIsEnumerable.call(Object.prototype, name))
+      throw unknownOption(what, name, known);
   }
 }
 

@@ -51,7 +51,6 @@ class Execution<T> implements ReplyHandler {
   #reauthenticated = false;
   #outcome: CommandOutcome | undefined;
   #sentAt = 0;
-  #operationId: number | undefined;
 
   constructor(runtime: Runtime, operation: Operation<T>, call: Call, resolve: (result: T | Promise<never>) => void) {
     this.#operation = operation;
@@ -307,10 +306,9 @@ class Execution<T> implements ReplyHandler {
   }
 
   #publishStart(message: Message): void {
-    const { runtime, connection } = this.#link;
+    const { runtime, connection, operationId } = this.#link;
     const { commandName, requestId } = message;
     const { address, id: connectionId, serverConnectionId, serviceId } = connection;
-    const operationId = (this.#operationId ??= requestId);
     const where = { databaseName: this.#operation.database, address, connectionId, serverConnectionId, serviceId };
     this.#outcome = startCommand(runtime.hub, {
       command: commandOf(message),

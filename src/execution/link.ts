@@ -8,10 +8,14 @@ import type { Call, Lease } from './operation';
 import { type Failures, NO_FAILURES } from './retry-policy';
 import type { Runtime } from './runtime';
 
+let lastOperationId = 0;
+
 /** What one operation holds while it runs: a server and a connection for each attempt, and a session throughout. */
 export class Link {
   readonly runtime: Runtime;
   readonly call: Call;
+  /** Ties together the events and log messages of the operation's commands. */
+  readonly operationId = ++lastOperationId;
   failures: Failures = NO_FAILURES;
   #server: TopologyServer | undefined;
   #connection: Connection | undefined;

@@ -24,6 +24,7 @@ export function route(
   const criteria: Criteria = {
     readPreference: call.readPreference ?? PRIMARY,
     operationName: operation.commandName,
+    operationId: link.operationId,
     deprioritized,
     address: pin?.server.address ?? call.address,
     secondaryWriteWireVersion: operation.secondaryWriteWireVersion,
