@@ -17,7 +17,7 @@ export { Query, type QueryOptions } from './driver/query';
 export { Server } from './driver/server';
 export { Session } from './driver/session';
 export type { SessionOptions, TransactionOptions } from './driver/session-options';
-export type { DeleteOptions, UpdateOptions } from './driver/statements';
+export { type DeleteOptions, encodeUpdate, type UpdateForm, type UpdateOptions } from './driver/statements';
 export type { StreamBulkWriteOptions } from './driver/stream-bulk-write';
 export type { TimeoutMode, WaitOptions } from './driver/wait-options';
 export { WriteConcernError, WriteError } from './driver/write-errors';

@@ -83,59 +83,73 @@ export class Decoder extends ScalarReader {
     const values = this.#values;
     const base = this.#top;
     let shape: Shape = parent.root();
-    let name: string | undefined;
     let top = base;
-    try {
-      while (this.offset < end) {
-        const start = this.offset;
-        let next = shape.guess;
-        if (next !== undefined && next.key.isAt(view, start + 1, end)) {
-          this.offset = start + 1 + next.key.size;
-        } else {
-          name = undefined;
-          this.#readKey(end);
-          next = this.#key && shape.follow(this.#key);
-          if (next === undefined) {
-            this.offset = start;
-            break;
-          }
-        }
-        shape = next;
-        name = next.key.name;
-        this.#top = top;
-        values[top++] = this.#value(bytes[start], end, next.key, name, rules);
+    while (this.offset < end) {
+      const type = bytes[this.offset];
+      let next = shape.match(view, this.offset + 1, end);
+      if (next === undefined) {
+        const name = this.#readKey(end);
+        next = this.#key && shape.follow(this.#key);
+        if (next === undefined)
+          return this.#offShape(
+            top > base ? shape.build(values, base) : undefined,
+            base,
+            type,
+            name,
+            end,
+            parent,
+            rules,
+          );
+      } else {
+        this.offset += 1 + next.key.size;
       }
-    } catch (error) {
-      throw Fault.under(error, name);
+      shape = next;
+      this.#top = top;
+      values[top++] = this.#field(type, end, next.key, next.key.name, rules);
     }
-    const document = shape.build(values, base);
     this.#top = base;
-    if (this.offset < end) this.#fields(end, parent, rules, document);
-    return document;
+    return shape.build(values, base);
+  }
+
+  /** The rest of a document that has left the known shapes, from the field whose key was just read. */
+  #offShape(
+    known: Document | undefined,
+    base: number,
+    type: number,
+    name: string,
+    end: number,
+    parent: Key,
+    rules: Rules,
+  ): Document {
+    // An object made without a prototype is a hash table from the start, so V8 builds no hidden class for each new key.
+    const document = known ?? (Object.create(null) as Document);
+    this.#top = base;
+    for (;;) {
+      const value = this.#field(type, end, this.#key ?? parent, name, rules);
+      if (known === undefined || !(name in Object.prototype)) document[name] = value;
+      else Object.defineProperty(document, name, { value, enumerable: true, writable: true, configurable: true });
+      if (this.offset >= end) return known ?? (Object.setPrototypeOf(document, Object.prototype) as Document);
+      type = this.bytes[this.offset];
+      name = this.#readKey(end);
+    }
   }
 
   #map(end: number, parent: Key, rules: Rules): Map<string, unknown> {
     const map = new Map<string, unknown>();
-    this.#fields(end, parent, rules, map);
-    return map;
-  }
-
-  /** The plain way, with no shapes: for Maps, and for the rest of a document once it has left the known shapes. */
-  #fields(end: number, parent: Key, rules: Rules, into: Document | Map<string, unknown>): void {
-    const map = into instanceof Map ? into : undefined;
     while (this.offset < end) {
       const type = this.bytes[this.offset];
       const name = this.#readKey(end);
-      const key = this.#key;
-      let value: unknown;
-      try {
-        value = this.#value(type, end, key ?? parent, name, rules);
-      } catch (error) {
-        throw Fault.under(error, name);
-      }
-      if (map !== undefined) map.set(name, value);
-      else if (key !== undefined || !(name in Object.prototype)) (into as Document)[name] = value;
-      else Object.defineProperty(into, name, { value, enumerable: true, writable: true, configurable: true });
+      map.set(name, this.#field(type, end, this.#key ?? parent, name, rules));
+    }
+    return map;
+  }
+
+  #field(type: number, limit: number, key: Key, name: string, rules: Rules): unknown {
+    try {
+      // The commonest type skips two calls.
+      return type === BsonType.string ? this.string(limit) : this.#value(type, limit, key, name, rules);
+    } catch (error) {
+      throw Fault.under(error, name);
     }
   }
 

@@ -120,10 +120,10 @@ function writeFields(writer: Writer, fields: Document, role: Role, depth: number
   let key: string | undefined;
   try {
     if (marker !== undefined) writeElement(writer, '__pclass', marker, role, depth);
-    // V8 turns this pair of for-in and hasOwnProperty into direct loads, with no list of keys.
-    for (key in fields) {
-      if (!Object.prototype.hasOwnProperty.call(fields, key) || (marker !== undefined && key === '__pclass')) continue;
-      writeElement(writer, key, fields[key], role, depth);
+    const keys = Object.keys(fields);
+    for (let i = 0; i < keys.length; i++) {
+      key = keys[i];
+      if (marker === undefined || key !== '__pclass') writeElement(writer, key, fields[key], role, depth);
     }
   } catch (error) {
     throw Fault.under(error, key, fields);

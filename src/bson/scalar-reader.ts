@@ -148,13 +148,9 @@ export class ScalarReader {
   /** Bytes in memory of their own, so that keeping them keeps nothing else alive. */
   protected copy(start: number, size: number): Buffer {
     // V8 keeps up to 64 bytes on its heap, which is far cheaper than a separate allocation.
-    if (size > 64) {
-      const copy = Buffer.allocUnsafeSlow(size);
-      this.bytes.copy(copy, 0, start, start + size);
-      return copy;
-    }
-    const copy = Buffer.alloc(size);
-    for (let i = 0; i < size; i++) copy[i] = this.bytes[start + i];
+    const copy = size > 64 ? Buffer.allocUnsafeSlow(size) : Buffer.alloc(size);
+    if (size > 64) this.bytes.copy(copy, 0, start, start + size);
+    else for (let i = 0; i < size; i++) copy[i] = this.bytes[start + i];
     return copy;
   }
 
@@ -195,7 +191,7 @@ export class ScalarReader {
     this.offset = optionsEnd + 1;
     // The constructor refuses flags such as `g`, which other tools do store.
     const regex = new BSONRegExp(pattern);
-    regex.options = [...options].sort().join('');
+    regex.options = options.length > 1 ? [...options].sort().join('') : options;
     return regex;
   }
 }

@@ -7,6 +7,7 @@ const KEY_SLOTS = 4096;
 const LONGEST_KEY = 128;
 /** V8 keeps about this many properties inside an object; a wider document gains nothing from a shape. */
 const WIDEST_SHAPE = 250;
+const MOST_SCANNED = 8;
 const MOST_SHAPES = 16_384;
 const MOST_CONSTRUCTORS = 512;
 /** Compiling costs about as much as building this many objects the plain way. */
@@ -14,7 +15,7 @@ const USES_BEFORE_COMPILING = 48;
 /** Once the tree is full, it starts afresh after turning this many documents away: the workload may have changed. */
 const REFUSALS_BEFORE_RESET = 250_000;
 
-type ShapeConstructor = new (values: unknown[], base: number) => Document;
+type Builder = (values: unknown[], base: number) => Document;
 
 /** A key that has been seen more than once. */
 export class Key {
@@ -57,10 +58,11 @@ export class Shape {
   guess: Shape | undefined = undefined;
   readonly #parent: Shape | undefined;
   readonly #width: number;
-  #followers: Map<Key, Shape> | undefined;
+  readonly #firstFollowers: Shape[] = [];
+  #otherFollowers: Map<Key, Shape> | undefined;
   #names: string[] | undefined;
   #uses = 0;
-  #construct: ShapeConstructor | undefined;
+  #construct: Builder | undefined;
 
   constructor(key: Key, parent: Shape | undefined) {
     this.key = key;
@@ -69,9 +71,19 @@ export class Shape {
     cache.shapes++;
   }
 
-  /** This shape and then `key`, unless there is no room for it. */
+  /** The follower whose key lies at `start`, if it is one of the first few. This is cheaper than hashing the key. */
+  match(view: DataView, start: number, limit: number): Shape | undefined {
+    const { guess } = this;
+    if (guess === undefined || guess.key.isAt(view, start, limit)) return guess;
+    const followers = this.#firstFollowers;
+    for (let i = 0; i < followers.length; i++)
+      if (followers[i].key.isAt(view, start, limit)) return (this.guess = followers[i]);
+    return undefined;
+  }
+
+  /** This shape and then `key`, which `match` did not find; unless there is no room for it. */
   follow(key: Key): Shape | undefined {
-    let next = this.#followers?.get(key);
+    let next = this.#otherFollowers?.get(key);
     if (next === undefined) {
       if (this.#width >= WIDEST_SHAPE) return undefined;
       if (cache.shapes >= MOST_SHAPES) {
@@ -79,15 +91,15 @@ export class Shape {
         return undefined;
       }
       next = new Shape(key, this);
-      // Most shapes have one follower, which `guess` holds without a Map.
-      if (this.guess !== undefined) (this.#followers ??= new Map([[this.guess.key, this.guess]])).set(key, next);
+      if (this.#firstFollowers.length < MOST_SCANNED) this.#firstFollowers.push(next);
+      else (this.#otherFollowers ??= new Map()).set(key, next);
     }
     return (this.guess = next);
   }
 
   /** An object with this shape's keys, and the values from `base` on. */
   build(values: unknown[], base: number): Document {
-    if (this.#construct !== undefined) return new this.#construct(values, base);
+    if (this.#construct !== undefined) return this.#construct(values, base);
     const names = (this.#names ??= this.#listNames());
     if (++this.#uses === USES_BEFORE_COMPILING && cache.constructors++ < MOST_CONSTRUCTORS)
       this.#construct = compile(names);
@@ -147,17 +159,18 @@ export function learnKey(hash: number, name: string, view: DataView, start: numb
 }
 
 /** The source holds only numbers: the keys are passed in as values, and never become code. */
-function compile(names: readonly string[]): ShapeConstructor | undefined {
+function compile(names: readonly string[]): Builder | undefined {
   if (!mayCompile) return undefined;
   const constants = names.map((_, i) => `const k${i} = names[${i}];`).join('');
   const stores = names.map((_, i) => `this[k${i}] = values[base + ${i}];`).join('');
   // The serial number keeps V8 from sharing one function, and its inline caches, between shapes of one width.
-  const source = `'use strict'; /* ${compiled++} */ ${constants} return function (values, base) { ${stores} };`;
+  const source = `'use strict'; /* ${compiled++} */ ${constants}
+    function Shaped(values, base) { ${stores} }
+    Shaped.prototype = Object.prototype;
+    return (values, base) => new Shaped(values, base);`;
   try {
     // eslint-disable-next-line @typescript-eslint/no-implied-eval
-    const construct = (new Function('names', source) as (names: readonly string[]) => ShapeConstructor)(names);
-    construct.prototype = Object.prototype;
-    return construct;
+    return (new Function('names', source) as (names: readonly string[]) => Builder)(names);
   } catch {
     // The runtime forbids generated code; objects are built the plain way.
     mayCompile = false;

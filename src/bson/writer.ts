@@ -1,11 +1,12 @@
 import { Fault } from './fault';
 import { type FastBuffer, MAX_ENCODED_SIZE } from './format';
+import { headerWords } from './key-cache';
 
 const INITIAL_SIZE = 16 * 1024;
 /** A writer that grew past this gives its memory back when it is released. */
 const LARGEST_KEPT = 4 * 1024 * 1024;
 /** Up to this length a loop over the characters beats the call into the runtime. */
-const SHORT_STRING = 24;
+const SHORT_STRING = 20;
 
 let spare: Writer | undefined;
 
@@ -139,9 +140,18 @@ export class Writer {
   }
 
   /** An element's type and key. Its value comes next. */
-  header(type: number, key: string): void {
-    this.byte(type);
-    this.cstring(key, 'a key');
+  header(type: number, name: string): void {
+    const words = headerWords(name);
+    if (words === undefined) {
+      this.byte(type);
+      this.cstring(name, 'a key');
+      return;
+    }
+    this.reserve(words.length * 4);
+    const { view, offset } = this;
+    view.setInt32(offset, words[0] | type, true);
+    for (let i = 1; i < words.length; i++) view.setInt32(offset + i * 4, words[i], true);
+    this.offset = offset + name.length + 2;
   }
 
   /** Room for an array item's type, and its index as the key. */

@@ -3,9 +3,10 @@ import { Elements } from '../bson/elements';
 import { writeDocument, writeField } from '../bson/encoder';
 import { Fault } from '../bson/fault';
 import { BsonType } from '../bson/format';
+import { RawDocument } from '../bson/raw-document';
 import { writeObjectId } from '../bson/scalar-writer';
 import { ObjectId } from '../bson/values';
-import type { Writer } from '../bson/writer';
+import { Writer } from '../bson/writer';
 import { InvalidArgumentException } from '../errors/exceptions';
 import { checkOptionNames, kindOf } from '../errors/option-names';
 import { booleanOption, writeOption, wrongOption } from './option-values';
@@ -43,6 +44,8 @@ const UPDATE_OPTIONS = new Set(['multi', 'upsert', 'arrayFilters', 'collation', 
 const DELETE_OPTIONS = new Set(['limit', 'collation', 'hint']);
 /** An `_id` field that holds an ObjectId. */
 const ID_FIELD_SIZE = 17;
+/** The type byte and the key of `u`. */
+const CHANGE_HEADER_SIZE = 3;
 const DOLLAR = 0x24;
 
 /** Writes a document with an `_id`, which is left in `writer.rootId`. Returns where the document begins. */
@@ -74,23 +77,10 @@ export function writeUpdate(
   checkOptionNames(owner, options, UPDATE_OPTIONS);
   const multi = booleanOption(owner, 'multi', options.multi) === true;
   const start = writeFilter(writer, filter);
-  const at = writer.offset + 3;
-  const type = writeField(writer, 'u', update, 'update', 'the update');
-  if (type !== BsonType.document && type !== BsonType.array) {
-    throw new InvalidArgumentException(`${owner}: the update must be a document or a pipeline, not ${kindOf(update)}.`);
-  }
-  if (type === BsonType.array || hasOperators(writer, at)) {
-    if (form === 'replacement')
-      throw new InvalidArgumentException('A replacement cannot hold update operators or be a pipeline.');
-  } else {
-    if (form === 'operators')
-      throw new InvalidArgumentException('An update needs operators, as in { $set: … }, or a pipeline.');
-    if (multi)
-      throw new InvalidArgumentException(
-        `${owner}: a replacement cannot be used with "multi"; did you mean { $set: … }?`,
-      );
-    if (writer.droppedOperator)
-      throw new InvalidArgumentException(`${owner}: every operator of the update is undefined.`);
+  if (writeChange(writer, owner, update, form) === 'replacement' && multi) {
+    throw new InvalidArgumentException(
+      `${owner}: a replacement cannot be used with "multi"; did you mean { $set: … }?`,
+    );
   }
   if (multi) writeOption(writer, owner, 'multi', true, 'any');
   writeOption(writer, owner, 'upsert', options.upsert, 'boolean');
@@ -98,6 +88,44 @@ export function writeUpdate(
   writeOption(writer, owner, 'sort', options.sort, 'document');
   closeStatement(writer, start, owner, options);
   return multi;
+}
+
+/**
+ * Encodes an update, a pipeline or a replacement as `BulkWrite.update` does, to be put in a Command such as
+ * `findAndModify`, where `undefined` would otherwise throw. With a `form`, the other kind is refused.
+ */
+export function encodeUpdate(update: object, form: UpdateForm = 'either'): RawDocument {
+  const writer = Writer.acquire();
+  try {
+    const kind = writeChange(writer, 'encodeUpdate', update, form);
+    return RawDocument.adopt(writer.copy(CHANGE_HEADER_SIZE), kind === 'pipeline');
+  } finally {
+    Writer.release(writer);
+  }
+}
+
+/** Writes the `u` field, and says what it holds. */
+function writeChange(
+  writer: Writer,
+  owner: string,
+  update: unknown,
+  form: UpdateForm,
+): 'operators' | 'pipeline' | 'replacement' {
+  const at = writer.offset + CHANGE_HEADER_SIZE;
+  const type = writeField(writer, 'u', update, 'update', 'the update');
+  if (type !== BsonType.document && type !== BsonType.array) {
+    throw new InvalidArgumentException(`${owner}: the update must be a document or a pipeline, not ${kindOf(update)}.`);
+  }
+  if (type === BsonType.array || hasOperators(writer, at)) {
+    if (form === 'replacement')
+      throw new InvalidArgumentException('A replacement cannot hold update operators or be a pipeline.');
+    return type === BsonType.array ? 'pipeline' : 'operators';
+  }
+  if (writer.droppedOperator)
+    throw new InvalidArgumentException(`${owner}: every operator of the update is undefined.`);
+  if (form === 'operators')
+    throw new InvalidArgumentException('An update needs operators, as in { $set: … }, or a pipeline.');
+  return 'replacement';
 }
 
 /** Writes a delete statement, and returns whether it may touch many documents. */
@@ -139,7 +167,7 @@ function hasOperators(writer: Writer, at: number): boolean {
       const isOperator = writer.buffer[field.start + 1] === DOLLAR;
       if ((operator ??= isOperator) === isOperator) continue;
       throw new InvalidArgumentException(
-        `BulkWrite.update: the update mixes operators with plain fields, at ${JSON.stringify(field.key())}. Put the fields under $set.`,
+        `The update mixes operators with plain fields, at ${JSON.stringify(field.key())}. Put the fields under $set.`,
       );
     }
   } catch (error) {
