@@ -64,6 +64,11 @@ export class Deadline {
     return this.#endsAt === Infinity ? Infinity : this.#endsAt - now();
   }
 
+  /** Whether `thrown` is the reason of its signal, which may be any value, one of the driver's exceptions included. */
+  isAbortedBy(thrown: unknown): boolean {
+    return this.signal?.aborted === true && thrown === this.signal.reason;
+  }
+
   /** Throws the signal's reason or the timeout, if either has come. */
   check(activity: Activity): void {
     if (this.signal?.aborted) throw this.signal.reason;

@@ -89,9 +89,13 @@ export class Session implements AsyncDisposable {
 
   /** Commits, after the operations called before it. It may be called again after an UnknownTransactionCommitResult. */
   async commitTransaction(options: WaitOptions = {}): Promise<void> {
-    const committing = commit(this.#runtime, this.#state, this.#deadlineFor('commitTransaction', options));
-    this.#runtime.closables.delete(this.#openTransaction);
-    await committing;
+    try {
+      await commit(this.#runtime, this.#state, this.#deadlineFor('commitTransaction', options));
+    } finally {
+      const { transaction } = this.#state;
+      const holdsLocks = transaction?.isActive || (transaction?.hasStarted && !transaction.endWasSent);
+      if (!holdsLocks) this.#runtime.closables.delete(this.#openTransaction);
+    }
   }
 
   /** Aborts, after the operations called before it. No failure rejects it: the server aborts by itself in the end. */
@@ -131,9 +135,14 @@ export class Session implements AsyncDisposable {
     }
   }
 
-  /** Aborts any open transaction, and ends the session after the operations called before it. It never rejects. */
-  endSession(): Promise<void> {
-    return this.#end(Deadline.start(this.#settings.timeoutMS));
+  /** Aborts any open transaction, and ends the session after the operations called before it. No failure rejects it. */
+  async endSession(options: WaitOptions = {}): Promise<void> {
+    checkOptionNames('endSession', options, WAIT_OPTIONS);
+    const deadline = deadlineOf('endSession', options, undefined, this.#settings.timeoutMS);
+    // The deadline ends the wait; the session still ends when its turn comes.
+    await deadline.race('ending a session.', this.#end(deadline.withSignal(undefined))).catch((error) => {
+      if (deadline.isAbortedBy(error)) throw error;
+    });
   }
 
   /** Ends the session, for `await using`. */
@@ -241,20 +250,19 @@ export class Session implements AsyncDisposable {
     this.#runtime.closables.add(this.#openTransaction);
   }
 
-  async #abort(deadline: Deadline): Promise<void> {
+  #abort(deadline: Deadline): Promise<void> {
     this.#runtime.closables.delete(this.#openTransaction);
-    await abort(this.#runtime, this.#state, deadline).catch(() => undefined);
+    return abort(this.#runtime, this.#state, deadline);
   }
 
   #end(deadline: Deadline): Promise<void> {
     const state = this.#state;
     if (this.#ending !== undefined) return this.#ending;
-    if (this.isInTransaction()) void this.#abort(deadline);
+    void this.#abort(deadline);
     state.hasEnded = true;
     abandoned.unregister(state);
     return (this.#ending = new Promise((resolve) => {
       state.turns.run(() => {
-        state.transaction?.unpin();
         state.isReleased = true;
         release(this.#runtime, state.serverSession);
         resolve();

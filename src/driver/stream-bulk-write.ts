@@ -50,6 +50,8 @@ class BulkStream {
   #first = 0;
   /** How many operations the source has given. A failure accounts for every one. */
   #taken = 0;
+  /** The last part's commands; and those together with the `onProgress` after them, which no deadline can end. */
+  #executing: Promise<void> | undefined;
   #sending: Promise<void> | undefined;
   #failure: { readonly error: unknown } | undefined;
   /** Whether nothing more may be sent. */
@@ -70,7 +72,19 @@ class BulkStream {
     this.#tally = tallyFor(this.#call);
   }
 
-  async run(operations: Iterable<WriteModel> | AsyncIterable<WriteModel>): Promise<WriteResult> {
+  /** A commit that is called meanwhile waits for the whole stream, as it does for any other operation. */
+  run(operations: Iterable<WriteModel> | AsyncIterable<WriteModel>): Promise<WriteResult> {
+    const { transaction } = this.#call;
+    const running = this.#write(operations);
+    if (transaction === undefined) return running;
+    const over: Promise<void> = running
+      .catch((error) => transaction.noteFailure(error))
+      .then(() => void transaction.streams.delete(over));
+    transaction.streams.add(over);
+    return running;
+  }
+
+  async #write(operations: Iterable<WriteModel> | AsyncIterable<WriteModel>): Promise<WriteResult> {
     const { deadline } = this.#call;
     const tally = this.#tally;
     try {
@@ -80,7 +94,7 @@ class BulkStream {
       this.#stop(error);
     }
     if (deadline.signal?.aborted && this.#failure !== undefined) throw deadline.signal.reason;
-    await this.#sending;
+    await this.#executing?.catch(() => undefined);
     for (let index = this.#first; index < this.#taken; index++) tally.unattempted.push(index);
     if (this.#failure === undefined) return resultOf(this.#runtime, tally, this.#call);
     throw tally.server === undefined
@@ -132,7 +146,7 @@ class BulkStream {
     const tally = this.#tally;
     const call = this.#call;
     const operation = new Part(this.#target.database, this.#target.collection, part.claim(), tally);
-    await execute(this.#runtime, operation, call);
+    await (this.#executing = execute(this.#runtime, operation, call));
     if (operation.hasStopped) this.#isStopped = true;
     await this.#onProgress?.(WriteResult.of(this.#runtime, tally), end - tally.unattempted.length);
   }

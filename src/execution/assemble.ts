@@ -75,8 +75,8 @@ export function assemble(operation: Operation<unknown>, link: Link, identity: Id
 }
 
 /** The time that a server can be given: what is left, less the way there and back. */
-export function serverTimeMS({ call, server }: Link): number {
-  return Math.min(Math.floor(call.deadline.remaining() - server.description.minRoundTripTime), LARGEST_MAX_TIME_MS);
+export function serverTimeMS({ call, description }: Link): number {
+  return Math.min(Math.floor(call.deadline.remaining() - description.minRoundTripTime), LARGEST_MAX_TIME_MS);
 }
 
 /** Appends a write concern unless it is the server's default. `timeoutMS` takes the place of its `wtimeout`. */
@@ -94,11 +94,11 @@ export function writeWriteConcern(writer: Writer, concern: WriteConcern, timeout
   }
 }
 
-function checkSupport({ call, server, connection }: Link): void {
+function checkSupport({ call, server, description, connection }: Link): void {
   if (call.session === undefined) return;
   if (!connection.supportsSessions)
     throw new RuntimeException(`The server at ${server.address} does not support sessions.`);
-  if (call.transaction !== undefined && server.description.type === 'Standalone') {
+  if (call.transaction !== undefined && description.type === 'Standalone') {
     throw new RuntimeException(
       `Transactions need a replica set or a sharded cluster, and ${server.address} is a standalone server. ` +
         'A replica set of one member is enough: start mongod with --replSet, and run replSetInitiate once.',
@@ -114,7 +114,7 @@ export function isRetryableWrite({ kind, retryable }: Operation<unknown>, link: 
   const { transaction, writeConcern } = link.call;
   if (kind !== 'write' || !retryable || transaction !== undefined || !link.runtime.settings.options.retryWrites)
     return false;
-  return writeConcern?.isAcknowledged() !== false && link.hasServer && link.server.description.type !== 'Standalone';
+  return writeConcern?.isAcknowledged() !== false && link.hasServer && link.description.type !== 'Standalone';
 }
 
 function writeSession(writer: Writer, operation: Operation<unknown>, link: Link, identity: Identity): void {
@@ -159,7 +159,7 @@ function writeReadPreference(
   const { readPreference: asked, address } = link.call;
   if (asked === undefined) return;
   const topology = link.runtime.topology.description;
-  const serverType = link.server.description.type;
+  const serverType = link.description.type;
   const used = effectiveReadPreference(topology, {
     readPreference: asked,
     operationName: commandName,

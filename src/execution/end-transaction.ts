@@ -1,7 +1,7 @@
 import { writeField } from '../bson/encoder';
 import { BsonType } from '../bson/format';
 import type { Writer } from '../bson/writer';
-import type { Deadline } from '../connection/deadline';
+import { Deadline } from '../connection/deadline';
 import { WriteConcern } from '../options/write-concern';
 import type { ClientSession } from '../sessions/client-session';
 import { checkTransition, type Transaction } from '../sessions/transaction';
@@ -14,8 +14,8 @@ import type { Runtime } from './runtime';
 /** How long a repeated commit waits for a majority, unless the transaction's own write concern says. */
 const REPEAT_WTIMEOUT_MS = 10_000;
 
-/** Commits once the session's earlier operations are done. Throws at once if the state does not allow it. */
-export function commit(runtime: Runtime, session: ClientSession, deadline: Deadline): Promise<void> {
+/** Commits once the session's earlier operations are done. If one of them fails meanwhile, aborts instead. */
+export async function commit(runtime: Runtime, session: ClientSession, deadline: Deadline): Promise<void> {
   checkTransition(session.state, 'commit');
   const transaction = session.transaction as Transaction;
   const { writeConcern, maxCommitTimeMS } = transaction.settings;
@@ -32,29 +32,60 @@ export function commit(runtime: Runtime, session: ClientSession, deadline: Deadl
       writeField(writer, 'maxTimeMS', maxCommitTimeMS, 'data', 'maxCommitTimeMS');
     }
   };
-  return execute(runtime, endOperation('commit', transaction, writeOptions), { deadline, session, transaction });
-}
-
-/** Aborts once the session's earlier operations are done. Throws at once if the state does not allow it. */
-export function abort(runtime: Runtime, session: ClientSession, deadline: Deadline): Promise<void> {
-  checkTransition(session.state, 'abort');
-  const transaction = session.transaction as Transaction;
-  transaction.state = 'aborted';
-  const writeOptions = (writer: Writer): void =>
-    writeWriteConcern(writer, transaction.settings.writeConcern, deadline.timeoutMS);
-  const aborting = execute(runtime, endOperation('abort', transaction, writeOptions), {
-    deadline,
+  if (transaction.streams.size > 0)
+    await deadline.race('waiting for a stream of writes.', Promise.all(transaction.streams));
+  const mayFailFirst = session.turns.isBusy || transaction.failure !== undefined;
+  session.turns.run(() => (transaction.isOver = true));
+  const operation = endOperation('commit', transaction, writeOptions, () => transaction.failure === undefined);
+  const committing = execute(runtime, operation, { deadline, session, transaction });
+  if (!mayFailFirst) return await committing;
+  // Queued now, so that no later call comes between.
+  const undoing = rollBack(
+    runtime,
     session,
     transaction,
-  });
+    Deadline.start(deadline.timeoutMS),
+    () => transaction.failure !== undefined,
+  );
+  await committing;
+  if (transaction.failure === undefined) return;
+  transaction.state = 'aborted';
+  await deadline.race('aborting the transaction.', undoing);
+  throw transaction.failure.error;
+}
+
+/**
+ * Aborts once the session's earlier operations are done, unless the server has been sent a commit or an abort by then.
+ * It never rejects: the server aborts by itself in the end.
+ */
+export async function abort(runtime: Runtime, session: ClientSession, deadline: Deadline): Promise<void> {
+  const { transaction } = session;
+  if (transaction === undefined) return;
+  if (transaction.isActive) transaction.state = 'aborted';
+  session.turns.run(() => (transaction.isOver = true));
+  const aborting = rollBack(runtime, session, transaction, deadline, () => !transaction.endWasSent);
   session.turns.run(() => transaction.unpin());
-  return aborting;
+  await aborting;
+}
+
+async function rollBack(
+  runtime: Runtime,
+  session: ClientSession,
+  transaction: Transaction,
+  deadline: Deadline,
+  isWanted: () => boolean,
+): Promise<void> {
+  const writeOptions = (writer: Writer): void =>
+    writeWriteConcern(writer, transaction.settings.writeConcern, deadline.timeoutMS);
+  const operation = endOperation('abort', transaction, writeOptions, isWanted);
+  await execute(runtime, operation, { deadline, session, transaction }).catch(() => undefined);
 }
 
 function endOperation(
   kind: 'commit' | 'abort',
   transaction: Transaction,
   writeOptions: (writer: Writer, link: Link) => void,
+  isWanted: () => boolean,
 ): Operation<void> {
   const commandName = `${kind}Transaction`;
   return {
@@ -62,7 +93,7 @@ function endOperation(
     commandName,
     database: 'admin',
     retryable: true,
-    isNeedless: () => !transaction.hasStarted,
+    isNeedless: () => !transaction.hasStarted || !isWanted(),
     write(writer, link): undefined {
       writer.header(BsonType.int32, commandName);
       writer.int32(1);

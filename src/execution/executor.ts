@@ -100,6 +100,8 @@ class Execution<T> implements ReplyHandler {
     const { kind } = this.#operation;
     if (runtime.isClosed && kind !== 'cleanup' && kind !== 'abort') throw closedError();
     if (call.session?.isReleased) throw new LogicException('The session has ended.');
+    if (call.transaction?.isOver && kind !== 'commit' && kind !== 'abort')
+      throw new LogicException('The transaction has ended.');
     if (call.deadline.canEnd)
       call.deadline.check(() => `about to send ${JSON.stringify(this.#operation.commandName)}.`);
   }
@@ -111,6 +113,7 @@ class Execution<T> implements ReplyHandler {
     const message = assemble(this.#operation, link, this.#identity);
     if (transaction !== undefined) {
       transaction.markStarted();
+      transaction.endWasSent ||= transaction.isOver;
       link.pinTransaction();
     }
     this.#wasSent = true;
@@ -201,15 +204,16 @@ class Execution<T> implements ReplyHandler {
     const { call, runtime } = link;
     const { options } = runtime.settings;
     this.#publishFailure(error);
-    if (!(error instanceof DriverException) || this.#resolve === undefined) return this.#reject(error);
+    if (!(error instanceof DriverException) || call.deadline.isAbortedBy(error) || this.#resolve === undefined)
+      return this.#reject(error);
     const attempt = this.#describeAttempt();
-    for (const label of labelsFor(attempt, error)) error.addErrorLabel(label);
+    for (const label of labelsFor(attempt, error, link.failures)) error.addErrorLabel(label);
     const earlier = link.failures.error;
     const failures = (link.failures = withFailure(link.failures, attempt, error, reply));
     const retries = !runtime.isClosed && mayRetry(attempt, error, failures, options);
     const endsWithReply = !retries && failures.reply !== undefined && !(error instanceof OperationTimeoutException);
     if (endsWithReply && this.#operation.readsWriteConcernError) return this.#read(failures.reply);
-    if (retries && link.hasServer && deprioritizes(error, link.server.description.type === 'Mongos', options)) {
+    if (retries && link.hasServer && deprioritizes(error, link.description.type === 'Mongos', options)) {
       (this.#deprioritized ??= []).push(link.server.address);
     }
     link.releaseServer();
@@ -277,9 +281,12 @@ class Execution<T> implements ReplyHandler {
 
   #explained(error: unknown): unknown {
     const { call, failures } = this.#link;
-    const { signal } = call.deadline;
-    const explained = this.#operation.explain?.(error, failures) ?? error;
-    return signal?.aborted && error === signal.reason ? error : explained;
+    const isAbort = call.deadline.isAbortedBy(error);
+    const known = isAbort && this.#wasSent ? { ...failures, anySent: true, anyMayHaveRun: true } : failures;
+    const explained = this.#operation.explain?.(error, known) ?? error;
+    const thrown = isAbort ? error : explained;
+    if (this.#operation.kind !== 'cleanup') call.transaction?.noteFailure(thrown);
+    return thrown;
   }
 
   #reject(error: unknown): void {

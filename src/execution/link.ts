@@ -2,6 +2,7 @@ import { now } from '../connection/clock';
 import type { Connection } from '../connection/connection';
 import { later, readClusterTime, readLogicalTime } from '../sessions/cluster-time';
 import type { ServerSession } from '../sessions/server-sessions';
+import type { ServerDescription } from '../topology/server-description';
 import type { TopologyServer } from '../topology/topology-server';
 import type { Reply } from '../wire/reply';
 import type { Call, Lease } from './operation';
@@ -18,6 +19,7 @@ export class Link {
   readonly operationId = ++lastOperationId;
   failures: Failures = NO_FAILURES;
   #server: TopologyServer | undefined;
+  #description: ServerDescription | undefined;
   #connection: Connection | undefined;
   /** Whether the connection belongs to a cursor or a transaction, and so stays out of the pool. */
   #isPinned = false;
@@ -31,6 +33,11 @@ export class Link {
   /** The current attempt's server. Operations are called only while there is one. */
   get server(): TopologyServer {
     return this.#server as TopologyServer;
+  }
+
+  /** The server as it was when selected. Another operation's failure may make it Unknown at any moment after that. */
+  get description(): ServerDescription {
+    return this.#description as ServerDescription;
   }
 
   /** The current attempt's connection. Operations are called only while there is one. */
@@ -58,6 +65,7 @@ export class Link {
   useServer(server: TopologyServer): void {
     server.operationCount++;
     this.#server = server;
+    this.#description = server.description;
   }
 
   useConnection(connection: Connection, isPinned: boolean): void {
@@ -80,8 +88,8 @@ export class Link {
     const { transaction } = this.call;
     const { server, connection } = this;
     if (transaction === undefined || transaction.pin !== undefined) return;
-    if (server.description.type === 'Mongos') transaction.pin = { server, connection: undefined };
-    else if (server.description.type === 'LoadBalancer')
+    if (this.description.type === 'Mongos') transaction.pin = { server, connection: undefined };
+    else if (this.description.type === 'LoadBalancer')
       transaction.pin = { server, connection: this.#pin(connection, 'transaction') };
   }
 
@@ -90,7 +98,7 @@ export class Link {
     const { server } = this;
     const serverSession = this.#implicitSession;
     this.#implicitSession = undefined;
-    const needsPin = server.description.type === 'LoadBalancer' && !this.#isPinned;
+    const needsPin = this.description.type === 'LoadBalancer' && !this.#isPinned;
     return { server, serverSession, connection: needsPin ? this.#pin(this.connection, 'cursor') : undefined };
   }
 

@@ -91,7 +91,7 @@ function isRetryableOverload(error: DriverException): boolean {
 }
 
 /** The labels that the driver adds to the server's. */
-export function labelsFor(attempt: Attempt, error: DriverException): string[] {
+export function labelsFor(attempt: Attempt, error: DriverException, earlier: Failures): string[] {
   const { kind } = attempt;
   const labels: string[] = [];
   // A server labels its own errors, but not those of a handshake.
@@ -99,7 +99,11 @@ export function labelsFor(attempt: Attempt, error: DriverException): string[] {
     isNetworkError(error) || isPoolCleared(error) || (!attempt.wasSent && RETRYABLE_CODES.has(error.code));
   if (isInterrupted && attempt.retryable && kind !== 'read') labels.push(ErrorLabel.RetryableWriteError);
   if (kind === 'commit') {
-    if (isInterrupted || leavesCommitUnknown(error)) labels.push(ErrorLabel.UnknownTransactionCommitResult);
+    // An overloaded server's refusal says nothing of an earlier attempt.
+    const staysUnknown =
+      isRetryableOverload(error) && earlier.error?.hasErrorLabel(ErrorLabel.UnknownTransactionCommitResult);
+    if (isInterrupted || staysUnknown || leavesCommitUnknown(error))
+      labels.push(ErrorLabel.UnknownTransactionCommitResult);
   } else if (attempt.inTransaction && (isInterrupted || isSelectionError(error))) {
     labels.push(ErrorLabel.TransientTransactionError);
   }

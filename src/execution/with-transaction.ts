@@ -11,6 +11,8 @@ import type { Runtime } from './runtime';
 const RETRY_WINDOW_MS = 120_000;
 const BACKOFF_INITIAL_MS = 5;
 const BACKOFF_MAX_MS = 500;
+/** A commit can fail with no I/O at all, and repeating it at once would starve the event loop. */
+const COMMIT_PAUSE_MS = 5;
 
 /** The steps of one transaction. */
 export interface TransactionSteps<T> {
@@ -35,9 +37,13 @@ export async function withTransaction<T>(
     steps.start();
     try {
       const result = await runOrAbort(session, deadline, steps);
-      if (session.transaction?.isActive) await commitUntilKnown(window, steps);
+      if (session.transaction?.isActive) await commitUntilKnown(runtime, window, steps);
       return result;
     } catch (error) {
+      // A commit that was never sent would leave the transaction holding its locks.
+      const { transaction } = session;
+      if (transaction?.state === 'committed' && !transaction.endWasSent) void steps.abort();
+      if (deadline.isAbortedBy(error)) throw error;
       if (!hasLabel(error, ErrorLabel.TransientTransactionError) || error instanceof OperationTimeoutException)
         throw error;
       const delay = Math.random() * Math.min(BACKOFF_INITIAL_MS * 1.5 ** attempt, BACKOFF_MAX_MS);
@@ -61,19 +67,20 @@ async function runOrAbort<T>(session: ClientSession, { signal }: Deadline, steps
   }
 }
 
-async function commitUntilKnown(window: Deadline, steps: TransactionSteps<unknown>): Promise<void> {
+async function commitUntilKnown(runtime: Runtime, window: Deadline, steps: TransactionSteps<unknown>): Promise<void> {
   for (;;) {
     try {
       return await steps.commit();
     } catch (error) {
-      const isTimeout = error instanceof OperationTimeoutException;
+      const hasEnded = error instanceof OperationTimeoutException || window.isAbortedBy(error);
       if (
         !hasLabel(error, ErrorLabel.UnknownTransactionCommitResult) ||
-        isTimeout ||
+        hasEnded ||
         error.code === ErrorCode.MaxTimeMSExpired
       )
         throw error;
       if (window.remaining() <= 0) throw window.timeoutAfter('retrying a commit', error);
+      await pause(runtime, Deadline.start(undefined, window.signal), COMMIT_PAUSE_MS);
     }
   }
 }

@@ -50,6 +50,14 @@ export class Transaction {
   number = 0;
   /** Whether a command with `startTransaction` has been sent. */
   hasStarted = false;
+  /** Whether its commit or abort has had its turn, after which nothing else may be sent in it. */
+  isOver = false;
+  /** Whether a commit or an abort has been sent. */
+  endWasSent = false;
+  /** The failure of an operation that a commit was waiting for. The caller could not have seen it, so it stops the commit. */
+  failure: { readonly error: unknown } | undefined;
+  /** Streams of writes under way, which take a turn for each part. None of these promises rejects. */
+  readonly streams = new Set<Promise<unknown>>();
   recoveryToken: Buffer | undefined;
   pin: Pin | undefined;
 
@@ -65,6 +73,11 @@ export class Transaction {
   markStarted(): void {
     this.hasStarted = true;
     if (this.state === 'starting') this.state = 'in_progress';
+  }
+
+  /** Notes that one of its operations has failed. */
+  noteFailure(error: unknown): void {
+    if (this.state === 'committed' && !this.isOver) this.failure ??= { error };
   }
 
   unpin(): void {
