@@ -39,6 +39,7 @@ export {
   UnexpectedValueException,
 } from './errors/exceptions';
 export type { ConnectionExceptionOptions, ConnectionStage, ExceptionOptions } from './errors/exceptions';
+export { checkOptionNames } from './errors/option-names';
 
 export type * from './monitoring/events';
 
@@ -53,8 +54,8 @@ export type {
   OidcCallback,
   Resolver,
 } from './options/driver-options';
-export { ReadConcern } from './options/read-concern';
-export { ReadPreference } from './options/read-preference';
+export { ReadConcern, type ReadConcernLike } from './options/read-concern';
+export { ReadPreference, type ReadPreferenceLike } from './options/read-preference';
 export type {
   ReadPreferenceDocument,
   ReadPreferenceMode,
@@ -63,6 +64,6 @@ export type {
 } from './options/read-preference';
 export { ServerApi, type ServerApiDocument } from './options/server-api';
 export type { UriOptions } from './options/settings';
-export { WriteConcern, type WriteConcernDocument } from './options/write-concern';
+export { WriteConcern, type WriteConcernDocument, type WriteConcernLike } from './options/write-concern';
 
-export type { TransactionState } from './sessions/transaction';
+export type { TransactionSettings, TransactionState } from './sessions/transaction';

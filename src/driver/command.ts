@@ -6,7 +6,7 @@ import { type CommandFacts, factsOf } from '../execution/command-facts';
 import type { GetMoreSettings } from '../execution/server-cursor';
 import { isSensitive } from '../monitoring/redaction';
 import { INSPECT, show } from './inspect';
-import { integerOption } from './option-values';
+import { booleanOption, integerOption } from './option-values';
 
 /** How the cursor of a command is read after its first batch. */
 export interface CommandOptions {
@@ -14,8 +14,10 @@ export interface CommandOptions {
   readonly maxAwaitTimeMS?: number;
   /** The size of later batches. By default the command's own `batchSize` or `cursor.batchSize`; 0 for the server's. */
   readonly batchSize?: number;
-  /** The comment on each `getMore`. By default the command's own. */
+  /** The comment on each `getMore`. By default the command's own; null for none. */
   readonly comment?: unknown;
+  /** False makes the whole reply the one document, even if it has a `cursor` field. True refuses a reply that has none. */
+  readonly cursor?: boolean;
 }
 
 /** A Command, ready to send. @internal */
@@ -23,9 +25,10 @@ export interface EncodedCommand {
   readonly bytes: Buffer;
   readonly facts: CommandFacts;
   readonly getMore: GetMoreSettings;
+  readonly cursor: boolean | undefined;
 }
 
-const OPTION_NAMES = new Set(['maxAwaitTimeMS', 'batchSize', 'comment']);
+const OPTION_NAMES = new Set(['maxAwaitTimeMS', 'batchSize', 'comment', 'cursor']);
 
 /** A database command. It is encoded at once, and can be executed any number of times. */
 export class Command {
@@ -43,10 +46,10 @@ export class Command {
       batchSize,
       limit: undefined,
       maxAwaitTimeMS: integerOption('Command', 'maxAwaitTimeMS', options?.maxAwaitTimeMS),
-      comment: comment == null ? facts.comment : encodeAs({ comment }, 'command', 'the options').subarray(4, -1),
+      comment: comment === undefined ? facts.comment : encodeComment(comment),
       noCursorTimeout: facts.noCursorTimeout,
     };
-    this.#encoded = { bytes, facts, getMore };
+    this.#encoded = { bytes, facts, getMore, cursor: booleanOption('Command', 'cursor', options?.cursor) };
   }
 
   /** @internal */
@@ -60,4 +63,8 @@ export class Command {
     const command = decode(this.#encoded.bytes, { root: 'object', document: 'object', utf8: 'lossy' });
     return show('Command', { command: isSensitive(name, command) ? { [name]: 'REDACTED' } : command }, depth, options);
   }
+}
+
+function encodeComment(comment: unknown): Buffer | undefined {
+  return comment === null ? undefined : encodeAs({ comment }, 'command', 'the options').subarray(4, -1);
 }

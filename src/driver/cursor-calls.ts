@@ -35,8 +35,10 @@ const SECONDARY_WRITE_WIRE_VERSION = 13;
 abstract class CursorOperation<T> {
   readonly omitsMaxTime: boolean;
   readonly #settings: CursorSettings;
+  readonly #expectsCursor: boolean | undefined;
 
-  constructor(settings: CursorSettings) {
+  constructor(settings: CursorSettings, expectsCursor: boolean | undefined) {
+    this.#expectsCursor = expectsCursor;
     const { type } = settings.getMore;
     // The server counts maxTimeMS over a cursor's whole life, except on one that awaits data.
     this.omitsMaxTime = settings.timeoutMode === 'iteration' && (type === 'plain' || type === 'tailable');
@@ -44,11 +46,11 @@ abstract class CursorOperation<T> {
   }
 
   read(reply: Reply, link: Link): Cursor<T> {
-    return Cursor.of(new CursorFeed(reply, link, this.#settings, this instanceof FindOperation));
+    return Cursor.of(new CursorFeed(reply, link, this.#settings, this.#expectsCursor));
   }
 
   discard(reply: Reply, link: Link): void {
-    if (reply.cursorAt !== 0) void this.read(reply, link).close();
+    if (reply.cursorAt !== 0) void new CursorFeed(reply, link, this.#settings, true).close();
   }
 }
 
@@ -61,7 +63,7 @@ class FindOperation<T> extends CursorOperation<T> implements Operation<Cursor<T>
   readonly #query: EncodedQuery;
 
   constructor({ database, collection }: Namespace, query: EncodedQuery, settings: CursorSettings) {
-    super(settings);
+    super(settings, true);
     this.database = database;
     this.#collection = collection;
     this.#query = query;
@@ -89,7 +91,7 @@ class CommandOperation<T> extends CursorOperation<T> implements Operation<Cursor
   readonly #command: EncodedCommand;
 
   constructor(method: CommandMethod, database: string, command: EncodedCommand, settings: CursorSettings) {
-    super(settings);
+    super(settings, command.cursor);
     const { name, hasWriteStage, hasSession } = command.facts;
     this.kind = method === 'executeCommand' ? 'command' : method === 'executeReadCommand' ? 'read' : 'write';
     this.commandName = name;

@@ -45,14 +45,14 @@ export class CursorFeed {
   #readers = 0;
   #lastReader: Promise<void> | undefined;
 
-  /** Unless it `mustBeCursor`, a reply with no `cursor` is itself the one document. */
-  constructor(reply: Reply, link: Link, settings: CursorSettings, mustBeCursor: boolean) {
+  /** A reply that is not read as a cursor is itself the one document. Without `isCursor`, its `cursor` field decides. */
+  constructor(reply: Reply, link: Link, settings: CursorSettings, isCursor: boolean = reply.cursorAt !== 0) {
     this.runtime = link.runtime;
     this.server = link.server;
     this.plan = settings.plan;
     this.#settings = settings;
     this.#deadline = link.call.deadline;
-    if (reply.cursorAt === 0 && !mustBeCursor) {
+    if (!isCursor) {
       this.batch = new Batch(reply, undefined);
       return;
     }

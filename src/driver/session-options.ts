@@ -1,21 +1,21 @@
 import { Timestamp } from '../bson/values';
 import { InvalidArgumentException } from '../errors/exceptions';
 import { checkOptionNames } from '../errors/option-names';
-import { ReadConcern } from '../options/read-concern';
-import { ReadPreference } from '../options/read-preference';
-import { WriteConcern } from '../options/write-concern';
+import { ReadConcern, type ReadConcernLike } from '../options/read-concern';
+import { ReadPreference, type ReadPreferenceLike } from '../options/read-preference';
+import { WriteConcern, type WriteConcernLike } from '../options/write-concern';
 import type { LogicalTime } from '../sessions/cluster-time';
 import type { TransactionSettings } from '../sessions/transaction';
-import { booleanOption, instanceOption, integerOption, wrongOption } from './option-values';
+import { booleanOption, integerOption, wrongOption } from './option-values';
 
 /** A transaction's options. What is left out comes from the session's defaults, and then from the Manager. */
 export interface TransactionOptions {
   /** What the transaction's reads may see. */
-  readonly readConcern?: ReadConcern;
+  readonly readConcern?: ReadConcernLike;
   /** How widely its commit must be confirmed. */
-  readonly writeConcern?: WriteConcern;
+  readonly writeConcern?: WriteConcernLike;
   /** It must be primary if the transaction reads. */
-  readonly readPreference?: ReadPreference;
+  readonly readPreference?: ReadPreferenceLike;
   /** The server's time limit for the commit. `timeoutMS` takes its place. */
   readonly maxCommitTimeMS?: number;
 }
@@ -85,10 +85,9 @@ export function transactionSettingsOf(
   inherited: TransactionSettings,
 ): TransactionSettings {
   return {
-    readConcern: instanceOption(owner, 'readConcern', options.readConcern, ReadConcern) ?? inherited.readConcern,
-    writeConcern: instanceOption(owner, 'writeConcern', options.writeConcern, WriteConcern) ?? inherited.writeConcern,
-    readPreference:
-      instanceOption(owner, 'readPreference', options.readPreference, ReadPreference) ?? inherited.readPreference,
+    readConcern: ReadConcern.from(options.readConcern) ?? inherited.readConcern,
+    writeConcern: WriteConcern.from(options.writeConcern) ?? inherited.writeConcern,
+    readPreference: ReadPreference.from(options.readPreference) ?? inherited.readPreference,
     maxCommitTimeMS: integerOption(owner, 'maxCommitTimeMS', options.maxCommitTimeMS) ?? inherited.maxCommitTimeMS,
   };
 }

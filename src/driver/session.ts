@@ -161,7 +161,7 @@ export class Session implements AsyncDisposable {
   }
 
   /** The open transaction's options, with the `timeoutMS` of a `withTransaction` round it; or null. */
-  getTransactionOptions(): (TransactionOptions & { readonly timeoutMS?: number }) | null {
+  getTransactionOptions(): (TransactionSettings & { readonly timeoutMS?: number }) | null {
     const { transaction, deadline } = this.#state;
     return transaction?.isActive ? { ...transaction.settings, timeoutMS: deadline?.timeoutMS } : null;
   }

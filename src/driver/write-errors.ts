@@ -44,11 +44,14 @@ export class WriteError extends ReportedError {
   readonly index: number;
   /** For a duplicate key, the key; else null. */
   readonly keyValue: Document | null;
+  /** For a duplicate key, the keys of the index; else null. */
+  readonly keyPattern: Document | null;
 
   private constructor(index: number, fields: Document) {
     super(fields);
     this.index = index;
     this.keyValue = isRecord(fields.keyValue) ? fields.keyValue : null;
+    this.keyPattern = isRecord(fields.keyPattern) ? fields.keyPattern : null;
   }
 
   /** @internal */

@@ -1,4 +1,10 @@
 import { InvalidArgumentException } from '../errors/exceptions';
+import { checkOptionNames } from '../errors/option-names';
+
+/** A read concern, its level, or its document. */
+export type ReadConcernLike = ReadConcern | string | { readonly level?: string };
+
+const FIELDS = new Set(['level']);
 
 /** How isolated and how durable the data that a read sees must be. Immutable. */
 export class ReadConcern {
@@ -23,6 +29,14 @@ export class ReadConcern {
       throw new InvalidArgumentException('ReadConcern: level must be a name such as "majority".');
     }
     Object.freeze(this);
+  }
+
+  /** A read concern from any of its plain forms; undefined from null or undefined. */
+  static from(given: ReadConcernLike | null | undefined): ReadConcern | undefined {
+    if (given == null || given instanceof ReadConcern) return given ?? undefined;
+    if (typeof given === 'string') return new ReadConcern(given);
+    checkOptionNames('readConcern', given, FIELDS);
+    return new ReadConcern(given.level);
   }
 
   /** The level, or null for the server's default. */

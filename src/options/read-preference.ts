@@ -22,6 +22,14 @@ export interface ReadPreferenceOptions {
 /** A read preference as the server takes it. */
 export type ReadPreferenceDocument = { mode: ReadPreferenceMode; tags?: TagSet[]; maxStalenessSeconds?: number };
 
+/** A read preference, its mode, or its document. */
+export type ReadPreferenceLike =
+  | ReadPreference
+  | ReadPreferenceMode
+  | { readonly mode: ReadPreferenceMode; readonly tags?: readonly TagSet[]; readonly maxStalenessSeconds?: number };
+
+const FIELDS = new Set(['mode', 'tags', 'maxStalenessSeconds']);
+
 /** Which members of a replica set a read may go to. Immutable. */
 export class ReadPreference {
   /** Only the primary. This is the default. */
@@ -76,6 +84,14 @@ export class ReadPreference {
     this.tags = Object.freeze(this.mode === 'primary' ? [] : tags);
     this.maxStalenessSeconds = staleness;
     Object.freeze(this);
+  }
+
+  /** A read preference from any of its plain forms; undefined from null or undefined. */
+  static from(given: ReadPreferenceLike | null | undefined): ReadPreference | undefined {
+    if (given == null || given instanceof ReadPreference) return given ?? undefined;
+    if (typeof given === 'string') return new ReadPreference(given);
+    checkOptionNames('readPreference', given, FIELDS);
+    return new ReadPreference(given.mode, given.tags, { maxStalenessSeconds: given.maxStalenessSeconds });
   }
 
   /** The mode as an `RP_*` number. */

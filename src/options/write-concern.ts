@@ -1,7 +1,21 @@
 import { InvalidArgumentException } from '../errors/exceptions';
+import { checkOptionNames } from '../errors/option-names';
 
 /** A write concern as the server takes it. */
 export type WriteConcernDocument = { w?: number | string; wtimeout?: number; j?: boolean };
+
+/** A write concern, or its fields under either of their spellings. */
+export type WriteConcernLike =
+  | WriteConcern
+  | {
+      readonly w?: number | string;
+      readonly wtimeoutMS?: number;
+      readonly wtimeout?: number;
+      readonly journal?: boolean;
+      readonly j?: boolean;
+    };
+
+const FIELDS = new Set(['w', 'wtimeoutMS', 'wtimeout', 'journal', 'j']);
 
 /** The acknowledgement that a write waits for. Immutable. */
 export class WriteConcern {
@@ -34,6 +48,13 @@ export class WriteConcern {
       throw new InvalidArgumentException('WriteConcern: w 0 asks for no acknowledgement, so journal cannot be true.');
     }
     Object.freeze(this);
+  }
+
+  /** A write concern from its plain form; undefined from null or undefined. */
+  static from(given: WriteConcernLike | null | undefined): WriteConcern | undefined {
+    if (given == null || given instanceof WriteConcern) return given ?? undefined;
+    checkOptionNames('writeConcern', given, FIELDS);
+    return new WriteConcern(given.w, given.wtimeoutMS ?? given.wtimeout, given.journal ?? given.j);
   }
 
   /** The number of members or the mode, or null when unset. */
