@@ -117,7 +117,12 @@ export class Cursor<T = Document> implements AsyncIterable<T>, AsyncDisposable {
           (error: Error) => this.destroy(error),
         );
       },
-      destroy: (error, done): void => void this.close().then(() => done(error)),
+      destroy: (error, done): void => {
+        const closing = this.close();
+        // A failure is reported at once, since the server may be the thing that is stuck.
+        if (error) done(error);
+        else void closing.then(() => done(null));
+      },
     });
   }
 
