@@ -1,0 +1,20 @@
+// `mongowire/library`, from the built package, called exactly as the official driver is.
+import { Client, decode, encode } from 'mongowire/library';
+
+export function open({ uri, db }) {
+  const database = new Client(uri, { w: 1 }).db(db);
+  const corpus = database.collection('corpus');
+  return {
+    encode,
+    decode,
+    command: (command) => database.command(command),
+    findOne: (filter) => corpus.findOne(filter),
+    find: (filter) => corpus.find(filter),
+    insertOne: async (document) => Number((await corpus.insertOne(document)).acknowledged),
+    insertMany: async (documents, ordered) => (await corpus.insertMany(documents, { ordered })).insertedCount,
+    async bulkWrite(models, ordered) {
+      const result = await corpus.bulkWrite(models, { ordered });
+      return result.insertedCount + result.matchedCount + result.deletedCount;
+    },
+  };
+}

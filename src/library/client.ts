@@ -1,0 +1,125 @@
+import {
+  type Document,
+  type DriverInfo,
+  InvalidArgumentException,
+  Manager,
+  type ReadConcern,
+  type ReadPreference,
+  type Session,
+  type SessionOptions,
+  type WriteConcern,
+} from '../index';
+import { ChangeStream, type OpeningChangeStream } from './change-stream';
+import type { ChangeStreamDocument, ChangeStreamOptions } from './change-stream-types';
+import { type ClientOptions, splitOptions } from './client-options';
+import { Database } from './database';
+import { type DatabaseInfo, listDatabases, type ListDatabasesOptions } from './listings';
+import { checkOptions, type InheritedOptions, Scope } from './scope';
+import type { Pipeline } from './update-filter';
+
+type SessionCallback<T> = (session: Session) => T | Promise<T>;
+
+/** The way in to a deployment. It connects when first used, and its idle connections do not hold the process open. */
+export class Client implements AsyncDisposable {
+  /** The Manager beneath, for events and for the driver's own calls. */
+  readonly manager: Manager;
+  readonly #scope: Scope;
+
+  /** Checks its arguments, and does no I/O. */
+  constructor(uri?: string, options?: ClientOptions) {
+    const [uriOptions, driverOptions] = splitOptions(options ?? {});
+    const { typeMap } = driverOptions;
+    this.manager = new Manager(uri, uriOptions, driverOptions);
+    this.#scope = new Scope(this.manager, typeMap && { typeMap });
+  }
+
+  /** Makes a Client and connects it. If that fails, the Client is closed. */
+  static async connect(uri?: string, options?: ClientOptions): Promise<Client> {
+    const client = new Client(uri, options);
+    try {
+      return await client.connect();
+    } catch (error) {
+      await client.close();
+      throw error;
+    }
+  }
+
+  /** The read concern that its databases inherit. */
+  get readConcern(): ReadConcern {
+    return this.#scope.readConcern;
+  }
+
+  /** The write concern that its databases inherit. */
+  get writeConcern(): WriteConcern {
+    return this.#scope.writeConcern;
+  }
+
+  /** The read preference that its databases inherit. */
+  get readPreference(): ReadPreference {
+    return this.#scope.readPreference;
+  }
+
+  /** Pings a server, so that a wrong address or password shows now. No other call needs it. */
+  async connect(): Promise<this> {
+    const { readPreference } = this;
+    await this.db('admin').command({ ping: 1 }, { readPreference });
+    return this;
+  }
+
+  /** A database: by default the one in the URI's path, or else `test`. */
+  db(name?: string | null, options?: InheritedOptions): Database {
+    return new Database(this.#scope.with(options, 'db'), name ?? this.manager.getDefaultDatabase() ?? 'test');
+  }
+
+  /** The databases, with their sizes. */
+  async listDatabases(options?: ListDatabasesOptions): Promise<DatabaseInfo[]> {
+    return (await listDatabases(this.#scope, options)).databases;
+  }
+
+  /** The databases' names. */
+  async listDatabaseNames(options?: ListDatabasesOptions): Promise<string[]> {
+    return (await this.listDatabases({ ...checkOptions(options ?? {}), nameOnly: true })).map(({ name }) => name);
+  }
+
+  /** A stream of the changes to every database. */
+  watch<T extends object = Document, Change = ChangeStreamDocument<T>>(
+    pipeline: Pipeline = [],
+    options?: ChangeStreamOptions,
+  ): OpeningChangeStream<T, Change> {
+    return new ChangeStream(this.#scope, {}, pipeline, options) as OpeningChangeStream<T, Change>;
+  }
+
+  /** Starts a session, for transactions, causal consistency or snapshot reads. It does no I/O. */
+  startSession(options?: SessionOptions): Session {
+    return this.manager.startSession(options);
+  }
+
+  /** Runs `callback` with a session, which is ended afterwards, and resolves to what it gave. */
+  withSession<T>(callback: SessionCallback<T>): Promise<T>;
+  withSession<T>(options: SessionOptions | undefined, callback: SessionCallback<T>): Promise<T>;
+  async withSession<T>(first?: SessionOptions | SessionCallback<T>, second?: SessionCallback<T>): Promise<T> {
+    const [options, callback] = typeof first === 'function' ? [undefined, first] : [first, second];
+    if (typeof callback !== 'function') throw new InvalidArgumentException('withSession takes a function.');
+    const session = this.startSession(options);
+    try {
+      return await callback(session);
+    } finally {
+      await session.endSession();
+    }
+  }
+
+  /** Names a library that wraps this one, in the handshakes of connections made from now on. */
+  appendMetadata(driver: DriverInfo): void {
+    this.manager.appendMetadata(driver);
+  }
+
+  /** Ends cursors, transactions, sessions and sockets. A closed Client cannot be used again. */
+  close(): Promise<void> {
+    return this.manager.close();
+  }
+
+  /** Closes the Client, for `await using`. */
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+}

@@ -1,0 +1,252 @@
+import { checkOptionNames, type Document, type ReadConcern, type ReadPreference, type WriteConcern } from '../index';
+import { AggregationCursor } from './aggregation-cursor';
+import { ChangeStream, type OpeningChangeStream } from './change-stream';
+import type { ChangeStreamDocument, ChangeStreamOptions } from './change-stream-types';
+import { checkName, COMMAND_OPTIONS, runCommand, type Target, wasFound } from './commands';
+import type { Filter } from './filter';
+import { findAndModify } from './find-and-modify';
+import { FindCursor, findOne } from './find-cursor';
+import { CollectionIndexes } from './indexes';
+import { listCollections } from './listings';
+import type * as Options from './options';
+import type * as Results from './results';
+import type { Insertable, ItemOf, Replacement, WithId } from './schema';
+import { commandOptions, type InheritedOptions, optionNames, type Scope } from './scope';
+import { count, countDocuments, distinct } from './summaries';
+import type { Pipeline, UpdateFilter } from './update-filter';
+import { bulkWrite, insertMany, insertOne, remove, update, type AnyBulkWriteOperation } from './writes';
+
+/** The options of `rename`. */
+export interface RenameOptions extends Options.CommandOperationOptions {
+  /** Drops a collection that already has the new name, rather than failing. */
+  readonly dropTarget?: boolean;
+}
+
+type WithMetadata<Given> = Given & { readonly includeResultMetadata: true };
+type Distinct<Value> = Exclude<Value, readonly unknown[] | undefined> | ItemOf<Value>;
+
+const RENAME_OPTIONS = optionNames('comment maxTimeMS dropTarget');
+const EVERYTHING = {};
+
+/** A collection of documents of type `T`. Making one does no I/O. No call changes the objects that it is given. */
+export class Collection<T extends object = Document> extends CollectionIndexes {
+  /** The name of its database. */
+  readonly dbName: string;
+  /** Its name. */
+  readonly collectionName: string;
+  readonly #target: Target;
+
+  /** @internal */
+  constructor(scope: Scope, database: string, collection: string) {
+    const target = { scope, database, collection, namespace: `${database}.${checkName('collection', collection)}` };
+    super(target);
+    this.dbName = database;
+    this.collectionName = collection;
+    this.#target = target;
+  }
+
+  /** `database.collection`. */
+  get namespace(): string {
+    return this.#target.namespace;
+  }
+
+  /** The read concern that its calls inherit. */
+  get readConcern(): ReadConcern {
+    return this.#target.scope.readConcern;
+  }
+
+  /** The write concern that its calls inherit. */
+  get writeConcern(): WriteConcern {
+    return this.#target.scope.writeConcern;
+  }
+
+  /** The read preference that its calls inherit. */
+  get readPreference(): ReadPreference {
+    return this.#target.scope.readPreference;
+  }
+
+  /** The same collection, with these options in place of its own. */
+  withOptions<U extends object = T>(options: InheritedOptions): Collection<U> {
+    return new Collection(this.#target.scope.with(options), this.dbName, this.collectionName);
+  }
+
+  /** Inserts a document. If it has no `_id`, one is made, and the result gives it. */
+  insertOne(document: Insertable<T>, options?: Options.InsertOneOptions): Promise<Results.InsertOneResult<T>> {
+    return insertOne(this.#target, document, options);
+  }
+
+  /** Inserts documents, in as few commands as the server's limits allow. */
+  insertMany(
+    documents: Iterable<Insertable<T>>,
+    options?: Options.BulkWriteOptions,
+  ): Promise<Results.InsertManyResult<T>> {
+    return insertMany(this.#target, documents, options);
+  }
+
+  /** Runs a mixture of writes. A failure is a MongoBulkWriteError, which says what was done. */
+  bulkWrite(
+    operations: Iterable<AnyBulkWriteOperation<T>>,
+    options?: Options.BulkWriteOptions,
+  ): Promise<Results.BulkWriteResult<T>> {
+    return bulkWrite(this.#target, operations, options);
+  }
+
+  /** Updates the first match, with operators or a pipeline. */
+  updateOne(
+    filter: Filter<T>,
+    change: UpdateFilter<T> | Pipeline,
+    options?: Options.UpdateOptions,
+  ): Promise<Results.UpdateResult<T>> {
+    return update('updateOne', this.#target, filter, change, options);
+  }
+
+  /** Updates every match, with operators or a pipeline. */
+  updateMany(
+    filter: Filter<T>,
+    change: UpdateFilter<T> | Pipeline,
+    options?: Omit<Options.UpdateOptions, 'sort'>,
+  ): Promise<Results.UpdateResult<T>> {
+    return update('updateMany', this.#target, filter, change, options);
+  }
+
+  /** Replaces the first match, which keeps its `_id`. */
+  replaceOne(
+    filter: Filter<T>,
+    replacement: Replacement<T>,
+    options?: Options.ReplaceOptions,
+  ): Promise<Results.UpdateResult<T>> {
+    return update('replaceOne', this.#target, filter, replacement, options);
+  }
+
+  /** Deletes the first match. */
+  deleteOne(filter: Filter<T>, options?: Options.DeleteOptions): Promise<Results.DeleteResult> {
+    return remove('deleteOne', this.#target, filter, options);
+  }
+
+  /** Deletes every match. */
+  deleteMany(filter: Filter<T>, options?: Options.DeleteOptions): Promise<Results.DeleteResult> {
+    return remove('deleteMany', this.#target, filter, options);
+  }
+
+  /** A cursor over the matches. Nothing is sent until it is read. `U` is their type, if a projection changes it. */
+  find<U = WithId<T>>(filter?: Filter<T>, options?: Options.FindOptions): FindCursor<NoInfer<U>> {
+    return new FindCursor(this.#target, filter === undefined ? EVERYTHING : filter, options);
+  }
+
+  /** The first match, or null. */
+  findOne<U = WithId<T>>(filter?: Filter<T>, options?: Options.FindOneOptions): Promise<NoInfer<U> | null> {
+    return findOne(this.#target, filter === undefined ? EVERYTHING : filter, options);
+  }
+
+  /** Updates the first match, and resolves to it or to null. */
+  findOneAndUpdate(
+    filter: Filter<T>,
+    change: UpdateFilter<T> | Pipeline,
+    options: WithMetadata<Options.FindOneAndUpdateOptions>,
+  ): Promise<Results.ModifyResult<T>>;
+  findOneAndUpdate(
+    filter: Filter<T>,
+    change: UpdateFilter<T> | Pipeline,
+    options?: Options.FindOneAndUpdateOptions,
+  ): Promise<WithId<T> | null>;
+  findOneAndUpdate(filter: unknown, change: unknown, options?: Options.FindOneAndUpdateOptions): Promise<unknown> {
+    return findAndModify('findOneAndUpdate', this.#target, filter, change, options);
+  }
+
+  /** Replaces the first match, and resolves to it or to null. */
+  findOneAndReplace(
+    filter: Filter<T>,
+    replacement: Replacement<T>,
+    options: WithMetadata<Options.FindOneAndReplaceOptions>,
+  ): Promise<Results.ModifyResult<T>>;
+  findOneAndReplace(
+    filter: Filter<T>,
+    replacement: Replacement<T>,
+    options?: Options.FindOneAndReplaceOptions,
+  ): Promise<WithId<T> | null>;
+  findOneAndReplace(
+    filter: unknown,
+    replacement: unknown,
+    options?: Options.FindOneAndReplaceOptions,
+  ): Promise<unknown> {
+    return findAndModify('findOneAndReplace', this.#target, filter, replacement, options);
+  }
+
+  /** Deletes the first match, and resolves to it or to null. */
+  findOneAndDelete(
+    filter: Filter<T>,
+    options: WithMetadata<Options.FindOneAndDeleteOptions>,
+  ): Promise<Results.ModifyResult<T>>;
+  findOneAndDelete(filter: Filter<T>, options?: Options.FindOneAndDeleteOptions): Promise<WithId<T> | null>;
+  findOneAndDelete(filter: unknown, options?: Options.FindOneAndDeleteOptions): Promise<unknown> {
+    return findAndModify('findOneAndDelete', this.#target, filter, undefined, options);
+  }
+
+  /** A cursor over a pipeline's output. Nothing is sent until it is read, even with `$out` or `$merge`. */
+  aggregate<U = Document>(pipeline: Pipeline = [], options?: Options.AggregateOptions): AggregationCursor<U> {
+    return new AggregationCursor(this.#target, pipeline, options);
+  }
+
+  /** How many documents match, exactly. It is an aggregation, so the filter cannot use `$where`, `$near` or `$nearSphere`. */
+  countDocuments(filter?: Filter<T>, options?: Options.CountDocumentsOptions): Promise<number> {
+    return countDocuments(this.#target, filter === undefined ? EVERYTHING : filter, options);
+  }
+
+  /** How many documents there are, from the `count` command and so from the collection's metadata. */
+  estimatedDocumentCount(options?: Options.CommandOperationOptions): Promise<number> {
+    return count(this.#target, undefined, options);
+  }
+
+  /** @deprecated It can be wrong on a sharded cluster. Use `countDocuments` or `estimatedDocumentCount`. */
+  count(filter?: Filter<T>, options?: Omit<Options.CountDocumentsOptions, 'let'>): Promise<number> {
+    return count(this.#target, filter === undefined ? EVERYTHING : filter, options);
+  }
+
+  /** The different values of a field among the matches. An array counts as its elements. */
+  distinct<Key extends keyof WithId<T> & string>(
+    key: Key,
+    filter?: Filter<T>,
+    options?: Options.DistinctOptions,
+  ): Promise<Distinct<WithId<T>[Key]>[]>;
+  distinct(key: `${string}.${string}`, filter?: Filter<T>, options?: Options.DistinctOptions): Promise<unknown[]>;
+  distinct(key: string, filter: unknown = EVERYTHING, options?: Options.DistinctOptions): Promise<unknown[]> {
+    return distinct(this.#target, key, filter, options);
+  }
+
+  /** A stream of this collection's changes. */
+  watch<U extends object = T, Change = ChangeStreamDocument<U>>(
+    pipeline: Pipeline = [],
+    options?: ChangeStreamOptions,
+  ): OpeningChangeStream<U, Change> {
+    const { scope, database, collection } = this.#target;
+    return new ChangeStream(scope, { database, collection }, pipeline, options) as OpeningChangeStream<U, Change>;
+  }
+
+  /** The options that it was created with, or null if there is no such collection. */
+  async options(options?: Options.CommandOperationOptions): Promise<Document | null> {
+    const [info] = await (await listCollections(this.#target, { name: this.collectionName }, options)).toArray();
+    return info?.options ?? null;
+  }
+
+  /** Whether it is a capped collection. */
+  async isCapped(options?: Options.CommandOperationOptions): Promise<boolean> {
+    return (await this.options(options))?.capped === true;
+  }
+
+  /** Renames it within its database, and resolves to the collection of the new name. */
+  async rename(name: string, options?: RenameOptions): Promise<Collection<T>> {
+    checkOptionNames('rename', options ?? undefined, RENAME_OPTIONS);
+    const { scope } = this.#target;
+    const renamed = new Collection<T>(scope, this.dbName, name);
+    const command = { renameCollection: this.namespace, to: renamed.namespace, ...commandOptions(options) };
+    await runCommand({ scope, database: 'admin' }, 'write', command, options);
+    return renamed;
+  }
+
+  /** Drops it. Before MongoDB 7.0, it resolves to false if there was no such collection. */
+  async drop(options?: Options.CommandOperationOptions): Promise<boolean> {
+    checkOptionNames('drop', options ?? undefined, COMMAND_OPTIONS);
+    const command = { drop: this.collectionName, ...commandOptions(options) };
+    return await wasFound(runCommand(this.#target, 'write', command, options));
+  }
+}

@@ -1,0 +1,193 @@
+import { checkOptionNames, type Document, type ReadConcern, type ReadPreference, type WriteConcern } from '../index';
+import { AbstractCursor } from './abstract-cursor';
+import { Admin } from './admin';
+import { AggregationCursor } from './aggregation-cursor';
+import { ChangeStream, type OpeningChangeStream } from './change-stream';
+import type { ChangeStreamDocument, ChangeStreamOptions } from './change-stream-types';
+import { Collection, type RenameOptions } from './collection';
+import { checkName, COMMAND_OPTIONS, type DatabaseTarget, runCommand } from './commands';
+import type { CreateIndexesOptions, IndexOptions } from './indexes';
+import type { IndexSpecification } from './keys';
+import { type CollectionInfo, listCollections, type ListCollectionsOptions } from './listings';
+import type { AggregateOptions, CollationOptions, CommandOperationOptions } from './options';
+import {
+  RUN_COMMAND_OPTIONS,
+  type RunCommandOptions,
+  runCursorCommand,
+  type RunCursorCommandOptions,
+} from './run-cursor-command';
+import { commandOptions, type InheritedOptions, type Scope } from './scope';
+import type { Pipeline } from './update-filter';
+
+/** The options of `createCollection`. The server checks these, and any others that it knows. */
+export interface CreateCollectionOptions extends CommandOperationOptions {
+  /** Keeps the collection to `size` bytes, and to `max` documents, by dropping the oldest. */
+  readonly capped?: boolean;
+  readonly size?: number;
+  readonly max?: number;
+  /** A query that every document must match. */
+  readonly validator?: object;
+  readonly validationLevel?: 'off' | 'strict' | 'moderate';
+  readonly validationAction?: 'error' | 'warn' | 'errorAndLog';
+  /** Makes a view: the output of `pipeline` on this collection. */
+  readonly viewOn?: string;
+  readonly pipeline?: Pipeline;
+  /** The default rules for comparing strings. */
+  readonly collation?: CollationOptions;
+  /** Makes a time series collection. */
+  readonly timeseries?: { readonly timeField: string; readonly [option: string]: unknown };
+  /** Stores the documents in the order of their `_id`. */
+  readonly clusteredIndex?: object;
+  /** When the documents of a time series or clustered collection are deleted. */
+  readonly expireAfterSeconds?: number;
+  /** Keeps what change streams need to give a document as it was before and after a change. */
+  readonly changeStreamPreAndPostImages?: { readonly enabled: boolean };
+  readonly indexOptionDefaults?: object;
+  readonly storageEngine?: object;
+}
+
+const AS_INHERITED = {};
+
+/** A database. Making one does no I/O. */
+export class Database {
+  /** Its name. */
+  readonly databaseName: string;
+  readonly #target: DatabaseTarget;
+
+  /** @internal */
+  constructor(scope: Scope, name: string) {
+    this.databaseName = checkName('database', name);
+    this.#target = { scope, database: name };
+  }
+
+  /** @internal */
+  get scope(): Scope {
+    return this.#target.scope;
+  }
+
+  /** The read concern that its collections inherit. */
+  get readConcern(): ReadConcern {
+    return this.scope.readConcern;
+  }
+
+  /** The write concern that its collections inherit. */
+  get writeConcern(): WriteConcern {
+    return this.scope.writeConcern;
+  }
+
+  /** The read preference that its collections inherit. */
+  get readPreference(): ReadPreference {
+    return this.scope.readPreference;
+  }
+
+  /** The same database, with these options in place of its own. */
+  withOptions(options: InheritedOptions): Database {
+    return new Database(this.scope.with(options), this.databaseName);
+  }
+
+  /** One of its collections, which need not exist yet. */
+  collection<T extends object = Document>(name: string, options?: InheritedOptions): Collection<T> {
+    return new Collection(this.scope.with(options, 'collection'), this.databaseName, name);
+  }
+
+  /** The commands that concern the whole deployment. */
+  admin(): Admin {
+    return new Admin(new Database(this.scope, 'admin'));
+  }
+
+  /**
+   * Runs a command as it is, and resolves to its reply. It inherits no read preference or concern, and is not retried.
+   * Under `timeoutMS`, the command's own `maxTimeMS` is replaced.
+   */
+  async command<T = Document>(command: object, options?: RunCommandOptions): Promise<T> {
+    checkOptionNames('command', options ?? undefined, RUN_COMMAND_OPTIONS);
+    return await runCommand(this.#target, 'command', command, options, AS_INHERITED);
+  }
+
+  /** The same as `command`, under the specification's name. */
+  runCommand<T = Document>(command: object, options?: RunCommandOptions): Promise<T> {
+    return this.command(command, options);
+  }
+
+  /** A cursor over the documents of any command that opens one. */
+  runCursorCommand<T = Document>(command: object, options?: RunCursorCommandOptions): AbstractCursor<T> {
+    return new AbstractCursor(() => runCursorCommand(this.#target, command, options));
+  }
+
+  /** A cursor over a pipeline that needs no collection, such as one that starts with `$currentOp` or `$documents`. */
+  aggregate<T = Document>(pipeline: Pipeline = [], options?: AggregateOptions): AggregationCursor<T> {
+    return new AggregationCursor(this.#target, pipeline, options);
+  }
+
+  /** A stream of the changes to its collections. */
+  watch<T extends object = Document, Change = ChangeStreamDocument<T>>(
+    pipeline: Pipeline = [],
+    options?: ChangeStreamOptions,
+  ): OpeningChangeStream<T, Change> {
+    return new ChangeStream(this.scope, { database: this.databaseName }, pipeline, options) as OpeningChangeStream<
+      T,
+      Change
+    >;
+  }
+
+  /** Its counts and sizes. */
+  stats(options?: RunCommandOptions): Promise<Document> {
+    return this.command({ dbStats: 1 }, options);
+  }
+
+  /** Creates a collection, or with `viewOn` a view. What it resolves to inherits from this database alone. */
+  async createCollection<T extends object = Document>(
+    name: string,
+    options?: CreateCollectionOptions,
+  ): Promise<Collection<T>> {
+    const collection = this.collection<T>(name);
+    await runCommand(this.#target, 'write', { create: name, ...commandOptions(options) }, options);
+    return collection;
+  }
+
+  /** Renames one of its collections, and resolves to the collection of the new name. */
+  async renameCollection<T extends object = Document>(
+    from: string,
+    to: string,
+    options?: RenameOptions,
+  ): Promise<Collection<T>> {
+    return await this.collection<T>(from).rename(to, options);
+  }
+
+  /** Drops a collection or a view. Before MongoDB 7.0, it resolves to false if there was none. */
+  async dropCollection(name: string, options?: CommandOperationOptions): Promise<boolean> {
+    return await this.collection(name).drop(options);
+  }
+
+  /** Creates an index on one of its collections, and resolves to the index's name. */
+  async createIndex(
+    collection: string,
+    keys: IndexSpecification,
+    options?: IndexOptions & CreateIndexesOptions,
+  ): Promise<string> {
+    return await this.collection(collection).createIndex(keys, options);
+  }
+
+  /** A cursor over its collections and views. */
+  listCollections(filter: object = {}, options?: ListCollectionsOptions): AbstractCursor<CollectionInfo> {
+    return new AbstractCursor(() => listCollections(this.#target, filter, options));
+  }
+
+  /** The names of its collections and views. */
+  async listCollectionNames(filter: object = {}, options?: ListCollectionsOptions): Promise<string[]> {
+    const cursor = await listCollections(this.#target, filter, options, true);
+    return (await cursor.toArray()).map(({ name }) => name);
+  }
+
+  /** Its collections and views. */
+  async collections(options?: ListCollectionsOptions): Promise<Collection[]> {
+    return (await this.listCollectionNames({}, options)).map((name) => this.collection(name));
+  }
+
+  /** Drops it, and resolves to true. */
+  async dropDatabase(options?: CommandOperationOptions): Promise<boolean> {
+    checkOptionNames('dropDatabase', options ?? undefined, COMMAND_OPTIONS);
+    await runCommand(this.#target, 'write', { dropDatabase: 1, ...commandOptions(options) }, options);
+    return true;
+  }
+}

@@ -1,0 +1,54 @@
+import {
+  checkOptionNames,
+  decode,
+  type Document,
+  encodeUpdate,
+  InvalidArgumentException,
+  type RawDocument,
+  type TypeMap,
+} from '../index';
+import { PLAIN, runCommand, type Target } from './commands';
+import { projectionOf, sortOf } from './keys';
+import type { FindOneAndUpdateOptions } from './options';
+import { commandOptions, optionNames } from './scope';
+
+const DELETE = 'collation comment hint includeResultMetadata let maxTimeMS projection sort';
+const REPLACE = `${DELETE} bypassDocumentValidation returnDocument upsert`;
+const OPTIONS = {
+  findOneAndDelete: optionNames(DELETE),
+  findOneAndReplace: optionNames(REPLACE),
+  findOneAndUpdate: optionNames(`${REPLACE} arrayFilters`),
+};
+
+/** Keeps the document as BSON, so that a type map can treat it as the root. */
+const RAW_VALUE: TypeMap = { ...PLAIN, fieldPaths: { value: 'bson' } };
+
+/** The three `findOneAnd…` calls. @internal */
+export async function findAndModify(
+  owner: keyof typeof OPTIONS,
+  target: Target,
+  filter: unknown,
+  change: unknown,
+  options: FindOneAndUpdateOptions | undefined,
+): Promise<unknown> {
+  checkOptionNames(owner, options ?? undefined, OPTIONS[owner]);
+  const { projection, sort, returnDocument, includeResultMetadata, ...rest } = commandOptions(options);
+  if (typeof filter !== 'object' || filter === null)
+    throw new InvalidArgumentException(`${owner} needs a filter; {} matches every document.`);
+  if (returnDocument !== undefined && returnDocument !== 'before' && returnDocument !== 'after')
+    throw new InvalidArgumentException(`${owner}: the option "returnDocument" must be 'before' or 'after'.`);
+  const command: Document = {
+    findAndModify: target.collection,
+    query: filter,
+    sort: sortOf(sort),
+    fields: projectionOf(projection),
+    new: returnDocument && returnDocument === 'after',
+    ...rest,
+  };
+  if (owner === 'findOneAndDelete') command.remove = true;
+  else command.update = encodeUpdate(change as object, owner === 'findOneAndUpdate' ? 'operators' : 'replacement');
+  const reply = await runCommand(target, 'write', command, options, { typeMap: RAW_VALUE });
+  const raw = reply.value as RawDocument | null | undefined;
+  const value = raw == null ? null : decode(raw.bytes, options?.typeMap ?? target.scope.typeMap);
+  return includeResultMetadata ? { ...reply, value } : value;
+}

@@ -1,0 +1,93 @@
+// The commands that list databases, collections and indexes. They run on the primary, and give plain data.
+import { checkOptionNames, Command, type Cursor, type Document, type ExecuteOptions, ReadPreference } from '../index';
+import { type DatabaseTarget, openCommand, PLAIN, runCommand, type Target } from './commands';
+import type { CommandOperationOptions } from './options';
+import { commandOptions, type CursorOptions, optionNames, type Scope } from './scope';
+
+/** The options of `listDatabases`. */
+export interface ListDatabasesOptions extends CommandOperationOptions {
+  /** A query on `name`, `sizeOnDisk` and `empty`. */
+  readonly filter?: object;
+  /** Gives only the names, which takes no locks. */
+  readonly nameOnly?: boolean;
+  /** Whether a user who may not list them all is given those that they may use. */
+  readonly authorizedDatabases?: boolean;
+}
+
+/** One database of `listDatabases`. */
+export interface DatabaseInfo {
+  name: string;
+  sizeOnDisk?: number;
+  empty?: boolean;
+}
+
+/** The reply to `listDatabases`. */
+export interface ListDatabasesResult {
+  databases: DatabaseInfo[];
+  totalSize?: number;
+  ok: number;
+}
+
+/** The options of `listIndexes`. */
+export interface ListIndexesOptions extends CommandOperationOptions, CursorOptions {
+  /** How many entries a reply holds. */
+  readonly batchSize?: number;
+}
+
+/** The options of `listCollections`. */
+export interface ListCollectionsOptions extends ListIndexesOptions {
+  /** Gives only `name` and `type`, which takes no locks. A filter then sees only those. */
+  readonly nameOnly?: boolean;
+  /** With `nameOnly`, gives a user who may not list them all those that they may use. */
+  readonly authorizedCollections?: boolean;
+}
+
+/** One collection or view of `listCollections`. */
+export interface CollectionInfo {
+  name: string;
+  type: string;
+  options?: Document;
+  info?: Document;
+  idIndex?: Document;
+}
+
+const FIXED: ExecuteOptions = { readPreference: new ReadPreference('primary'), readConcern: undefined, typeMap: PLAIN };
+const DATABASES_OPTIONS = optionNames('comment maxTimeMS filter nameOnly authorizedDatabases');
+const COLLECTIONS_OPTIONS = optionNames('comment maxTimeMS batchSize nameOnly authorizedCollections');
+const INDEXES_OPTIONS = optionNames('comment maxTimeMS batchSize');
+
+/** @internal */
+export async function listDatabases(scope: Scope, options?: ListDatabasesOptions): Promise<ListDatabasesResult> {
+  checkOptionNames('listDatabases', options ?? undefined, DATABASES_OPTIONS);
+  const command = { listDatabases: 1, ...commandOptions(options) };
+  return await runCommand({ scope, database: 'admin' }, 'read', command, options, FIXED);
+}
+
+/** `namesSuffice` asks for names alone, unless the filter needs more. @internal */
+export async function listCollections(
+  target: DatabaseTarget,
+  filter: object,
+  options: ListCollectionsOptions | undefined,
+  namesSuffice: boolean = false,
+): Promise<Cursor<CollectionInfo>> {
+  checkOptionNames('listCollections', options ?? undefined, COLLECTIONS_OPTIONS);
+  const { batchSize, ...rest } = commandOptions(options);
+  if (namesSuffice && isOnNames(filter)) rest.nameOnly = true;
+  const command = { listCollections: 1, filter, cursor: batchSize === undefined ? {} : { batchSize }, ...rest };
+  // The server carries this command's comment over to its getMores by itself.
+  return await openCommand(target, 'read', new Command(command, { comment: null }), options, FIXED);
+}
+
+/** @internal */
+export async function listIndexes<T>(target: Target, options?: ListIndexesOptions): Promise<Cursor<T>> {
+  checkOptionNames('listIndexes', options ?? undefined, INDEXES_OPTIONS);
+  const { batchSize, ...rest } = commandOptions(options);
+  const command = { listIndexes: target.collection, cursor: batchSize === undefined ? {} : { batchSize }, ...rest };
+  return await openCommand(target, 'read', new Command(command), options, FIXED);
+}
+
+function isOnNames(filter: object): boolean {
+  const { keys } = Object(filter) as Partial<Map<string, unknown>>;
+  const names = typeof keys === 'function' ? [...keys.call(filter)] : Object.keys(Object(filter) as object);
+  return names.every((name) => name === 'name');
+}

@@ -1,0 +1,132 @@
+// The options of the CRUD calls.
+import type { QueryOptions } from '../index';
+import type { Projection, Sort } from './keys';
+import type { CursorOptions, OperationOptions } from './scope';
+
+/** A language's rules for comparing strings. The server checks it. */
+export interface CollationOptions {
+  readonly locale: string;
+  readonly strength?: number;
+  readonly caseLevel?: boolean;
+  readonly caseFirst?: string;
+  readonly numericOrdering?: boolean;
+  readonly alternate?: string;
+  readonly maxVariable?: string;
+  readonly normalization?: boolean;
+  readonly backwards?: boolean;
+}
+
+/** An index, by its name or its keys. */
+export type Hint = string | object;
+
+/** Whether a cursor stays open at the end of a capped collection, and whether the server then waits for more. */
+export type CursorType = 'nonTailable' | 'tailable' | 'tailableAwait';
+
+/** What every call that sends a command of its own takes. */
+export interface CommandOperationOptions extends OperationOptions {
+  /** Any value, to find the command by in logs and the profiler. */
+  readonly comment?: unknown;
+  /** The server's time limit. `timeoutMS` takes its place. */
+  readonly maxTimeMS?: number;
+}
+
+interface Matching {
+  /** The language's rules for comparing strings. */
+  readonly collation?: CollationOptions;
+  /** The index to use. */
+  readonly hint?: Hint;
+}
+
+interface Variables {
+  /** Variables for expressions, read as `$$name`. */
+  readonly let?: object;
+}
+
+interface Validation {
+  /** Skips the collection's validator. */
+  readonly bypassDocumentValidation?: boolean;
+}
+
+interface Shaping {
+  /** The order in which matches are taken. */
+  readonly sort?: Sort;
+  /** The fields to return. */
+  readonly projection?: Projection;
+}
+
+/** The options of `find`. */
+export interface FindOptions
+  extends Omit<QueryOptions, keyof Shaping | 'readConcern' | 'rawData'>, Shaping, CursorOptions {
+  /** Another way to set `tailable` and `awaitData`. */
+  readonly cursorType?: CursorType;
+}
+
+/** The options of `findOne`. */
+export type FindOneOptions = Omit<
+  FindOptions,
+  'batchSize' | 'limit' | 'noCursorTimeout' | 'cursorType' | 'tailable' | 'awaitData' | 'singleBatch' | 'timeoutMode'
+>;
+
+/** The options of `aggregate`. */
+export interface AggregateOptions extends CommandOperationOptions, CursorOptions, Matching, Variables, Validation {
+  /** Lets large stages use temporary files. */
+  readonly allowDiskUse?: boolean;
+  /** How many documents a reply holds. */
+  readonly batchSize?: number;
+  /** How long the server waits for new documents, in a pipeline that awaits them. */
+  readonly maxAwaitTimeMS?: number;
+}
+
+/** The options of `distinct`. A `hint` needs MongoDB 7.1. */
+export interface DistinctOptions extends CommandOperationOptions, Matching {}
+
+/** The options of `countDocuments`. */
+export interface CountDocumentsOptions extends DistinctOptions, Variables {
+  /** How many matches to pass over. */
+  readonly skip?: number;
+  /** The most matches to count. */
+  readonly limit?: number;
+}
+
+/** The options of `insertOne`. */
+export interface InsertOneOptions extends Omit<CommandOperationOptions, 'maxTimeMS'>, Validation {}
+
+/** The options of `insertMany` and `bulkWrite`. */
+export interface BulkWriteOptions extends InsertOneOptions, Variables {
+  /** Whether the operations run in order and stop at the first error. True by default. */
+  readonly ordered?: boolean;
+}
+
+/** The options of `deleteOne` and `deleteMany`. */
+export interface DeleteOptions extends Omit<CommandOperationOptions, 'maxTimeMS'>, Matching, Variables {}
+
+/** The options of `replaceOne`. */
+export interface ReplaceOptions extends DeleteOptions, Validation {
+  /** Inserts a document when nothing matches. */
+  readonly upsert?: boolean;
+  /** Which match comes first (MongoDB 8.0 and newer). */
+  readonly sort?: Sort;
+}
+
+/** The options of `updateOne` and, without `sort`, of `updateMany`. */
+export interface UpdateOptions extends ReplaceOptions {
+  /** Filters for the `$[name]` places in the update. */
+  readonly arrayFilters?: readonly object[];
+}
+
+/** The options of `findOneAndDelete`. */
+export interface FindOneAndDeleteOptions extends CommandOperationOptions, Matching, Variables, Shaping {
+  /** Resolves to a ModifyResult rather than to the document. */
+  readonly includeResultMetadata?: boolean;
+}
+
+/** The options of `findOneAndReplace`. */
+export interface FindOneAndReplaceOptions extends FindOneAndDeleteOptions, Validation {
+  /** Inserts a document when nothing matches. */
+  readonly upsert?: boolean;
+  /** Whether to return the document as it was, which is the default, or as it has become. */
+  readonly returnDocument?: 'before' | 'after';
+}
+
+/** The options of `findOneAndUpdate`. */
+export interface FindOneAndUpdateOptions extends FindOneAndReplaceOptions, Pick<UpdateOptions, 'arrayFilters'> {}
