@@ -16,8 +16,12 @@ const rig = useRig(set);
 
 beforeAll(() => set.members[0].command('db', { insert: 'numbers', documents: range(10).map((_id) => ({ _id })) }));
 
-/** Opens two cursors, starts `call` when told to, and reports on all three and on whatever the driver blamed. */
+/**
+ * Opens two cursors, starts `call` when told to, and reports on all three and on whatever the driver blamed.
+ * On SIGUSR2 it stops itself at the worst moment: when the event loop's next step is the timers, not the sockets.
+ */
 const scriptFor = (call: string) => `
+  process.on('SIGUSR2', () => setImmediate(() => (process.send('paused'), process.kill(process.pid, 'SIGSTOP'))));
   const blamed = [];
   const sent = [];
   manager.addSubscriber({
@@ -51,7 +55,8 @@ async function freeze(options: object, call: string, sorts: ((reply: Frame) => b
   };
   script.resume();
   await eventually(() => awaited.size === 0);
-  script.child.kill('SIGSTOP');
+  script.child.kill('SIGUSR2');
+  await script.paused();
   for (const release of releases) release(verdict);
   await sleep(FROZEN_MS);
   script.child.kill('SIGCONT');
