@@ -1,0 +1,218 @@
+import {
+  BulkWrite,
+  checkOptionNames,
+  type Document,
+  EJSON,
+  InvalidArgumentException,
+  type ObjectId,
+  type QueryOptions,
+  type RawDocument,
+  RuntimeException,
+  type TypeMap,
+} from '../../index';
+import type { Collection } from '../collection';
+import { Database } from '../database';
+import type { Filter } from '../filter';
+import type { FindCursor } from '../find-cursor';
+import type { FindOptions } from '../options';
+import { type OperationOptions, optionNames, type Scope } from '../scope';
+import { openReadStream } from './read-stream';
+import { exactly, type Part, type Place, PRIMARY, Store, wholeNumber } from './store';
+import type {
+  GridFSBucketOptions,
+  GridFSBucketReadStream,
+  GridFSBucketReadStreamOptions,
+  GridFSBucketReadStreamOptionsWithRevision,
+  GridFSBucketWriteStream,
+  GridFSBucketWriteStreamOptions,
+  GridFSFile,
+} from './types';
+import { openWriteStream } from './write-stream';
+
+const BUCKET_OPTIONS = new Set(
+  'bucketName chunkSizeBytes disableMD5 readConcern writeConcern readPreference typeMap timeoutMS'.split(' '),
+);
+const UPLOAD_OPTIONS = optionNames('id chunkSizeBytes metadata contentType aliases disableMD5');
+const DOWNLOAD_OPTIONS = optionNames('start end');
+const REVISION_OPTIONS = optionNames('start end revision');
+const COMMON_OPTIONS = optionNames('');
+
+const DEFAULT_CHUNK_SIZE = 255 * 1024;
+/** Leaves room in a 16 MiB document for the chunk's other fields. */
+const LARGEST_CHUNK_SIZE = 16 * 1024 * 1024 - 16 * 1024;
+/** An id that is a document must be sent back with its keys in the stored order. */
+const RAW_FILES = { typeMap: { root: 'bson', document: 'bson' } satisfies TypeMap } as const;
+
+/** Files of any size, stored in chunks in two collections. `Id` is the type of their ids. */
+export class GridFSBucket<Id = ObjectId> {
+  readonly #place: Place;
+  readonly #scope: Scope;
+  readonly #chunkSize: number;
+  readonly #files: Collection<GridFSFile<Id>>;
+
+  /** Checks its arguments, and does no I/O. */
+  constructor(db: Database, options?: GridFSBucketOptions | null) {
+    if (!(db instanceof Database)) throw new InvalidArgumentException('GridFSBucket takes a Database of this library.');
+    checkOptionNames('GridFSBucket', options ?? undefined, BUCKET_OPTIONS);
+    const { bucketName = 'fs', chunkSizeBytes, disableMD5, ...inherited } = options ?? {};
+    if (textOf('bucketName', bucketName) === '') throw new InvalidArgumentException('GridFS: "bucketName" is empty.');
+    this.#scope = db.scope.with(inherited);
+    this.#place = { manager: this.#scope.manager, database: db.databaseName, bucketName, hasIndexes: false };
+    this.#chunkSize = chunkSizeOf(chunkSizeBytes ?? DEFAULT_CHUNK_SIZE);
+    this.#files = db.collection(`${bucketName}.files`, inherited);
+  }
+
+  /** What the names of its two collections begin with. */
+  get bucketName(): string {
+    return this.#place.bucketName;
+  }
+
+  /** A stream that stores what is written to it as a new file, or as a new revision if the name is taken. */
+  openUploadStream(filename: string, options?: GridFSBucketWriteStreamOptions<Id> | null): GridFSBucketWriteStream<Id> {
+    const store = this.#store('openUploadStream', options, UPLOAD_OPTIONS, 'uploading a file');
+    const chunkSize = chunkSizeOf(options?.chunkSizeBytes ?? this.#chunkSize);
+    return openWriteStream(store, textOf('filename', filename), chunkSize, options ?? {});
+  }
+
+  /** The same as `openUploadStream`, with an id that no file has yet. */
+  openUploadStreamWithId(
+    id: Id,
+    filename: string,
+    options?: GridFSBucketWriteStreamOptions<Id> | null,
+  ): GridFSBucketWriteStream<Id> {
+    exactly(id);
+    checkOptionNames('openUploadStreamWithId', options ?? undefined, UPLOAD_OPTIONS);
+    return this.openUploadStream(filename, { ...options, id });
+  }
+
+  /** A stream of a file's bytes. It fails if there is no such file, or a chunk is missing, extra or of the wrong size. */
+  openDownloadStream(id: Id, options?: GridFSBucketReadStreamOptions | null): GridFSBucketReadStream {
+    const store = this.#store('openDownloadStream', options, DOWNLOAD_OPTIONS, 'downloading a file');
+    const filter = { _id: exactly(id) };
+    const findFile = async (): Promise<RawDocument> => (await findOne(store, filter)) ?? notFound(store, 'id', id);
+    return openReadStream(store, findFile, options ?? {});
+  }
+
+  /** The same as `openDownloadStream`, for one revision of a name: by default the newest. */
+  openDownloadStreamByName(
+    filename: string,
+    options?: GridFSBucketReadStreamOptionsWithRevision | null,
+  ): GridFSBucketReadStream {
+    const store = this.#store('openDownloadStreamByName', options, REVISION_OPTIONS, 'downloading a file');
+    const filter = { filename: textOf('filename', filename) };
+    const revision = wholeNumber('revision', options?.revision ?? -1, -(2 ** 31), 2 ** 31 - 1);
+    const skip = revision < 0 ? -revision - 1 : revision;
+    const findFile = async (): Promise<RawDocument> => {
+      const file = await findOne(store, filter, { sort: { uploadDate: revision < 0 ? -1 : 1 }, skip });
+      if (file !== undefined) return file;
+      if (skip === 0 || (await findOne(store, filter)) === undefined) notFound(store, 'name', filename);
+      throw new RuntimeException(
+        `FileNotFound: ${JSON.stringify(filename)} has no revision ${revision} in ${store.namespace('files')}.`,
+      );
+    };
+    return openReadStream(store, findFile, options ?? {});
+  }
+
+  /** The documents of the files that match, as a collection's `find` gives them: `{ 'metadata.owner': 'ada' }`. */
+  find(filter?: Filter<GridFSFile<Id>>, options?: FindOptions): FindCursor<GridFSFile<Id>> {
+    return this.#files.find<GridFSFile<Id>>(filter, options);
+  }
+
+  /** Deletes a file. If there is none it rejects, after deleting any chunks that were left with that id. */
+  async delete(id: Id, options?: OperationOptions | null): Promise<void> {
+    const store = this.#store('delete', options, COMMON_OPTIONS, 'deleting a file');
+    const deleted = await deleteFrom(store, 'files', { _id: exactly(id) }, 1);
+    await deleteFrom(store, 'chunks', { files_id: exactly(id) }, 0);
+    if (deleted === 0) notFound(store, 'id', id);
+  }
+
+  /** Deletes every revision of a name. It rejects if there is none. */
+  async deleteByName(filename: string, options?: OperationOptions | null): Promise<void> {
+    const store = this.#store('deleteByName', options, COMMON_OPTIONS, 'deleting a file');
+    const filter = { filename: textOf('filename', filename) };
+    const onPrimary = { ...RAW_FILES, readPreference: PRIMARY };
+    const files = await store.find<RawDocument>('files', filter, { projection: { _id: 1 } }, onPrimary);
+    if (files.length === 0) notFound(store, 'name', filename);
+    const ids = { $in: files.map((file) => file.get('_id')) };
+    await deleteFrom(store, 'files', { _id: ids }, 0);
+    await deleteFrom(store, 'chunks', { files_id: ids }, 0);
+  }
+
+  /** Gives a file another name. It rejects if there is no such file. */
+  async rename(id: Id, filename: string, options?: OperationOptions | null): Promise<void> {
+    const store = this.#store('rename', options, COMMON_OPTIONS, 'renaming a file');
+    if ((await renameIn(store, { _id: exactly(id) }, filename, false)) === 0) notFound(store, 'id', id);
+  }
+
+  /** Gives every revision of a name another name. It rejects if there is none. */
+  async renameByName(filename: string, newFilename: string, options?: OperationOptions | null): Promise<void> {
+    const store = this.#store('renameByName', options, COMMON_OPTIONS, 'renaming a file');
+    const filter = { filename: textOf('filename', filename) };
+    if ((await renameIn(store, filter, newFilename, true)) === 0) notFound(store, 'name', filename);
+  }
+
+  /** Drops both collections, and with them every file. */
+  async drop(options?: OperationOptions | null): Promise<void> {
+    const store = this.#store('drop', options, COMMON_OPTIONS, 'dropping a bucket');
+    await store.drop('files');
+    await store.drop('chunks');
+  }
+
+  /** Where it is, and its chunk size. */
+  toJSON(): Document {
+    return { database: this.#place.database, bucketName: this.bucketName, chunkSizeBytes: this.#chunkSize };
+  }
+
+  /** @internal */
+  [Symbol.for('nodejs.util.inspect.custom')](
+    _: number,
+    options: object,
+    inspect: (value: unknown, options: object) => string,
+  ): string {
+    return `GridFSBucket ${inspect(this.toJSON(), options)}`;
+  }
+
+  #store(
+    owner: string,
+    given: OperationOptions | null | undefined,
+    known: ReadonlySet<string>,
+    activity: string,
+  ): Store {
+    const options = this.#scope.executeOptions(given);
+    checkOptionNames(owner, given ?? undefined, known);
+    return new Store(this.#place, options, activity);
+  }
+}
+
+async function findOne(store: Store, filter: object, query?: QueryOptions): Promise<RawDocument | undefined> {
+  return (await store.find<RawDocument>('files', filter, { ...query, limit: -1 }, RAW_FILES))[0];
+}
+
+/** How many were deleted, or null if the write is unacknowledged. */
+async function deleteFrom(store: Store, part: Part, filter: object, limit: 0 | 1): Promise<number | null> {
+  const bulk = new BulkWrite();
+  bulk.delete(filter, { limit });
+  return (await store.write(part, bulk)).getDeletedCount();
+}
+
+/** How many matched, or null if the write is unacknowledged. */
+async function renameIn(store: Store, filter: object, filename: string, multi: boolean): Promise<number | null> {
+  const bulk = new BulkWrite();
+  bulk.update(filter, { $set: { filename: textOf('filename', filename) } }, { multi });
+  return (await store.write('files', bulk)).getMatchedCount();
+}
+
+function notFound(store: Store, key: 'id' | 'name', value: unknown): never {
+  throw new RuntimeException(
+    `FileNotFound: ${store.namespace('files')} has no file with the ${key} ${EJSON.stringify(value)}.`,
+  );
+}
+
+function chunkSizeOf(value: unknown): number {
+  return wholeNumber('chunkSizeBytes', value, 1, LARGEST_CHUNK_SIZE);
+}
+
+function textOf(name: string, value: unknown): string {
+  if (typeof value === 'string') return value;
+  throw new InvalidArgumentException(`GridFS: "${name}" must be a string.`);
+}

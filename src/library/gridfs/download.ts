@@ -1,0 +1,86 @@
+import {
+  Binary,
+  type Document,
+  EJSON,
+  InvalidArgumentException,
+  type RawDocument,
+  UnexpectedValueException,
+} from '../../index';
+import { BATCH_BYTES, CHUNK_OVERHEAD, exactly, type Store } from './store';
+
+/** Byte offsets, of which `end` is the first not read. @internal */
+export interface Range {
+  start: number | undefined;
+  end: number | undefined;
+}
+
+/**
+ * The bytes of a file, checked chunk by chunk. Each batch is fetched while the one before is consumed, by a query of
+ * its own: unlike a cursor, that is retried after a failure, and leaves nothing on the server to expire or to kill.
+ * @internal
+ */
+export async function* readChunks(
+  store: Store,
+  file: RawDocument,
+  range: Range,
+): AsyncGenerator<Buffer, void, undefined> {
+  const id = file.get('_id');
+  const damaged = (fault: string): Error =>
+    new UnexpectedValueException(
+      `The file ${EJSON.stringify(id)} in ${store.namespace('files')} is damaged: ${fault}.`,
+    );
+  const [length, size] = [numberOf(file.get('length')), numberOf(file.get('chunkSize'))];
+  if (!Number.isSafeInteger(length) || length < 0) throw damaged('its "length" is not a size');
+  const { start = 0, end = length } = range;
+  if (start > length || end > length)
+    throw new InvalidArgumentException(
+      `GridFS: the range reaches ${Math.max(start, end)}, and the file has ${length} bytes.`,
+    );
+  if (start > end) throw new InvalidArgumentException(`GridFS: "start" (${start}) is after "end" (${end}).`);
+  if (start === end) return;
+  if (!Number.isSafeInteger(size) || size < 1) throw damaged('its "chunkSize" is not a size');
+
+  const [total, last] = [Math.ceil(length / size), Math.ceil(end / size)];
+  const perBatch = Math.ceil(BATCH_BYTES / (size + CHUNK_OVERHEAD));
+  const fetch = (from: number): Promise<Document[]> => {
+    const to = Math.min(from + perBatch, last);
+    // The file's first and last queries are open-ended, and each has room to spare, so that extra chunks show.
+    const n = { ...(from > 0 && { $gte: from }), ...(to < total && { $lt: to }) };
+    const filter = { files_id: exactly(id), ...((from > 0 || to < total) && { n }) };
+    const limit = to - from + 2;
+    const batch = store.find('chunks', filter, { sort: { n: 1 }, limit, batchSize: limit + 1 });
+    // If the reader stops first, nobody is left to await it.
+    batch.catch(() => undefined);
+    return batch;
+  };
+
+  let n = Math.floor(start / size);
+  for (let ahead = fetch(n); n < last;) {
+    const chunks = await ahead;
+    const to = Math.min(n + perBatch, last);
+    if (to < last) ahead = fetch(to);
+    const parts: Buffer[] = [];
+    for (const chunk of chunks) {
+      const [found, data] = [numberOf(chunk.n), chunk.data];
+      // Old drivers ended some files with an empty chunk.
+      if (n === total && found === total && data instanceof Binary && data.length() === 0) continue;
+      if (found > n && n < to) break;
+      if (found !== n || n === to) throw damaged(`it has an extra chunk, numbered ${found}`);
+      if (!(data instanceof Binary)) throw damaged(`chunk ${n} has no binary data`);
+      const [offset, bytes] = [n * size, data.value()];
+      const expected = Math.min(size, length - offset);
+      if (bytes.length !== expected) throw damaged(`chunk ${n} has ${bytes.length} bytes, not ${expected}`);
+      parts.push(
+        Buffer.from(bytes.buffer, bytes.byteOffset, expected).subarray(Math.max(start - offset, 0), end - offset),
+      );
+      n++;
+    }
+    if (n < to) throw damaged(`chunk ${n} is missing`);
+    yield* parts;
+  }
+}
+
+/** Other drivers store sizes in any numeric type. */
+function numberOf(value: unknown): number {
+  return typeof value === 'number' ? value : Number(String(value));
+}

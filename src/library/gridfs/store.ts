@@ -1,0 +1,144 @@
+import {
+  type BulkWrite,
+  BulkWriteException,
+  Command,
+  type Document,
+  type ExecuteOptions,
+  InvalidArgumentException,
+  type Manager,
+  ObjectId,
+  Query,
+  type QueryOptions,
+  ReadPreference,
+  ServerException,
+  type TypeMap,
+  type WriteResult,
+} from '../../index';
+import { TimeLimit } from '../time-limit';
+
+/** One of a bucket's two collections. @internal */
+export type Part = 'files' | 'chunks';
+
+/** Where a bucket is, and what it has learnt. @internal */
+export interface Place {
+  readonly manager: Manager;
+  readonly database: string;
+  readonly bucketName: string;
+  hasIndexes: boolean;
+}
+
+/** About how much data travels in one command: enough to hide the round trip, and little to hold in memory. @internal */
+export const BATCH_BYTES = 4 * 1024 * 1024;
+/** What a chunk costs beside its data, so that a batch of tiny chunks stays small too. @internal */
+export const CHUNK_OVERHEAD = 256;
+/** For the reads that a write depends on. @internal */
+export const PRIMARY = new ReadPreference('primary');
+
+const NAMESPACE_NOT_FOUND = 26;
+const PLAIN: TypeMap = { root: 'object', document: 'object' };
+const INDEXES = {
+  files: { key: { filename: 1, uploadDate: 1 }, name: 'filename_1_uploadDate_1' },
+  chunks: { key: { files_id: 1, n: 1 }, name: 'files_id_1_n_1', unique: true },
+};
+
+/** The commands of one GridFS operation, which share its options and its time limit. @internal */
+export class Store {
+  readonly #place: Place;
+  readonly #options: ExecuteOptions;
+  readonly #limit: TimeLimit;
+
+  /** `activity` completes "timeoutMS ran out while …". */
+  constructor(place: Place, options: ExecuteOptions, activity: string) {
+    this.#place = place;
+    this.#options = { ...options, typeMap: PLAIN, timeoutMode: undefined };
+    this.#limit = new TimeLimit(place.manager, options, activity);
+  }
+
+  get signal(): AbortSignal | undefined {
+    return this.#options.signal;
+  }
+
+  /** The name of a collection, with its database. */
+  namespace(part: Part): string {
+    return `${this.#place.database}.${this.#collection(part)}`;
+  }
+
+  /** Throws if the time has run out. */
+  checkTime(): void {
+    this.#limit.remaining();
+  }
+
+  async find<T = Document>(part: Part, filter: object, query: QueryOptions, changes?: ExecuteOptions): Promise<T[]> {
+    const { manager } = this.#place;
+    return (
+      await manager.executeQuery<T>(this.namespace(part), new Query(filter, query), this.#call(changes))
+    ).toArray();
+  }
+
+  async write(part: Part, bulk: BulkWrite, changes?: ExecuteOptions): Promise<WriteResult> {
+    try {
+      return await this.#place.manager.executeBulkWrite(this.namespace(part), bulk, this.#call(changes));
+    } catch (error) {
+      // The bulk is not the caller's, so a timeout or a network error is reported as itself.
+      throw error instanceof BulkWriteException && error.cause !== undefined ? error.cause : error;
+    }
+  }
+
+  async drop(part: Part): Promise<void> {
+    const { manager, database } = this.#place;
+    this.#place.hasIndexes = false;
+    const command = new Command({ drop: this.#collection(part) });
+    await manager.executeWriteCommand(database, command, this.#call({ readConcern: undefined })).catch(unlessAbsent);
+  }
+
+  /** Before a bucket's first upload: if it holds no file, creates whichever of its indexes are missing. */
+  async ensureIndexes(): Promise<void> {
+    const { manager, database, hasIndexes } = this.#place;
+    if (hasIndexes) return;
+    const { session } = this.#options;
+    // A transaction cannot list indexes.
+    const outside = { session: session?.isInTransaction() ? undefined : session, readConcern: undefined };
+    const onPrimary = { ...outside, readPreference: PRIMARY };
+    const files = await this.find('files', {}, { projection: { _id: 1 }, limit: -1 }, onPrimary);
+    for (const part of files.length === 0 ? (['files', 'chunks'] as const) : []) {
+      const [name, wanted] = [this.#collection(part), INDEXES[part]];
+      const listing = manager.executeReadCommand(database, new Command({ listIndexes: name }), this.#call(onPrimary));
+      const indexes = (await (await listing.catch(unlessAbsent))?.toArray()) ?? [];
+      // Numbers of every type read as `number`, so the text compares them by value, and the keys in order.
+      if (indexes.some(({ key }) => JSON.stringify(key) === JSON.stringify(wanted.key))) continue;
+      const creation = new Command({ createIndexes: name, indexes: [wanted] });
+      await manager.executeWriteCommand(database, creation, this.#call(outside));
+    }
+    this.#place.hasIndexes = true;
+  }
+
+  #collection(part: Part): string {
+    return `${this.#place.bucketName}.${part}`;
+  }
+
+  #call(changes: ExecuteOptions | undefined): ExecuteOptions {
+    return { ...this.#options, ...changes, timeoutMS: this.#limit.remaining() };
+  }
+}
+
+function unlessAbsent(error: unknown): undefined {
+  if (!(error instanceof ServerException && error.code === NAMESPACE_NOT_FOUND)) throw error;
+}
+
+/** The condition that matches `id` alone, even if it looks like a query operator or a pattern. @internal */
+export function exactly(id: unknown): unknown {
+  if (id === undefined) throw new InvalidArgumentException("GridFS: the file's id is undefined.");
+  return typeof id !== 'object' || id instanceof ObjectId ? id : { $eq: id };
+}
+
+/** `value`, once it is known to be a whole number in the range. @internal */
+export function wholeNumber(
+  name: string,
+  value: unknown,
+  least: number,
+  most: number = Number.MAX_SAFE_INTEGER,
+): number {
+  if (typeof value === 'number' && Number.isInteger(value) && value >= least && value <= most) return value;
+  const range = most === Number.MAX_SAFE_INTEGER ? `, ${least} or more` : ` from ${least} to ${most}`;
+  throw new InvalidArgumentException(`GridFS: "${name}" must be a whole number${range}.`);
+}

@@ -1,0 +1,78 @@
+import type { Readable, Writable } from 'node:stream';
+import type { Document, ObjectId } from '../../index';
+import type { InheritedOptions, OperationOptions } from '../scope';
+
+/** The options of a bucket. What is unset comes from its database. */
+export interface GridFSBucketOptions extends InheritedOptions {
+  /** What the names of its two collections begin with. `'fs'` by default. */
+  readonly bucketName?: string;
+  /** The size of the chunks of new files. 255 KiB by default. */
+  readonly chunkSizeBytes?: number;
+  /** Has no effect: no checksum is ever stored. */
+  readonly disableMD5?: boolean;
+}
+
+/** A document of the files collection. */
+export interface GridFSFile<Id = ObjectId> {
+  _id: Id;
+  length: number;
+  chunkSize: number;
+  uploadDate: Date;
+  filename: string;
+  metadata?: Document;
+  contentType?: string;
+  aliases?: string[];
+}
+
+/** The options of an upload. `timeoutMS` and `signal` cover the stream's whole life. */
+export interface GridFSBucketWriteStreamOptions<Id = ObjectId> extends OperationOptions {
+  /** The file's `_id`. By default a new ObjectId. */
+  readonly id?: Id;
+  /** The size of this file's chunks. By default the bucket's. */
+  readonly chunkSizeBytes?: number;
+  /** Anything else to store about the file. */
+  readonly metadata?: object;
+  /** @deprecated Put it in `metadata`. */
+  readonly contentType?: string;
+  /** @deprecated Put them in `metadata`. */
+  readonly aliases?: readonly string[];
+  /** Has no effect: no checksum is ever stored. */
+  readonly disableMD5?: boolean;
+}
+
+/** The options of a download. `timeoutMS` and `signal` cover the stream's whole life. */
+export interface GridFSBucketReadStreamOptions extends OperationOptions {
+  /** The offset of the first byte to read. */
+  readonly start?: number;
+  /** The offset after the last byte to read. */
+  readonly end?: number;
+}
+
+/** The options of a download by name. */
+export interface GridFSBucketReadStreamOptionsWithRevision extends GridFSBucketReadStreamOptions {
+  /** Which of the files with that name: 0 is the oldest, 1 the next; -1, the default, is the newest. */
+  readonly revision?: number;
+}
+
+/** An upload. The file exists once `'finish'` is emitted. A buffer may be reused as soon as `write()` returns. */
+export interface GridFSBucketWriteStream<Id = ObjectId> extends Writable {
+  readonly id: Id;
+  readonly filename: string;
+  readonly chunkSizeBytes: number;
+  /** How many bytes it has taken so far. */
+  readonly length: number;
+  /** The file's document, once it is stored. */
+  readonly gridFSFile: GridFSFile<Id> | null;
+  /** Destroys the stream and deletes what it stored. It rejects if that fails, or if the file is already complete. */
+  abort(): Promise<void>;
+}
+
+/** A download. It begins with the first read, and emits `'file'` with the file's document before any data. */
+export interface GridFSBucketReadStream extends Readable {
+  /** Sets the offset of the first byte, before reading begins. */
+  start(start?: number): this;
+  /** Sets the offset after the last byte, before reading begins. */
+  end(end?: number): this;
+  /** Destroys the stream, with no error. */
+  abort(): Promise<void>;
+}
