@@ -23,9 +23,9 @@ export function report(results: Results): string {
     ]);
   const facts = Object.entries({ ...environment, run: `${results.mode}, ${results.date.slice(0, 10)}` });
   return [
-    `Median per operation or document, ± half the range between the quartiles, and speed-up over \`${RIVAL}\`:`,
+    `Median per operation, document or GridFS MiB, ± half the range between the quartiles, and speed-up over \`${RIVAL}\`:`,
     table(['task', ...contestants], main),
-    'Client CPU time per operation or document:',
+    'Client CPU time per operation, document or GridFS MiB:',
     table(['task', ...contestants], cpu),
     facts.map(([name, value]) => `- ${name}: ${value}`).join('\n'),
   ].join('\n\n');

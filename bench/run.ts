@@ -6,15 +6,16 @@ import { MongoClient } from 'mongodb';
 import { startReplicaSet, startStandalone } from '../test/support/deployments';
 import { startContestant, type Contestant, type Target } from './contestant';
 import { hasDriverBenchData } from './data';
+import { setGridFSStage } from './gridfs-stage';
 import { measure, type Results } from './measure';
 import { setStage } from './stage';
-import type { Task } from './tasks';
+import { isGridFS, type Task } from './tasks';
 
 const MODES = {
   full: (task: Task) => ({ count: task.counts[0], warmUps: task.slow ? 1 : 2, rounds: task.slow ? 3 : 9 }),
   quick: (task: Task) => ({ count: task.counts[1], warmUps: 1, rounds: 5 }),
   // More than a first batch, so that getMore runs too.
-  tiny: (task: Task) => ({ count: Math.min(task.counts[1], 120), warmUps: 0, rounds: 1 }),
+  tiny: (task: Task) => ({ count: Math.min(task.counts[1], isGridFS(task) ? 10 : 120), warmUps: 0, rounds: 1 }),
 };
 
 export interface Plan {
@@ -95,7 +96,7 @@ async function runTasks(plan: Plan, defer: (cleanUp: () => unknown) => void): Pr
     }
     progress('set-up');
     const { count, ...schedule } = MODES[plan.mode](task);
-    const stage = await setStage(task, count, db, folder);
+    const stage = await (isGridFS(task) ? setGridFSStage : setStage)(task, count, db, folder);
     if (logsIn) stage.job.uri = loginUri;
     results.tasks.push(await measure(task, stage, able, schedule, progress));
   }

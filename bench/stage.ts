@@ -87,7 +87,7 @@ export async function setStage(task: Task, count: number, db: Db, folder: string
   };
 }
 
-function decode(sample: string | undefined): Document {
+export function decode(sample: string | undefined): Document {
   assert.ok(sample, 'no sample document came back');
   return BSON.deserialize(Buffer.from(sample, 'base64'));
 }

@@ -4,16 +4,18 @@ export interface Task {
   name: string;
   /** A function of workloads.mjs or, if `cold`, a branch of cold.mjs. */
   workload: string;
-  /** Operations or documents in a round: in a full run, and with --quick. */
+  /** Operations, documents or (for GridFS) MiB in a round: in a full run, and with --quick. */
   counts: [full: number, quick: number];
   data?: DataSet;
   /** What the task does with the collection, which decides how it is set up and checked. */
-  kind: 'codec' | 'command' | 'read' | 'write' | 'start-up';
+  kind: 'codec' | 'command' | 'read' | 'write' | 'start-up' | 'upload' | 'download';
   /** What is reported. By default, the time of one of the `count` operations. */
   measure?: 'stallMS' | 'peakMB';
   cold?: true;
   /** A round takes so long that a full run has few of them. */
   slow?: true;
+  /** The size of each GridFS file, when there are several. */
+  fileMiB?: number;
   callers?: number;
   mix?: 'replace' | 'update';
   ordered?: false;
@@ -30,6 +32,8 @@ function task(name: string, kind: Task['kind'], workload: string, data?: DataSet
 const whole: Partial<Task> = { counts: [10_000, 10_000] };
 const large: Partial<Task> = { counts: [10, 1] };
 const files: Partial<Task> = { counts: [500_000, 10_000], slow: true };
+const oneFile: Partial<Task> = { counts: [50, 50] };
+const photos: Partial<Task> = { counts: [250, 50], fileMiB: 5, slow: true };
 const once: Partial<Task> = { counts: [1, 1], cold: true };
 
 export const TASKS: readonly Task[] = [
@@ -47,6 +51,10 @@ export const TASKS: readonly Task[] = [
   task('bulk-mixed', 'write', 'bulkWrite', 'small_doc', { counts: [10_000, 300], mix: 'replace', slow: true }),
   task('ldjson-import', 'write', 'importFiles', 'ldjson', files),
   task('ldjson-export', 'read', 'exportFiles', 'ldjson', files),
+  task('gridfs-upload', 'upload', 'upload', undefined, oneFile),
+  task('gridfs-download', 'download', 'download', undefined, oneFile),
+  task('gridfs-multi-upload', 'upload', 'uploadFiles', undefined, photos),
+  task('gridfs-multi-download', 'download', 'downloadFiles', undefined, photos),
 
   // The rest are not in DriverBench.
   task('find-one-64', 'read', 'findOneInParallel', 'tweet', { counts: [20_000, 4000], callers: 64 }),
@@ -58,3 +66,5 @@ export const TASKS: readonly Task[] = [
   task('peak-memory', 'read', 'findEach', 'tweet', { counts: [100_000, 20_000], cold: true, measure: 'peakMB' }),
   task('longest-stall', 'read', 'stall', 'tweet', { ...whole, measure: 'stallMS' }),
 ];
+
+export const isGridFS = ({ kind }: Task): boolean => kind === 'upload' || kind === 'download';

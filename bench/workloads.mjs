@@ -1,8 +1,9 @@
-import { readFileSync } from 'node:fs';
+import { createReadStream, createWriteStream, readFileSync } from 'node:fs';
 import { readFile, writeFile } from 'node:fs/promises';
+import { finished, pipeline } from 'node:stream/promises';
 import { BSON, inParallel, readDocuments, writeModels } from './inputs.mjs';
 
-/** Files in flight at once in the LDJSON tasks: enough to keep the client, the server and the disk all busy. */
+/** Files in flight at once in the LDJSON and GridFS tasks: enough to keep the client, the server and the disk all busy. */
 const FILES_AT_ONCE = 4;
 
 /**
@@ -16,6 +17,7 @@ export function workloadsOf(driver) {
     return { checksum: documents.reduce((sum, { _id }) => sum + _id, 0), sample: documents.at(-1) };
   };
   return {
+    ...(driver.bucket && gridFSWorkloadsOf(driver)),
     encode({ file, count }) {
       const [document] = readDocuments({ file, count: 1 });
       return () => {
@@ -106,6 +108,51 @@ export function workloadsOf(driver) {
         await writeFile(job.paths[i], text, { flush: true });
       });
       return { checksum, sample };
+    },
+  };
+}
+
+/** Over a contestant's `bucket()`, which makes a GridFSBucket. The checksum is the number of bytes moved. */
+function gridFSWorkloadsOf(driver) {
+  return {
+    upload({ paths }) {
+      const [bucket, data] = [driver.bucket(), readFileSync(paths[0])];
+      return async () => {
+        const stream = bucket.openUploadStream('0');
+        await finished(stream.end(data));
+        return { checksum: stream.gridFSFile.length };
+      };
+    },
+    download({ ids }) {
+      const [bucket, id] = [driver.bucket(), new BSON.ObjectId(ids[0])];
+      return async () => {
+        const parts = await bucket.openDownloadStream(id).toArray();
+        return { checksum: parts.reduce((sum, { length }) => sum + length, 0), sample: { data: parts.at(-1) } };
+      };
+    },
+    uploadFiles({ paths }) {
+      const bucket = driver.bucket();
+      return async () => {
+        let checksum = 0;
+        await inParallel(FILES_AT_ONCE, paths.length, async (i) => {
+          const stream = bucket.openUploadStream(String(i));
+          await pipeline(createReadStream(paths[i]), stream);
+          checksum += stream.gridFSFile.length;
+        });
+        return { checksum };
+      };
+    },
+    downloadFiles({ ids, paths }) {
+      const bucket = driver.bucket();
+      return async () => {
+        let checksum = 0;
+        await inParallel(FILES_AT_ONCE, paths.length, async (i) => {
+          const file = createWriteStream(paths[i], { flush: true });
+          await pipeline(bucket.openDownloadStream(new BSON.ObjectId(ids[i])), file);
+          checksum += file.bytesWritten;
+        });
+        return { checksum };
+      };
     },
   };
 }

@@ -1,5 +1,5 @@
 // `mongowire/library`, from the built package, called exactly as the official driver is.
-import { Client, decode, encode } from 'mongowire/library';
+import { Client, decode, encode, GridFSBucket } from 'mongowire/library';
 
 export function open({ uri, db }) {
   const database = new Client(uri, { w: 1 }).db(db);
@@ -7,6 +7,7 @@ export function open({ uri, db }) {
   return {
     encode,
     decode,
+    bucket: () => new GridFSBucket(database),
     command: (command) => database.command(command),
     findOne: (filter) => corpus.findOne(filter),
     find: (filter) => corpus.find(filter),

@@ -1,11 +1,16 @@
 // What no driver can beat by much: bytes prepared beforehand, a bare socket, and no reply decoded.
 import { once } from 'node:events';
+import { readFileSync } from 'node:fs';
 import { connect } from 'node:net';
 import { BSON, inParallel, writeModels } from '../inputs.mjs';
 
 /** Where an OP_MSG's body starts: after the header, the flags and the section's kind. */
 const BODY = 21;
 const OK = BSON.serialize({ ok: new BSON.Double(1) }).subarray(4, -1);
+/** Where a document has the int32 that is summed: its `_id`, or the size of a GridFS chunk's data. */
+const ID_AT = '....\x10_id\0'.length;
+const DATA_SIZE_AT = '....\x07_id\0............\x07files_id\0............\x10n\0....\x05data\0'.length;
+const CHUNK_SIZE = 255 * 1024;
 
 /** Resolves to a function that sends a message and gives the reply's bytes, which are valid until the next call. */
 async function openSocket({ host, port }) {
@@ -36,13 +41,13 @@ function message(body, field, documents) {
   return bytes;
 }
 
-/** Hops over a cursor reply's documents, each of which starts with an int32 `_id`. Gives the cursor id's offset. */
-function hop(reply, outcome) {
+/** Hops over a cursor reply's documents, and sums one int32 of each. Gives the cursor id's offset. */
+function hop(reply, outcome, valueAt = ID_AT) {
   const batch = reply.indexOf(0, BODY + '....\x03cursor\0....'.length) + 1;
   let [at, last] = [batch + 4];
   while (reply[at] !== 0) {
     while (reply[at++] !== 0); // The element's type and its index as text.
-    outcome.checksum += reply.readInt32LE(at + '....\x10_id\0'.length);
+    outcome.checksum += reply.readInt32LE(at + valueAt);
     last = at;
     at += reply.readInt32LE(at);
   }
@@ -81,19 +86,21 @@ export async function workloads({ plainAddress, db: $db }) {
     };
   };
 
-  const findMany = () => {
-    const first = message({ find: 'corpus', filter: {}, $db });
-    const more = message({ getMore: 0n, collection: 'corpus', $db });
+  const readAll = (collection, query, valueAt) => {
+    const first = message({ find: collection, ...query, $db });
+    const more = message({ getMore: 0n, collection, $db });
     return async () => {
       const outcome = { checksum: 0 };
       for (let reply = await send(first); ; reply = await send(more)) {
-        const id = reply.readBigInt64LE(hop(reply, outcome));
+        const id = reply.readBigInt64LE(hop(reply, outcome, valueAt));
         if (id === 0n) return outcome;
         more.writeBigInt64LE(id, BODY + '....\x12getMore\0'.length);
         if (outcome.sample) outcome.sample = Buffer.from(outcome.sample);
       }
     };
   };
+
+  const findMany = () => readAll('corpus', { filter: {} });
 
   return {
     command({ count }) {
@@ -128,5 +135,32 @@ export async function workloads({ plainAddress, db: $db }) {
     insertOne: (job) => write(job, true),
     insertMany: write,
     bulkWrite: write,
+    upload({ paths }) {
+      const [data, id] = [readFileSync(paths[0]), new BSON.ObjectId()];
+      const insert = (name, documents) =>
+        message({ insert: name, writeConcern: { w: 1 }, $db }, 'documents', documents);
+      const chunks = Array.from({ length: Math.ceil(data.length / CHUNK_SIZE) }, (_, n) => ({
+        _id: new BSON.ObjectId(),
+        files_id: id,
+        n,
+        data: data.subarray(n * CHUNK_SIZE, (n + 1) * CHUNK_SIZE),
+      }));
+      const messages = [];
+      while (chunks.length > 0) messages.push(insert('fs.chunks', chunks.splice(0, 16)));
+      const file = {
+        _id: id,
+        length: BigInt(data.length),
+        chunkSize: CHUNK_SIZE,
+        uploadDate: new Date(),
+        filename: '0',
+      };
+      messages.push(insert('fs.files', [file]));
+      return async () => {
+        for (const bytes of messages) await send(bytes);
+        return { checksum: data.length };
+      };
+    },
+    download: ({ ids }) =>
+      readAll('fs.chunks', { filter: { files_id: new BSON.ObjectId(ids[0]) }, sort: { n: 1 } }, DATA_SIZE_AT),
   };
 }

@@ -1,5 +1,5 @@
 // The official driver: one client, and the Db and Collection made once. It connects on first use.
-import { BSON, MongoClient } from 'mongodb';
+import { BSON, GridFSBucket, MongoClient } from 'mongodb';
 
 export function open({ uri, db }) {
   const database = new MongoClient(uri, { w: 1 }).db(db);
@@ -7,6 +7,7 @@ export function open({ uri, db }) {
   return {
     encode: BSON.serialize,
     decode: BSON.deserialize,
+    bucket: () => new GridFSBucket(database),
     command: (command) => database.command(command),
     findOne: (filter) => corpus.findOne(filter),
     find: (filter) => corpus.find(filter),

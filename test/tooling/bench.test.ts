@@ -27,7 +27,7 @@ test('a tiny run does every task, and writes the results, the tables and the cha
   const { tasks } = JSON.parse(readFileSync(json, 'utf8'));
   expect(tasks.map(({ name }) => name)).toEqual(TASKS.map(({ name }) => name));
   for (const { name, scores } of tasks) {
-    expect(scores.mongowire.median).toBeGreaterThan(0);
+    expect(scores[name.startsWith('gridfs') ? 'library' : 'mongowire'].median).toBeGreaterThan(0);
     expect(scores.mongodb.median).toBeGreaterThan(0);
     expect(stdout).toContain(`| ${name} `);
     expect(readFileSync(svg, 'utf8')).toContain(`>${name}<`);
