@@ -10,8 +10,10 @@ export class AbstractCursor<T = Document> implements AsyncIterable<T>, AsyncDisp
   #cursor: Cursor<unknown> | undefined;
   /** The read that `hasNext` made, kept for the next reader. */
   #peeked: Promise<unknown> | undefined;
-  #transform: ((document: unknown) => unknown) | undefined;
+  readonly #transforms: ((document: never) => unknown)[] = [];
   #isClosed = false;
+  #hasNoNext = false;
+  #rewinds = 0;
 
   /** @internal */
   constructor(start: () => Promise<Cursor<unknown>>) {
@@ -20,7 +22,7 @@ export class AbstractCursor<T = Document> implements AsyncIterable<T>, AsyncDisp
 
   /** Whether it has been closed, or has no document left. */
   get closed(): boolean {
-    return this.#isClosed || (this.#peeked === undefined && this.#cursor?.isDead() === true);
+    return this.#isClosed || this.#hasNoNext || (this.#peeked === undefined && this.#cursor?.isDead() === true);
   }
 
   /** Sends the command now, if it has not been sent, and reads nothing. */
@@ -29,13 +31,12 @@ export class AbstractCursor<T = Document> implements AsyncIterable<T>, AsyncDisp
     return this;
   }
 
-  /** Passes each document through `transform` as it is read. It changes this cursor, and returns it. */
-  map<U>(transform: (document: T) => U): AbstractCursor<U> {
+  /** Passes each document through `transform` as it is read, and awaits what that gives. It changes this cursor, and returns it. */
+  map<U>(transform: (document: T) => U): AbstractCursor<Awaited<U>> {
     this.checkUnopened();
     if (typeof transform !== 'function') throw new InvalidArgumentException('map takes a function.');
-    const earlier = this.#transform;
-    this.#transform = (document): U => transform((earlier ? earlier(document) : document) as T);
-    return this as unknown as AbstractCursor<U>;
+    this.#transforms.push(transform);
+    return this as unknown as AbstractCursor<Awaited<U>>;
   }
 
   /** Whether there is another document. On a tailable cursor it waits for one. */
@@ -43,7 +44,8 @@ export class AbstractCursor<T = Document> implements AsyncIterable<T>, AsyncDisp
     if (this.#isClosed) return false;
     const peeked = (this.#peeked ??= this.#read('next'));
     try {
-      return (await peeked) !== null;
+      this.#hasNoNext = (await peeked) === null;
+      return !this.#hasNoNext;
     } catch (error) {
       if (this.#peeked === peeked) this.#peeked = undefined;
       throw error;
@@ -53,13 +55,13 @@ export class AbstractCursor<T = Document> implements AsyncIterable<T>, AsyncDisp
   /** The next document, or null at the end. On a tailable cursor it waits for one. */
   async next(): Promise<T | null> {
     const document = await this.#read('next');
-    return document === null ? null : this.#mapped(document);
+    return document === null || !this.#isMapped ? (document as T | null) : await this.#mapped(document);
   }
 
   /** The next document, or null if there is none after at most one getMore. `closed` says whether more may come. */
   async tryNext(): Promise<T | null> {
     const document = await this.#read('tryNext');
-    return document === null ? null : this.#mapped(document);
+    return document === null || !this.#isMapped ? (document as T | null) : await this.#mapped(document);
   }
 
   /** All the documents that are left. */
@@ -68,7 +70,8 @@ export class AbstractCursor<T = Document> implements AsyncIterable<T>, AsyncDisp
     if (first === null) return [];
     const documents = await (await this.#open()).toArray();
     if (first !== undefined) documents.unshift(first);
-    return (this.#transform ? documents.map(this.#transform) : documents) as T[];
+    if (this.#isMapped) for (let i = 0; i < documents.length; i++) documents[i] = await this.#mapped(documents[i]);
+    return documents as T[];
   }
 
   /** Calls `visit` with each document, and awaits a promise that it returns. `false` stops and closes the cursor. */
@@ -84,11 +87,11 @@ export class AbstractCursor<T = Document> implements AsyncIterable<T>, AsyncDisp
       try {
         if (this.#peeked !== undefined) {
           const document = await this.#read('next');
-          return document === null ? DONE : { done: false, value: this.#mapped(document) };
+          return document === null ? DONE : { done: false, value: await this.#mapped(document) };
         }
         const cursor = this.#cursor ?? (await this.#open());
         const result = await (inner ??= cursor[Symbol.asyncIterator]()).next();
-        return result.done ? DONE : { done: false, value: this.#mapped(result.value) };
+        return result.done ? DONE : { done: false, value: await this.#mapped(result.value) };
       } catch (error) {
         void this.close();
         throw error;
@@ -96,7 +99,7 @@ export class AbstractCursor<T = Document> implements AsyncIterable<T>, AsyncDisp
     };
     const iterator: AsyncIterableIterator<T> = {
       // With nothing to add, the driver's own promise is handed on.
-      next: () => (inner && !this.#transform && !this.#peeked ? (inner.next() as Promise<IteratorResult<T>>) : step()),
+      next: () => (inner && !this.#isMapped && !this.#peeked ? (inner.next() as Promise<IteratorResult<T>>) : step()),
       return: async (): Promise<IteratorResult<T>> => {
         await this.close();
         return DONE;
@@ -126,8 +129,9 @@ export class AbstractCursor<T = Document> implements AsyncIterable<T>, AsyncDisp
   /** Closes the server's cursor, so that the next read sends the command again. */
   rewind(): void {
     void this.close();
+    this.#rewinds++;
     this.#opening = this.#cursor = undefined;
-    this.#isClosed = false;
+    this.#isClosed = this.#hasNoNext = false;
   }
 
   /** @internal */
@@ -137,24 +141,32 @@ export class AbstractCursor<T = Document> implements AsyncIterable<T>, AsyncDisp
 
   #open(): Promise<Cursor<unknown>> {
     if (this.#isClosed) throw new LogicException('The cursor has been closed.');
-    if (this.#opening !== undefined) return this.#opening;
-    const opening = (this.#opening = this.#start());
-    // Whoever reads is given the failure. A rewind may have come in between.
-    opening.then(
-      (cursor) => this.#opening === opening && (this.#cursor = cursor),
-      () => undefined,
-    );
-    return opening;
+    return (this.#opening ??= this.#begin());
+  }
+
+  /** A second reaction on the opening would keep a failure's stack from reaching the reader. */
+  async #begin(): Promise<Cursor<unknown>> {
+    const rewinds = this.#rewinds;
+    const cursor = await this.#start();
+    if (rewinds === this.#rewinds) this.#cursor = cursor;
+    return cursor;
   }
 
   /** Every read waits on the one opening, which keeps concurrent reads in call order. */
   async #read(method: 'next' | 'tryNext'): Promise<unknown> {
     const peeked = this.#peeked;
     this.#peeked = undefined;
-    return await (peeked ?? (await this.#open())[method]());
+    if (peeked !== undefined) return await peeked;
+    const cursor = await this.#open();
+    return this.#isClosed ? null : await cursor[method]();
   }
 
-  #mapped(document: unknown): T {
-    return (this.#transform ? this.#transform(document) : document) as T;
+  get #isMapped(): boolean {
+    return this.#transforms.length > 0;
+  }
+
+  async #mapped(document: unknown): Promise<T> {
+    for (const transform of this.#transforms) document = await transform(document as never);
+    return document as T;
   }
 }

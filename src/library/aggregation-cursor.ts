@@ -86,8 +86,8 @@ export class AggregationCursor<T = Document> extends ReadCursor<T, AggregateOpti
     return this.addStage({ $out });
   }
 
-  override map<U>(transform: (document: T) => U): AggregationCursor<U> {
-    return super.map(transform) as AggregationCursor<U>;
+  override map<U>(transform: (document: T) => U): AggregationCursor<Awaited<U>> {
+    return super.map(transform) as AggregationCursor<Awaited<U>>;
   }
 
   /** An unread cursor with the same stages and options, and no `map`. */

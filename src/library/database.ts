@@ -135,12 +135,13 @@ export class Database {
     return this.command({ dbStats: 1 }, options);
   }
 
-  /** Creates a collection, or with `viewOn` a view. What it resolves to inherits from this database alone. */
+  /** Creates a collection, or with `viewOn` a view. The Collection keeps these options, except for `timeoutMS`. */
   async createCollection<T extends object = Document>(
     name: string,
     options?: CreateCollectionOptions,
   ): Promise<Collection<T>> {
-    const collection = this.collection<T>(name);
+    const { readConcern, writeConcern, readPreference, typeMap } = options ?? {};
+    const collection = this.collection<T>(name, { readConcern, writeConcern, readPreference, typeMap });
     await runCommand(this.#target, 'write', { create: name, ...commandOptions(options) }, options);
     return collection;
   }

@@ -2,13 +2,16 @@ import type { BSONRegExp } from '../index';
 import type { Field, Fields, InferIdType, ItemOf } from './schema';
 
 /** A query on documents of type `T`. Dotted paths, operators and their values are checked. */
-export type Filter<T> = string extends keyof T ? object : FieldConditions<T> & RootOperators<T>;
+export type Filter<T> = string extends keyof T ? object : FieldConditions<T> & IdCondition<T> & RootOperators<T>;
 
-type FieldConditions<T> = {
+/** The stated variance keeps the compiler from working it out, which would unroll Fields without end. */
+type FieldConditions<in out T> = {
   [Each in Extract<Fields<T, '' | `${number}`>, Field> as Each['path']]?: Condition<Each['value']>;
-} & ('_id' extends keyof T ? unknown : { _id?: Condition<InferIdType<T>> });
+};
 
-interface RootOperators<T> {
+type IdCondition<T> = '_id' extends keyof T ? unknown : { _id?: Condition<InferIdType<T>> };
+
+interface RootOperators<in out T> {
   $and?: readonly Filter<T>[];
   $or?: readonly Filter<T>[];
   $nor?: readonly Filter<T>[];

@@ -71,8 +71,8 @@ export class FindCursor<T = Document> extends ReadCursor<T, FindOptions> {
     return this.set({ showRecordId });
   }
 
-  override map<U>(transform: (document: T) => U): FindCursor<U> {
-    return super.map(transform) as FindCursor<U>;
+  override map<U>(transform: (document: T) => U): FindCursor<Awaited<U>> {
+    return super.map(transform) as FindCursor<Awaited<U>>;
   }
 
   /** An unread cursor with the same filter and options, and no `map`. */

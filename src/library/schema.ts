@@ -47,38 +47,43 @@ export type Fields<T, Step extends string, Outer extends unknown[] = []> = T ext
         ? unknown extends T[Key]
           ? Field<Key | `${Key}.${string}`>
           : never
-        : Field<Key, T[Key]> | Inside<T[Key], Key, Step, [...Outer, T]>;
+        : | Field<Key, T[Key]>
+          | (Outer['length'] extends 3 ? Unchecked<T[Key], Key> : Inside<T[Key], Key, Step, [...Outer, T]>);
     }[keyof T & string]
   : never;
 
-type Inside<Value, Path extends string, Step extends string, Outer extends unknown[]> = unknown extends Value
-  ? Field<`${Path}.${string}`>
-  : Value extends Scalar
-    ? never
-    : Value extends readonly (infer Item)[]
-      ? InArray<Item, Path, Step, Outer>
-      : IsOpen<Value, Outer> extends true
-        ? Field<`${Path}.${string}`>
-        : Below<Path, Fields<Value, Step, Outer>>;
+type Unchecked<Value, Path extends string> = Value extends Scalar ? never : Field<`${Path}.${string}`>;
+
+type Inside<
+  Value,
+  Path extends string,
+  Step extends string,
+  Outer extends unknown[],
+> = Value extends readonly (infer Item)[] ? InArray<Item, Path, Step, Outer> : InDocument<Value, Path, Step, Outer>;
 
 type InArray<Item, Path extends string, Step extends string, Outer extends unknown[]> = Item extends readonly unknown[]
   ? Field<`${Path}.${string}`>
-  : ElementOf<Item, Path, Exclude<Step, ''>> | Inside<Item, Step extends '' ? Path : `${Path}.${Step}`, Step, Outer>;
+  : | ElementOf<Item, Path, Exclude<Step, ''>>
+    | InDocument<Item, Step extends '' ? Path : `${Path}.${Step}`, Step, Outer>;
+
+type InDocument<Value, Path extends string, Step extends string, Outer extends unknown[]> = Value extends Scalar
+  ? never
+  : IsOpen<Value, Outer> extends true
+    ? Field<`${Path}.${string}`>
+    : Below<Path, Fields<Value, Step, Outer>>;
 
 /** The pattern of `a.$[x]` also fits `a.$[x].b.$[y]`, so it can only be held to a type that has nothing inside it. */
 type ElementOf<Item, Path extends string, Step extends string> = Step extends `$[${string}]`
   ? Field<`${Path}.${Step}`, Item extends Scalar ? Item : unknown>
   : Field<`${Path}.${Step}`, Item>;
 
-type IsOpen<Value, Outer extends unknown[]> = Outer['length'] extends 4
+type IsOpen<Value, Outer extends unknown[]> = string extends keyof Value
   ? true
-  : string extends keyof Value
+  : [keyof Value] extends [never]
     ? true
-    : [keyof Value] extends [never]
+    : Value extends ReadonlyMap<unknown, unknown>
       ? true
-      : Value extends ReadonlyMap<unknown, unknown>
-        ? true
-        : IsAmong<Value, Outer[number]>;
+      : IsAmong<Value, Outer[number]>;
 
 type IsAmong<Value, Others> = true extends (
   Others extends unknown

@@ -98,8 +98,9 @@ export class Scope {
     const transaction = session instanceof Session ? session.getTransactionOptions() : null;
     const reads = transaction === null && (access === 'read' || access === 'readWrite');
     const writes = transaction === null && (access === 'write' || access === 'readWrite');
+    const readConcern = ReadConcern.from(given.readConcern) ?? (reads ? own.readConcern : undefined);
     return {
-      readConcern: ReadConcern.from(given.readConcern) ?? (reads ? own.readConcern : undefined),
+      readConcern: access === 'write' && transaction === null ? undefined : readConcern,
       writeConcern: WriteConcern.from(given.writeConcern) ?? (writes ? own.writeConcern : undefined),
       readPreference: ReadPreference.from(given.readPreference) ?? (reads ? own.readPreference : undefined),
       typeMap: given.typeMap ?? own.typeMap,

@@ -3,18 +3,22 @@ import type { Condition, ItemCondition } from './filter';
 import type { Field, Fields, InferIdType, ItemOf } from './schema';
 
 /** The update operators on documents of type `T`. Paths may hold indexes, `$`, `$[]` and `$[name]`. */
-export type UpdateFilter<T> = string extends keyof T ? UntypedOperators : Operators<T, Targets<T>>;
+export type UpdateFilter<T> = string extends keyof T ? UntypedOperators : TypedOperators<T>;
 
 /** An aggregation pipeline. */
 export type Pipeline = readonly object[];
 
-type UntypedOperators = { [Name in keyof Operators<unknown, never>]?: object };
+type UntypedOperators = { [Name in keyof TypedOperators<unknown>]?: object };
 type Targets<T> = Extract<Fields<T, `${number}` | '$' | '$[]' | `$[${string}]`>, Field>;
 type Numeric = number | bigint | Int32 | Double | Long | Decimal128;
 
-interface Operators<T, All extends Field> {
+/** The stated variance keeps the compiler from working it out, which would unroll Fields without end. */
+interface TypedOperators<in out T> extends Operators<Targets<T>> {
+  $setOnInsert?: Values<Targets<T>> & { _id?: InferIdType<T> };
+}
+
+interface Operators<All extends Field> {
   $set?: Values<All>;
-  $setOnInsert?: Values<All> & { _id?: InferIdType<T> };
   $min?: Values<All>;
   $max?: Values<All>;
   $unset?: Each<All, '' | true | 1>;

@@ -14,6 +14,7 @@ import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { build } from 'esbuild';
 import * as api from '../../src/index';
+import * as library from '../../src/library';
 import { useStandalone } from '../support/deployments';
 
 const ROOT = join(__dirname, '../..');
@@ -25,6 +26,7 @@ const ROUND_TRIP = {
   isObjectId: true,
   error: 'CommandException',
 };
+const LIBRARY_TRIP = { name: 'Ada', isObjectId: true, isManager: true, isException: true, code: 11000 };
 
 const server = useStandalone();
 let scratch: string;
@@ -105,13 +107,29 @@ describe.each(Object.entries(origins))('installed from %s', (_, origin) => {
     expect(facts).toEqual({ notShared: [], renamed: [], usesInstalledBson: true });
   });
 
-  test(
-    'its types accept right use and refuse misuse, from ES modules and CommonJS',
-    async () => {
-      const files = ['typed.cts', 'typed.mts', 'mistyped.cts', 'mistyped.mts'];
-      for (const file of files) cpSync(join(app, file.replace(/[cm]ts$/, 'ts')), join(app, file));
+  test('the library is loaded only when asked for, and shares the classes of the driver', async () => {
+    const { names, shared, ...facts } = await node(app, 'library.mjs');
+    expect(names.sort()).toEqual(Object.keys(library).sort());
+    expect(shared.sort()).toEqual(
+      Object.keys(library)
+        .filter((name) => name in api)
+        .sort(),
+    );
+    expect(shared).toEqual(expect.arrayContaining(['ObjectId', 'DriverException', 'Session']));
+    expect(facts).toEqual({ ...LIBRARY_TRIP, loadedByDriver: false, loadedByName: true, notImported: [] });
+  });
+
+  test.each([
+    ['from ES modules and CommonJS', ['cts', 'mts'], { module: 'nodenext' }],
+    ['under node10 resolution', ['ts'], { module: 'commonjs', moduleResolution: 'node10', ignoreDeprecations: '6.0' }],
+  ])(
+    'its types accept right use and refuse misuse, %s',
+    async (_, extensions, modules) => {
+      const files = ['typed', 'mistyped'].flatMap((name) => extensions.map((extension) => `${name}.${extension}`));
+      for (const file of files.filter((file) => !file.endsWith('.ts')))
+        cpSync(join(app, file.replace(/[cm]ts$/, 'ts')), join(app, file));
       const compilerOptions = {
-        module: 'nodenext',
+        ...modules,
         target: 'es2022',
         strict: true,
         noEmit: true,
@@ -127,7 +145,7 @@ describe.each(Object.entries(origins))('installed from %s', (_, origin) => {
         .flatMap((line, index) => (/ TS\d+$/.test(line) ? [`${index + 1} ${line.split(' ').at(-1)}`] : []));
       const errors = stdout.split('\n').filter((line) => /^\S/.test(line));
       expect(errors.map((line) => line.replace(/^(mistyped\.\w+)\((\d+),\d+\): error (\w+).*/, '$1 $2 $3'))).toEqual(
-        files.slice(2).flatMap((file) => expected.map((error) => `${file} ${error}`)),
+        files.slice(extensions.length).flatMap((file) => expected.map((error) => `${file} ${error}`)),
       );
     },
     SLOW,
@@ -138,9 +156,12 @@ describe.each(Object.entries(origins))('installed from %s', (_, origin) => {
     ['cjs', 'cjs'],
   ] as const)('esbuild bundles it as %s with no warning, and the bundle works alone', async (format, extension) => {
     const outfile = join(mkdtempSync(join(scratch, 'bundle-')), `app.${extension}`);
-    const entryPoints = [join(app, 'import.mjs')];
-    const { warnings } = await build({ entryPoints, outfile, format, bundle: true, platform: 'node' });
-    expect(warnings).toEqual([]);
-    expect(await node(scratch, outfile)).toEqual(ROUND_TRIP);
+    for (const [script, summary] of Object.entries({ 'import.mjs': ROUND_TRIP, 'import-library.mjs': LIBRARY_TRIP })) {
+      const entryPoints = [join(app, script)];
+      const { warnings } = await build({ entryPoints, outfile, format, bundle: true, platform: 'node' });
+      expect(warnings).toEqual([]);
+      expect(readFileSync(outfile, 'utf8').includes('GridFSBucket')).toBe(summary === LIBRARY_TRIP);
+      expect(await node(scratch, outfile)).toEqual(summary);
+    }
   });
 });

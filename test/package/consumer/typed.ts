@@ -1,4 +1,5 @@
 import { BulkWrite, Manager, ObjectId, Query, type Cursor } from 'mongowire';
+import { MongoClient, MongoServerError } from 'mongowire/library';
 
 interface Person {
   _id: ObjectId;
@@ -14,4 +15,15 @@ export async function names(manager: Manager = new Manager()): Promise<string[]>
   const found: string[] = [];
   for await (const { name } of cursor) found.push(name);
   return found;
+}
+
+export async function throughLibrary(client: MongoClient = new MongoClient()): Promise<unknown> {
+  const people = client.db('app').collection<Person>('people');
+  try {
+    const id: ObjectId = (await people.insertOne({ name: 'Ada' })).insertedId;
+    const found: Person[] = await people.find({ _id: id, name: /^A/ }).sort('name').toArray();
+    return [found, await names(client.manager)];
+  } catch (error) {
+    return error instanceof MongoServerError && error.keyValue;
+  }
 }
