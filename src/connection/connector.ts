@@ -104,7 +104,9 @@ export class Connector {
     const { appname, connectTimeoutMS, loadBalanced } = this.settings.options;
     const names = compressors.map(({ name }) => name);
     const command = handshakeCommand(this.settings, this.#metadata.document(appname), names, conversation);
-    const timeoutMS = role === 'monitor' ? connectTimeoutMS : this.#commandTimeout(attempt.deadline);
+    // With a timeoutMS shorter than the hello, a pool that fills itself would reconnect for ever.
+    const isConnecting = role === 'monitor' || this.settings.options.timeoutMS !== undefined;
+    const timeoutMS = isConnecting ? connectTimeoutMS : this.#commandTimeout(attempt.deadline);
     attempt.stage = 'handshake';
     connection.decompressors = compressors;
     const started = now();
@@ -147,7 +149,7 @@ export class Connector {
   #commandTimeout(deadline: Deadline): number {
     const { timeoutMS, socketTimeoutMS, connectTimeoutMS } = this.settings.options;
     if (deadline.timeoutMS !== undefined) return connectTimeoutMS;
-    // A connection made for minPoolSize has no operation to limit it, so timeoutMS applies to each of its commands.
+    // A connection made for minPoolSize has no operation to limit it, so timeoutMS applies to each step of its login.
     return (timeoutMS ?? socketTimeoutMS) || connectTimeoutMS;
   }
 

@@ -7,6 +7,7 @@ import { functionService } from '../connection/metadata';
 import { isNetworkError } from '../errors/classify';
 import { ConnectionException, DriverException, messageOf } from '../errors/exceptions';
 import type { EventHub } from '../monitoring/event-hub';
+import { MIN_HEARTBEAT_FREQUENCY_MS } from './min-heartbeat';
 import { RoundTripTimes } from './round-trip-times';
 import {
   compareTopologyVersion,
@@ -15,9 +16,6 @@ import {
   type ServerDescription,
   unknownServer,
 } from './server-description';
-
-/** The specification's minHeartbeatFrequencyMS: the least pause between two checks of one server. */
-export const MIN_HEARTBEAT_FREQUENCY_MS = 500;
 
 interface Check {
   readonly connection: Connection;
@@ -206,10 +204,14 @@ export class Monitor {
     return connection.command('admin', command, { timeoutMS, exhaustAllowed: awaited });
   }
 
-  /** An awaited hello says nothing of the round trip, so that has its own connection. A short script never opens it. */
+  /**
+   * An awaited hello says nothing of the round trip, so that has its own connection. A short script never opens it,
+   * unless it has a `timeoutMS`, from which the round trip is taken only once there are two samples.
+   */
   #schedulePing(): void {
-    const { heartbeatFrequencyMS } = this.#connector.settings.options;
-    this.#cancelPing = startTimer(heartbeatFrequencyMS, () => void this.#ping(), 'background');
+    const { heartbeatFrequencyMS, timeoutMS } = this.#connector.settings.options;
+    const delay = timeoutMS && this.#pingConnection === undefined ? 0 : heartbeatFrequencyMS;
+    this.#cancelPing = startTimer(delay, () => void this.#ping(), 'background');
   }
 
   async #ping(): Promise<void> {

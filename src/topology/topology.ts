@@ -8,7 +8,7 @@ import type { Settings } from '../options/settings';
 import { selectionError } from './diagnosis';
 import { isRefusal } from './error-rules';
 import { Membership } from './membership';
-import { MIN_HEARTBEAT_FREQUENCY_MS } from './monitor';
+import { MIN_HEARTBEAT_FREQUENCY_MS } from './min-heartbeat';
 import { type Criteria, inLatencyWindow, lessBusyOfTwo, suitableServers } from './selection';
 import { isAvailable, isDataBearing, type ServerDescription } from './server-description';
 import { SrvDiscovery } from './srv-discovery';
