@@ -9,7 +9,10 @@ export interface SpecFile {
   text: string;
 }
 
-/** An entry of test/spec/skips.json. `file` is the path below the specs folder; without `test`, the whole file. */
+/**
+ * An entry of test/spec/skips.json. `file` is the path below the specs folder, in which one `*` may stand for anything.
+ * Without `test`, it covers every test there.
+ */
 interface Skip {
   file: string;
   test?: string;
@@ -56,7 +59,11 @@ export function describeSpec(
 /** Registers one test of a file, or a skipped one with its reason if test/spec/skips.json lists it. */
 export function specTest(file: SpecFile, description: string, fn: () => unknown, timeoutMS?: number): void {
   const path = below(specsDir, file.path);
-  const skip = skips.find((entry) => entry.file === path && (entry.test ?? description) === description);
+  const covers = ({ file }: Skip): boolean => {
+    const [start, end] = file.split('*');
+    return end === undefined ? path === file : path.startsWith(start) && path.endsWith(end);
+  };
+  const skip = skips.find((entry) => covers(entry) && (entry.test ?? description) === description);
   const body = async (): Promise<void> => void (await fn());
   if (skip) test.skip(`${description} (skipped: ${skip.reason})`, body);
   else test(description, body, timeoutMS);

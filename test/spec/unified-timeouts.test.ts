@@ -1,0 +1,5 @@
+import '../unified/quick-recovery';
+import { describeUnified } from '../unified/suite';
+
+// The rest of this slow area is in a file of its own, for another worker.
+describeUnified(['client-side-operations-timeout'], (name) => !/^(retryability|global)-/.test(name));

@@ -1,0 +1,30 @@
+// A file's `initialData` and a test's `outcome`.
+import { BulkWrite, Query, ReadConcern, WriteConcern } from '../../src';
+import type { EntityMap } from './entity-map';
+import { checkFields, type Fields } from './format';
+import { assertMatch } from './match';
+import type { Site } from './sites';
+
+const writeConcern = new WriteConcern(WriteConcern.MAJORITY);
+
+export async function loadCollection(site: Site, data: Fields): Promise<void> {
+  checkFields('initialData', data, 'databaseName collectionName documents', 'createOptions');
+  const { databaseName, collectionName, documents, createOptions } = data;
+  await site.command(databaseName, { drop: collectionName, writeConcern }).catch((error) => {
+    if (error.codeName !== 'NamespaceNotFound') throw error;
+  });
+  if (createOptions || documents.length === 0)
+    await site.command(databaseName, { create: collectionName, ...createOptions, writeConcern });
+  if (documents.length === 0) return;
+  const bulk = new BulkWrite();
+  for (const document of documents) bulk.insert(document);
+  await site.internal.executeBulkWrite(`${databaseName}.${collectionName}`, bulk, writeConcern);
+}
+
+export async function assertOutcome(site: Site, data: Fields, entities: EntityMap): Promise<void> {
+  checkFields('outcome', data, 'databaseName collectionName documents');
+  const namespace = `${data.databaseName}.${data.collectionName}`;
+  const query = new Query({}, { sort: { _id: 1 }, readConcern: new ReadConcern(ReadConcern.LOCAL) });
+  const cursor = await site.internal.executeQuery(namespace, query);
+  assertMatch(data.documents, await cursor.toArray(), { entities, path: namespace });
+}

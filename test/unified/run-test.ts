@@ -1,0 +1,80 @@
+import { eventually } from '../support/wait';
+import { assertOutcome, loadCollection } from './collection-data';
+import type { Context } from './context';
+import { createEntities } from './create-entities';
+import { EntityMap } from './entity-map';
+import { assertEvents } from './events';
+import { checkFormat, type Fields, fieldsIn } from './format';
+import { assertLogMessages } from './log-messages';
+import { runOperation } from './run-operation';
+import { INTERNAL_APP_NAME, type Site } from './sites';
+
+/** How long a test's loops go on. */
+const LOOP_MS = 1000;
+
+/** Runs one test of a file, and gives its entities. However it ends, the site is left fit for the next one. */
+export async function runTest(site: Site, file: Fields, test: Fields): Promise<EntityMap> {
+  checkFormat(file, test);
+  await site.settle();
+  for (const data of file.initialData ?? []) await loadCollection(site, data);
+  const entities = new EntityMap();
+  const context: Context = {
+    site,
+    entities,
+    failPoints: [],
+    uriOptions: failsHello(test) ? { heartbeatFrequencyMS: 500 } : {},
+    signal: AbortSignal.timeout(LOOP_MS),
+    run: (operation) => runOperation(operation, context),
+  };
+  try {
+    try {
+      await createEntities(file.createEntities ?? [], context);
+      for (const operation of test.operations) await context.run(operation);
+      for (const thread of entities.all('thread')) await thread.join();
+    } finally {
+      for (const client of entities.all('client')) client.isRecording = false;
+      await disableFailPoints(context);
+    }
+    for (const expected of test.expectEvents ?? []) assertEvents(expected, entities);
+    for (const expected of test.expectLogMessages ?? []) assertLogMessages(expected, entities);
+    for (const expected of test.outcome ?? []) await assertOutcome(site, expected, entities);
+    return entities;
+  } finally {
+    await cleanUp(context);
+  }
+}
+
+/** A monitor meets such a fail point only at its next check, so the format lets the checks come sooner. */
+function failsHello(test: Fields): boolean {
+  return [...fieldsIn(test.operations)].some(([key, value]) => key === 'failCommands' && value.includes('hello'));
+}
+
+async function disableFailPoints({ site, failPoints }: Context): Promise<void> {
+  for (const name of new Set(failPoints.map(({ configureFailPoint }) => configureFailPoint))) {
+    await site.command('admin', { configureFailPoint: name, mode: 'off' });
+  }
+}
+
+async function cleanUp({ site, entities }: Context): Promise<void> {
+  await Promise.all(entities.all('cursor').map((cursor) => cursor.close()));
+  await Promise.all(entities.all('client').map(({ client }) => client.close()));
+  // A transaction that a fail point kept from ending still has its locks.
+  if (entities.all('session').length > 0) {
+    await site.command('admin', { killAllSessions: [] }).catch((error) => {
+      if (error.codeName !== 'Interrupted') throw error;
+    });
+  }
+  // A write that timed out, or that nothing acknowledges, must not land in the next test's collection.
+  const writes = ['insert', 'update', 'delete', 'findAndModify', 'create', 'createIndexes', 'drop', 'dropIndexes'];
+  const running = {
+    currentOp: 1,
+    active: true,
+    connectionId: { $exists: true },
+    appName: { $ne: INTERNAL_APP_NAME },
+    $or: [
+      { op: { $in: ['insert', 'update', 'remove'] } },
+      ...writes.map((name) => ({ [`command.${name}`]: { $exists: true } })),
+    ],
+  };
+  await eventually(async () => (await site.command('admin', running))[0].inprog.length === 0);
+}
