@@ -92,12 +92,17 @@ export function resolveCall(
     if (uses.readConcern === 'inherited') readConcern ??= settings.readConcern;
     if (uses.writeConcern === 'inherited') writeConcern ??= settings.writeConcern;
     if (session !== undefined && writeConcern?.isAcknowledged() === false) {
-      throw new InvalidArgumentException(
-        'An explicit session cannot be used with an unacknowledged write concern (w: 0).',
-      );
+      throw unacknowledgedInSession();
     }
   }
   return { deadline, session, transaction, address, lease: undefined, readPreference, readConcern, writeConcern };
+}
+
+/** Nothing would say when such a write had finished, so the session could not be used again. */
+export function unacknowledgedInSession(): InvalidArgumentException {
+  return new InvalidArgumentException(
+    'An explicit session cannot be used with an unacknowledged write concern (w: 0).',
+  );
 }
 
 /** A call's deadline: that of the `withTransaction` it is in, or else a new one. */
@@ -143,7 +148,7 @@ export function cursorSettingsOf(
     if (isTailable && timeoutMode !== 'iteration')
       throw new InvalidArgumentException(`${owner}: a tailable cursor's timeoutMode must be 'iteration'.`);
   }
-  if (timeoutMS && isTailable && (getMore.maxAwaitTimeMS ?? 0) >= timeoutMS) {
+  if (timeoutMS && (getMore.maxAwaitTimeMS ?? 0) >= timeoutMS) {
     throw new InvalidArgumentException(`${owner}: maxAwaitTimeMS must be less than timeoutMS.`);
   }
   const plan = typeMap == null ? (managerPlans.get(runtime) ?? DEFAULT_PLAN) : compileTypeMap(typeMap);

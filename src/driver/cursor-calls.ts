@@ -9,7 +9,14 @@ import type { Link } from '../execution/link';
 import type { Operation, OperationKind } from '../execution/operation';
 import type { Runtime } from '../execution/runtime';
 import type { Reply } from '../wire/reply';
-import { cursorSettingsOf, type ExecuteOptions, optionsFrom, resolveCall, type Uses } from './call-options';
+import {
+  cursorSettingsOf,
+  type ExecuteOptions,
+  optionsFrom,
+  resolveCall,
+  unacknowledgedInSession,
+  type Uses,
+} from './call-options';
 import { Command, type EncodedCommand } from './command';
 import { Cursor } from './cursor';
 import { CursorFeed, type CursorSettings } from './cursor-feed';
@@ -92,13 +99,13 @@ class CommandOperation<T> extends CursorOperation<T> implements Operation<Cursor
 
   constructor(method: CommandMethod, database: string, command: EncodedCommand, settings: CursorSettings) {
     super(settings, command.cursor);
-    const { name, hasWriteStage, hasSession } = command.facts;
+    const { name, hasWriteStage, hasSession, isUnacknowledged } = command.facts;
+    this.omitsSession = hasSession || isUnacknowledged;
     this.kind = method === 'executeCommand' ? 'command' : method === 'executeReadCommand' ? 'read' : 'write';
     this.commandName = name;
     this.database = database;
-    if (this.kind === 'write') this.retryable = !hasSession && isRetryableWriteCommand(command.bytes, name);
+    if (this.kind === 'write') this.retryable = !this.omitsSession && isRetryableWriteCommand(command.bytes, name);
     else this.retryable = this.kind === 'read' && !hasWriteStage && name !== 'mapReduce' && name !== 'getMore';
-    this.omitsSession = hasSession;
     this.omitsReadConcern = command.facts.hasReadConcern;
     this.secondaryWriteWireVersion =
       hasWriteStage && this.kind !== 'command' ? SECONDARY_WRITE_WIRE_VERSION : undefined;
@@ -172,6 +179,7 @@ function usesOf(method: CommandMethod, facts: CommandFacts, options: ExecuteOpti
   if (facts.hasReadConcern) uses = without(uses, 'readConcern', options);
   if (facts.hasWriteConcern) uses = without(uses, 'writeConcern', options);
   if (facts.hasSession && options.session != null) throw givenTwice('lsid', 'session');
+  if (facts.isUnacknowledged && options.session != null) throw unacknowledgedInSession();
   return uses;
 }
 

@@ -9,6 +9,8 @@ export interface CommandFacts {
   name: string;
   hasReadConcern: boolean;
   hasWriteConcern: boolean;
+  /** Whether its own write concern is `w: 0`. */
+  isUnacknowledged: boolean;
   hasSession: boolean;
   /** Where its `maxTimeMS` field begins and ends. */
   maxTime: readonly [start: number, end: number] | undefined;
@@ -30,6 +32,7 @@ export function factsOf(command: Buffer): CommandFacts {
       name: field.key(),
       hasReadConcern: false,
       hasWriteConcern: false,
+      isUnacknowledged: false,
       hasSession: false,
       maxTime: undefined,
       hasWriteStage: false,
@@ -47,8 +50,10 @@ export function factsOf(command: Buffer): CommandFacts {
 
 function note(facts: CommandFacts, field: Elements): void {
   if (field.keyIs('readConcern')) facts.hasReadConcern = true;
-  else if (field.keyIs('writeConcern')) facts.hasWriteConcern = true;
-  else if (field.keyIs('lsid')) facts.hasSession = true;
+  else if (field.keyIs('writeConcern')) {
+    facts.hasWriteConcern = true;
+    facts.isUnacknowledged = child(field, 'w')?.number() === 0;
+  } else if (field.keyIs('lsid')) facts.hasSession = true;
   else if (field.keyIs('maxTimeMS')) facts.maxTime = [field.start, field.end];
   else if (field.keyIs('comment')) facts.comment = field.bytes.subarray(field.start, field.end);
   else if (field.keyIs('batchSize')) facts.batchSize = field.number();

@@ -2,6 +2,7 @@
 // Sessions 7, 12, 13, 16 and 17 need several users on one connection, or fork(), and the driver has neither.
 import { performance } from 'node:perf_hooks';
 import {
+  Command,
   InvalidArgumentException,
   LogicException,
   ReadConcern,
@@ -141,6 +142,15 @@ describe('sessions', () => {
     const writeConcern = new WriteConcern(0);
     await insert(client, { writeConcern });
     await expect(insert(client, { writeConcern, session: client.manager.startSession() })).rejects.toThrow('w: 0');
+    expect(client.commands.map(({ lsid, txnNumber }) => [lsid, txnNumber])).toEqual([[undefined, undefined]]);
+  });
+
+  test("a command's own w: 0 counts as the option does", async () => {
+    const client = connect();
+    const write = new Command({ insert: client.collection, documents: [{}], writeConcern: { w: 0 } });
+    await client.manager.executeWriteCommand('db', write);
+    const session = client.manager.startSession();
+    await expect(client.manager.executeWriteCommand('db', write, { session })).rejects.toThrow('w: 0');
     expect(client.commands.map(({ lsid, txnNumber }) => [lsid, txnNumber])).toEqual([[undefined, undefined]]);
   });
 
