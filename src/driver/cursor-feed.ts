@@ -42,6 +42,9 @@ export class CursorFeed {
   readonly #remote: ServerCursor | undefined;
   /** A failed getMore may have lost a batch, so reading on would skip documents. */
   #failure: { readonly error: unknown } | undefined;
+  /** A getMore that was sent before its batch was needed, and the id that it was sent for. */
+  #ahead: { readonly id: bigint; readonly reply: Promise<CursorReply | undefined> } | undefined;
+  #readsAhead = false;
   #readers = 0;
   #lastReader: Promise<void> | undefined;
 
@@ -61,11 +64,14 @@ export class CursorFeed {
     this.batch = this.#open(first);
     if (first.id === 0n) return;
     this.#remote = new ServerCursor(link, first, settings.getMore);
+    // In a session, the getMore would hold up the caller's own operations.
+    this.#readsAhead =
+      this.#remote.isLong && link.call.session === undefined && settings.timeoutMode === 'cursorLifetime';
     abandoned.register(this, killer(this.#remote, this.#deadline.timeoutMS));
   }
 
   get id(): bigint {
-    return this.isClosed ? 0n : (this.#remote?.id ?? 0n);
+    return this.isClosed ? 0n : (this.#ahead?.id ?? this.#remote?.id ?? 0n);
   }
 
   /** Whether the caller may read `batch` now, without taking a turn. */
@@ -110,7 +116,8 @@ export class CursorFeed {
   async fill(deadline: Deadline, once = false): Promise<boolean> {
     for (let sent = 0; this.batch.isEmpty && !this.isLastBatch && !(once && sent > 0); sent++) {
       if (sent > 0 && this.#settings.getMore.type === 'tailable') await pause(this.runtime, deadline, POLL_MS);
-      this.#adopt(await this.#getMore(deadline));
+      await this.#nextBatch(deadline);
+      if (this.#readsAhead) this.#askAhead(this.#deadline);
     }
     return !this.batch.isEmpty;
   }
@@ -135,11 +142,9 @@ export class CursorFeed {
   async drainAll(documents: unknown[], deadline: Deadline): Promise<void> {
     const overlaps = this.#settings.getMore.type !== 'tailable';
     do {
-      const ahead = overlaps && !this.isLastBatch ? this.#getMore(deadline) : undefined;
-      // If decoding throws, nobody is left to await it.
-      ahead?.catch(() => undefined);
+      if (overlaps) this.#askAhead(deadline);
       await this.drain(documents, deadline);
-      if (ahead !== undefined) this.#adopt(await ahead);
+      if (this.#ahead !== undefined) await this.#nextBatch(deadline);
       else await this.fill(deadline);
       if (this.isClosed) throw new LogicException('The cursor was closed before all of its documents were read.');
     } while (!this.batch.isEmpty || !this.isLastBatch);
@@ -148,7 +153,7 @@ export class CursorFeed {
   /** Drops what is unread, and frees the server's cursor. Never rejects. */
   close(deadline?: Deadline): Promise<void> {
     this.isClosed = true;
-    this.#failure = undefined;
+    this.#failure = this.#ahead = undefined;
     this.batch.clear();
     return this.kill(deadline);
   }
@@ -169,7 +174,17 @@ export class CursorFeed {
     }
   }
 
-  #adopt(next: CursorReply | undefined): void {
+  #askAhead(deadline: Deadline): void {
+    if (this.#ahead !== undefined || this.isLastBatch) return;
+    this.#ahead = { id: this.id, reply: this.#getMore(deadline) };
+    // Its failure is reported when its batch is needed, which may be never.
+    this.#ahead.reply.catch(() => undefined);
+  }
+
+  async #nextBatch(deadline: Deadline): Promise<void> {
+    const ahead = this.#ahead?.reply;
+    const next = await (ahead ? deadline.race('waiting for the next batch.', ahead) : this.#getMore(deadline));
+    this.#ahead = undefined;
     if (next !== undefined && !this.isClosed) this.batch = this.#open(next);
   }
 

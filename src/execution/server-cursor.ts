@@ -1,4 +1,3 @@
-import { Fault } from '../bson/fault';
 import { BsonType } from '../bson/format';
 import type { Writer } from '../bson/writer';
 import { startTimer } from '../connection/clock';
@@ -9,6 +8,7 @@ import type { ClientSession } from '../sessions/client-session';
 import type { Transaction } from '../sessions/transaction';
 import { type CursorReply, readCursor } from '../wire/cursor-reply';
 import { serverTimeMS } from './assemble';
+import { type BatchMeasure, isFullFirstBatch, measure, nextBatchSize } from './batch-sizing';
 import { execute } from './executor';
 import { tidy } from './housekeeping';
 import { type Link, releaseLease } from './link';
@@ -32,6 +32,8 @@ export class ServerCursor implements Closable {
   id: bigint;
   /** Why it was killed, when its reader did not ask for that. */
   interruption: { readonly reason: unknown } | undefined;
+  /** Whether it looks like a long result whose batch size the caller left open, so that the driver chooses it. */
+  readonly isLong: boolean;
   readonly #runtime: Runtime;
   readonly #settings: GetMoreSettings;
   readonly #database: string;
@@ -41,6 +43,7 @@ export class ServerCursor implements Closable {
   readonly #lease: Lease;
   readonly #stops: (() => void)[] = [];
   #unread: number;
+  #last: BatchMeasure | undefined;
   #pending: Promise<unknown> | undefined;
   #ending: Promise<void> | undefined;
 
@@ -55,6 +58,7 @@ export class ServerCursor implements Closable {
     this.#session = call.session;
     this.#transaction = call.transaction;
     this.#unread = settings.limit && settings.batchSize ? settings.limit : Infinity;
+    this.isLong = settings.type === 'plain' && !settings.batchSize && isFullFirstBatch(measure(first));
     this.#count(first);
     this.#lease = link.lease();
     runtime.closables.add(this);
@@ -141,7 +145,9 @@ export class ServerCursor implements Closable {
   }
 
   #writeGetMore(writer: Writer, link: Link): undefined {
-    const { batchSize, maxAwaitTimeMS, comment } = this.#settings;
+    const { maxAwaitTimeMS, comment } = this.#settings;
+    const roundTripMS = link.server.description.roundTripTime ?? link.connection.handshakeMS;
+    const batchSize = this.isLong && this.#last ? nextBatchSize(this.#last, roundTripMS) : this.#settings.batchSize;
     writer.header(BsonType.int64, 'getMore');
     writer.int64(this.id);
     writer.header(BsonType.string, 'collection');
@@ -157,13 +163,10 @@ export class ServerCursor implements Closable {
     if (comment !== undefined) writer.bytes(comment);
   }
 
-  #count({ batch }: CursorReply): void {
-    if (this.#unread === Infinity) return;
-    try {
-      for (const documents = batch.restart(); documents.next();) this.#unread--;
-    } catch (error) {
-      throw Fault.whileDecoding(error);
-    }
+  #count(reply: CursorReply): void {
+    if (reply.id === 0n || (this.#unread === Infinity && !this.isLong)) return;
+    this.#last = measure(reply);
+    this.#unread -= this.#last.count;
   }
 
   /** A server ends a cursor with its session, whatever `noCursorTimeout` says. */

@@ -1,30 +1,13 @@
 // What only a process of its own can show. These run the built package.
-import { execFile } from 'node:child_process';
-import { join } from 'node:path';
-import { promisify } from 'node:util';
 import { useStandalone } from '../support/deployments';
 import { useScriptedServers } from '../support/scripted-server';
 import { eventually } from '../support/wait';
+import { runScript } from './script';
 
 const server = useStandalone();
 const script = useScriptedServers();
 
-/** Runs `body` with a `manager`, and gives what it printed. It must exit by itself, and with no warning. */
-async function run(body: string, uri = server.uri) {
-  const source = `
-    const { BulkWrite, Command, Manager, Query, WriteConcern } = require(process.argv[1]);
-    const manager = new Manager(process.argv[2]);
-    const bulkOf = (count, fields) => {
-      const bulk = new BulkWrite();
-      while (bulk.count() < count) bulk.insert({ ...fields });
-      return bulk;
-    };
-    (async () => { ${body} })();`;
-  const args = ['--expose-gc', '-e', source, join(__dirname, '../../dist'), uri];
-  const { stdout, stderr } = await promisify(execFile)(process.execPath, args, { timeout: 50_000 });
-  expect(stderr).toBe('');
-  return stdout.trim();
-}
+const run = (body: string, uri = server.uri) => runScript(body, uri);
 
 const count = async (collection: string) => (await server.command('db', { count: collection })).n;
 
