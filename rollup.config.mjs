@@ -20,10 +20,26 @@ const typescript = {
   renderChunk: (code) => code.replace(/\brequire\(('node:[\w/]+')\)/g, 'process.getBuiltinModule($1)'),
 };
 
-const bundle = (input, file) => ({
+/** To `import` a CommonJS file, Node first scans all of it for its exports. A small file in front saves half of the load time. */
+const front = (name) => ({
+  name: 'front',
+  generateBundle(_, files) {
+    const [{ fileName, exports }] = Object.values(files);
+    const lines = exports.map((each) => `exports.${each} = bundle.${each};\n`);
+    const source = `'use strict';\nconst bundle = require('./${fileName}');\n${lines.join('')}`;
+    this.emitFile({ type: 'asset', fileName: `${name}.js`, source });
+  },
+});
+
+const bundle = (input, name) => ({
   input,
-  output: { file, format: 'cjs', externalLiveBindings: false, generatedCode: { preset: 'es2015', symbols: false } },
-  plugins: [typescript],
+  output: {
+    file: `dist/${name}.bundle.js`,
+    format: 'cjs',
+    externalLiveBindings: false,
+    generatedCode: { preset: 'es2015', symbols: false },
+  },
+  plugins: [typescript, front(name)],
   makeAbsoluteExternalsRelative: false,
   onwarn(warning) {
     // Classes such as Server and Cursor refer to each other.
@@ -31,4 +47,4 @@ const bundle = (input, file) => ({
   },
 });
 
-export default [bundle(DRIVER, 'dist/index.js'), bundle('src/library/index.ts', 'dist/library.js')];
+export default [bundle(DRIVER, 'index'), bundle('src/library/index.ts', 'library')];

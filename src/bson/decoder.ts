@@ -33,7 +33,7 @@ export class Decoder extends ScalarReader {
   field(elements: Elements, rules?: Rules): unknown {
     this.#rewind(elements.valueStart);
     try {
-      return this.#value(elements.type, elements.end, topKey(), rules && elements.key(), rules);
+      return this.value(elements.type, elements.end, topKey(), rules && elements.key(), rules);
     } catch (error) {
       throw Fault.whileDecoding(Fault.under(error, elements.key()));
     }
@@ -44,8 +44,8 @@ export class Decoder extends ScalarReader {
     this.#top = this.#depth = 0;
   }
 
-  /** `key` says which shapes to expect inside the value; `name` is needed only when there are `rules`. */
-  #value(type: number, limit: number, key: Key, name: string | undefined, rules: Rules): unknown {
+  /** The value at `offset`. `key` says which shapes to expect inside the value; `name` is needed only when there are `rules`. */
+  value(type: number, limit: number, key: Key, name?: string, rules?: Rules): unknown {
     if (type !== BsonType.document && type !== BsonType.array) {
       return type === BsonType.codeWithScope ? this.#codeWithScope(limit, key) : this.scalar(type, limit);
     }
@@ -84,6 +84,14 @@ export class Decoder extends ScalarReader {
     const base = this.#top;
     let shape: Shape = parent.root();
     let top = base;
+    const usual =
+      rules === undefined && this.plan.numbers !== 'exact' ? shape.match(view, this.offset + 1, end)?.usual : undefined;
+    if (usual?.read !== undefined) {
+      const outcome = usual.read(this, bytes, view, end, values, base);
+      if (typeof outcome !== 'number') return outcome;
+      shape = usual.prefix(outcome);
+      top += outcome;
+    }
     while (this.offset < end) {
       const type = bytes[this.offset];
       let next = shape.match(view, this.offset + 1, end);
@@ -147,7 +155,7 @@ export class Decoder extends ScalarReader {
   #field(type: number, limit: number, key: Key, name: string, rules: Rules): unknown {
     try {
       // The commonest type skips two calls.
-      return type === BsonType.string ? this.string(limit) : this.#value(type, limit, key, name, rules);
+      return type === BsonType.string ? this.string(limit) : this.value(type, limit, key, name, rules);
     } catch (error) {
       throw Fault.under(error, name);
     }
@@ -159,7 +167,7 @@ export class Decoder extends ScalarReader {
       while (this.offset < end) {
         const type = this.bytes[this.offset];
         this.offset = cstringEnd(this.bytes, this.offset + 1, end) + 1;
-        items.push(this.#value(type, end, parent, rules && String(items.length), rules));
+        items.push(this.value(type, end, parent, rules && String(items.length), rules));
       }
     } catch (error) {
       throw Fault.under(error, items.length);

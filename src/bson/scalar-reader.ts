@@ -35,7 +35,7 @@ export class ScalarReader {
   protected readonly bytes: FastBuffer;
   protected readonly view: DataView;
   protected readonly plan: DecodePlan;
-  protected offset = 0;
+  offset = 0;
   /** A stretch of the bytes as latin1. Cutting short strings from it saves a call into the runtime for each. */
   #window = '';
   #windowStart = 0;
@@ -113,7 +113,7 @@ export class ScalarReader {
     }
   }
 
-  protected string(limit: number): string {
+  string(limit: number): string {
     const start = this.offset + 4;
     const size = start < limit ? this.view.getInt32(start - 4, true) : 0;
     if (size < 1 || size > limit - start) throw overrun();

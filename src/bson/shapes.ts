@@ -1,21 +1,24 @@
 // Documents in a collection repeat their keys. The decoder remembers each sequence of keys (a shape), guesses the next
-// key and confirms it by comparing bytes, so a known key costs no string; and it builds a common shape's objects with a
-// constructor of their own, so each store is monomorphic. Every cache here is bounded.
+// key and confirms it by comparing bytes, so a known key costs no string; and a common shape gets
+// code of its own. Every cache here is bounded.
+import { type Builder, compileBuilder, compileReader, type Reader } from './shape-compiler';
 import type { Document } from './values';
 
 const KEY_SLOTS = 4096;
 const LONGEST_KEY = 128;
 /** V8 keeps about this many properties inside an object; a wider document gains nothing from a shape. */
 const WIDEST_SHAPE = 250;
+/** The time that V8 takes to optimise a reader grows with the square of its width. */
+const WIDEST_READER = 64;
 const MOST_SCANNED = 8;
 const MOST_SHAPES = 16_384;
-const MOST_CONSTRUCTORS = 512;
+const MOST_COMPILED = 512;
 /** Compiling costs about as much as building this many objects the plain way. */
-const USES_BEFORE_COMPILING = 48;
+const USES_BEFORE_BUILDER = 48;
+/** A reader pays only for a shape that comes many times running. */
+const REPEATS_BEFORE_READER = 256;
 /** Once the tree is full, it starts afresh after turning this many documents away: the workload may have changed. */
 const REFUSALS_BEFORE_RESET = 250_000;
-
-type Builder = (values: unknown[], base: number) => Document;
 
 /** A key that has been seen more than once. */
 export class Key {
@@ -23,24 +26,24 @@ export class Key {
   /** Its length in bytes, with the NUL. */
   readonly size: number;
   /** The last four bytes, less any that come before a short key; and the whole words before them. */
-  readonly #tail: number;
-  readonly #shift: number;
-  readonly #words: number[] = [];
+  readonly tail: number;
+  readonly shift: number;
+  readonly words: number[] = [];
   #root: Shape | undefined;
 
   constructor(name: string, view: DataView, start: number, size: number) {
     this.name = name;
     this.size = size;
-    this.#shift = size < 4 ? (4 - size) * 8 : 0;
-    this.#tail = view.getInt32(start + size - 4, true) >> this.#shift;
-    for (let at = 0; at < size - 4; at += 4) this.#words.push(view.getInt32(start + at, true));
+    this.shift = size < 4 ? (4 - size) * 8 : 0;
+    this.tail = view.getInt32(start + size - 4, true) >> this.shift;
+    for (let at = 0; at < size - 4; at += 4) this.words.push(view.getInt32(start + at, true));
   }
 
   /** Whether this key, with its NUL, lies at `start` and before `limit`. A length and a type byte precede any key. */
   isAt(view: DataView, start: number, limit: number): boolean {
     const end = start + this.size;
-    if (end > limit || view.getInt32(end - 4, true) >> this.#shift !== this.#tail) return false;
-    const words = this.#words;
+    if (end > limit || view.getInt32(end - 4, true) >> this.shift !== this.tail) return false;
+    const words = this.words;
     for (let i = 0; i < words.length; i++) if (view.getInt32(start + i * 4, true) !== words[i]) return false;
     return true;
   }
@@ -56,18 +59,27 @@ export class Shape {
   readonly key: Key;
   /** The shape that followed this one last time. */
   guess: Shape | undefined = undefined;
+  /** Its compiled reader, once it has come often enough. */
+  read: Reader<Key> | undefined = undefined;
+  /** On a shape of one key: the shape with a reader that such documents had last. */
+  usual: Shape | undefined = undefined;
   readonly #parent: Shape | undefined;
   readonly #width: number;
   readonly #firstFollowers: Shape[] = [];
   #otherFollowers: Map<Key, Shape> | undefined;
-  #names: string[] | undefined;
+  /** The shape of just its first key, and on that one the shape last built. */
+  readonly #first: Shape;
+  #last: Shape | undefined;
+  #keys: readonly Key[] | undefined;
   #uses = 0;
-  #construct: Builder | undefined;
+  #repeats = 0;
+  #builder: Builder | undefined;
 
   constructor(key: Key, parent: Shape | undefined) {
     this.key = key;
     this.#parent = parent;
     this.#width = parent === undefined ? 0 : parent.#width + 1;
+    this.#first = parent !== undefined && this.#width > 1 ? parent.#first : this;
     cache.shapes++;
   }
 
@@ -99,21 +111,39 @@ export class Shape {
 
   /** An object with this shape's keys, and the values from `base` on. */
   build(values: unknown[], base: number): Document {
-    if (this.#construct !== undefined) return this.#construct(values, base);
-    const names = (this.#names ??= this.#listNames());
-    if (++this.#uses === USES_BEFORE_COMPILING && cache.constructors++ < MOST_CONSTRUCTORS)
-      this.#construct = compile(names);
+    const first = this.#first;
+    if (this.#width === 0) return {};
+    if (first.#last !== this) first.#last = this;
+    else if (++this.#repeats === REPEATS_BEFORE_READER && this.#width <= WIDEST_READER && mayCompile())
+      this.read = compileReader(this.#listKeys(), values.slice(base));
+    if (this.read !== undefined) first.usual = this;
+    if (this.#builder !== undefined) return this.#builder(values, base);
+    const keys = this.#listKeys();
+    if (++this.#uses === USES_BEFORE_BUILDER && mayCompile()) this.#builder = compileBuilder(keys);
     const document: Document = {};
-    for (let i = 0; i < names.length; i++) document[names[i]] = values[base + i];
+    for (let i = 0; i < keys.length; i++) document[keys[i].name] = values[base + i];
     return document;
   }
 
-  #listNames(): string[] {
-    if (this.#parent === undefined) return [];
-    const names = this.#parent.#listNames();
-    names.push(this.key.name);
-    return names;
+  /** The shape of this one's first `width` keys. */
+  prefix(width: number): Shape {
+    return this.#width > width && this.#parent !== undefined ? this.#parent.prefix(width) : this;
   }
+
+  #listKeys(): readonly Key[] {
+    return (this.#keys ??= this.#collectKeys());
+  }
+
+  #collectKeys(): Key[] {
+    if (this.#parent === undefined) return [];
+    const keys = this.#parent.#collectKeys();
+    keys.push(this.key);
+    return keys;
+  }
+}
+
+function mayCompile(): boolean {
+  return cache.compiled++ < MOST_COMPILED;
 }
 
 class Cache {
@@ -122,13 +152,11 @@ class Cache {
   readonly seen = new Int32Array(KEY_SLOTS);
   readonly top = new Key('', new DataView(new ArrayBuffer(4)), 3, 1);
   shapes = 0;
-  constructors = 0;
+  compiled = 0;
   refusals = 0;
 }
 
 let cache = new Cache();
-let compiled = 0;
-let mayCompile = true;
 
 /** The stand-in key that top-level documents are stored under. */
 export function topKey(): Key {
@@ -156,24 +184,4 @@ export function learnKey(hash: number, name: string, view: DataView, start: numb
   // Shapes store by assignment, which is wrong for `__proto__`; and U+FFFD may be damage that strict reading must refuse.
   if (size > LONGEST_KEY || name in Object.prototype || name.includes('\ufffd')) return undefined;
   return (keys[keys[first] === undefined ? first : second] = new Key(name, view, start, size));
-}
-
-/** The source holds only numbers: the keys are passed in as values, and never become code. */
-function compile(names: readonly string[]): Builder | undefined {
-  if (!mayCompile) return undefined;
-  const constants = names.map((_, i) => `const k${i} = names[${i}];`).join('');
-  const stores = names.map((_, i) => `this[k${i}] = values[base + ${i}];`).join('');
-  // The serial number keeps V8 from sharing one function, and its inline caches, between shapes of one width.
-  const source = `'use strict'; /* ${compiled++} */ ${constants}
-    function Shaped(values, base) { ${stores} }
-    Shaped.prototype = Object.prototype;
-    return (values, base) => new Shaped(values, base);`;
-  try {
-    // eslint-disable-next-line @typescript-eslint/no-implied-eval
-    return (new Function('names', source) as (names: readonly string[]) => Builder)(names);
-  } catch {
-    // The runtime forbids generated code; objects are built the plain way.
-    mayCompile = false;
-    return undefined;
-  }
 }

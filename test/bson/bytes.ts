@@ -1,7 +1,7 @@
 import { decode, encode, InvalidArgumentException } from '../../src';
 
 /** More decodings of one document than it takes for its shapes to be learnt and compiled. */
-export const WARM = 60;
+export const WARM = 300;
 
 export const hexOf = (document) => encode(document).toString('hex');
 

@@ -93,3 +93,22 @@ test('a full tree takes no more shapes, still decodes, and in time starts afresh
   read(document);
   expect(isCompiled()).toBe(true);
 });
+
+test('a compiled reader hands over wherever a document leaves its shape', () => {
+  const usual = { a: 1, longer_key: 'x', inner: { p: 1, q: [2] }, z: 4 };
+  read(usual);
+  expect(sources.filter((source) => source.includes('miss:'))).toHaveLength(2);
+  const entries = Object.entries(usual);
+  for (let width = 1; width <= entries.length; width++) {
+    const prefix = Object.fromEntries(entries.slice(0, width));
+    read(prefix, 1);
+    read({ ...prefix, other: { p: 'p', r: 1 }, last: 1 }, 1);
+    read({ ...usual, [entries[width - 1][0]]: null }, 1);
+  }
+  read({ a: 1, longer_kez: 'x' }, 1);
+  expect(decode(encode(usual), { numbers: 'exact' }).z._bsontype).toBe('Int32');
+  expect(decode(encode(usual), { fieldPaths: { inner: 'map' } }).inner).toBeInstanceOf(Map);
+  const damaged = encode(usual);
+  damaged[damaged.indexOf('x')] = 0xff;
+  expect(() => decode(damaged)).toThrow('field "longer_key"');
+});
