@@ -3,7 +3,7 @@ import { asDocumentBytes } from './raw-document';
 import { compileTypeMap, DEFAULT_PLAN, type TypeMap } from './type-map';
 import type { Document } from './values';
 
-/** Decodes exactly one BSON document. The result shares no memory with `bytes`. */
+/** Decodes exactly one BSON document. The result shares no memory with `bytes`, unless the type map asks for views. */
 export function decode<T = Document>(bytes: Uint8Array, typeMap?: TypeMap): T {
   const plan = typeMap === undefined ? DEFAULT_PLAN : compileTypeMap(typeMap);
   return new Decoder(asDocumentBytes(bytes), plan).root(0, bytes.length) as T;

@@ -24,6 +24,8 @@ import {
 
 /** V8 copies a substring shorter than this. A longer one would be a view that keeps its whole parent alive. */
 const SHORTEST_SLICE = 13;
+/** Up to this length, finding here that text is ASCII costs less than having the runtime decode it as UTF-8. */
+const LONGEST_SCANNED = 128;
 const WINDOW_SIZE = 1024;
 const LARGEST_DATE_MS = 8.64e15;
 
@@ -39,6 +41,7 @@ export class ScalarReader {
   /** A stretch of the bytes as latin1. Cutting short strings from it saves a call into the runtime for each. */
   #window = '';
   #windowStart = 0;
+  #windowEnd = 0;
 
   constructor(bytes: Buffer, plan: DecodePlan) {
     this.bytes = bytes as FastBuffer;
@@ -126,16 +129,14 @@ export class ScalarReader {
   /** The UTF-8 text between two checked offsets. */
   protected text(start: number, end: number): string {
     const { bytes } = this;
-    if (end - start < SHORTEST_SLICE) {
-      let bits = 0;
-      for (let at = start; at < end; at++) bits |= bytes[at];
-      if (bits < 0x80) {
-        if (start < this.#windowStart || end > this.#windowStart + this.#window.length) {
-          this.#window = bytes.latin1Slice(start, Math.min(start + WINDOW_SIZE, bytes.length));
-          this.#windowStart = start;
-        }
-        return this.#window.slice(start - this.#windowStart, end - this.#windowStart);
+    if (end - start <= LONGEST_SCANNED && this.#isAscii(start, end)) {
+      if (end - start >= SHORTEST_SLICE) return bytes.latin1Slice(start, end);
+      if (start < this.#windowStart || end > this.#windowEnd) {
+        this.#windowStart = start;
+        this.#windowEnd = Math.min(start + WINDOW_SIZE, bytes.length);
+        this.#window = bytes.latin1Slice(start, this.#windowEnd);
       }
+      return this.#window.substring(start - this.#windowStart, end - this.#windowStart);
     }
     const text = bytes.utf8Slice(start, end);
     // Damage always decodes to U+FFFD, so only text with one in it needs the full check.
@@ -143,6 +144,15 @@ export class ScalarReader {
       throw new Fault("the text is not valid UTF-8 (a type map with utf8: 'lossy' reads it anyway)");
     }
     return text;
+  }
+
+  #isAscii(start: number, end: number): boolean {
+    const { view } = this;
+    let bits = 0;
+    let at = start;
+    for (; at + 4 <= end; at += 4) bits |= view.getInt32(at, true);
+    for (; at < end; at++) bits |= view.getUint8(at);
+    return (bits & 0x80808080) === 0;
   }
 
   /** Bytes in memory of their own, so that keeping them keeps nothing else alive. */
@@ -178,7 +188,12 @@ export class ScalarReader {
     if (size < 0) throw overrun();
     const start = this.take(size, limit);
     if (subtype === BinarySubtype.uuid && size === 16) return new UUID(this.copy(start, size));
-    if (subtype !== BinarySubtype.old) return new Binary(this.copy(start, size), subtype);
+    if (subtype !== BinarySubtype.old) {
+      return new Binary(
+        this.plan.viewsBinary ? this.bytes.subarray(start, start + size) : this.copy(start, size),
+        subtype,
+      );
+    }
     if (size < 4 || this.view.getInt32(start, true) !== size - 4) throw overrun();
     return new Binary(this.copy(start + 4, size - 4), subtype);
   }

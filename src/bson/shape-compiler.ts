@@ -5,7 +5,7 @@ import { BsonType } from './format';
 import type { Document } from './values';
 
 /** Makes an object from the values at `base` and after. */
-export type Builder = (values: unknown[], base: number) => Document;
+export type Builder = new (values: unknown[], base: number) => Document;
 
 /** What a Reader needs of the decoder. */
 export interface FieldSource<Key> {
@@ -42,7 +42,7 @@ let isAllowed = true;
 /** Each store of such a constructor sees one hidden class, which makes it ten times as fast as a loop over the keys. */
 export function compileBuilder(keys: readonly KeyPattern[]): Builder | undefined {
   const values = keys.map((_, i) => `values[base + ${i}]`);
-  return compile(keys, `(values, base) => new Shaped(${values.join()})`) as Builder | undefined;
+  return compile(keys, 'values, base', values, 'Shaped') as Builder | undefined;
 }
 
 /**
@@ -77,7 +77,7 @@ export function compileReader<Key extends KeyPattern>(
     source.offset = at;
     return matched;
   }`;
-  return compile(keys, reader) as Reader<Key> | undefined;
+  return compile(keys, names.join(), names, reader) as Reader<Key> | undefined;
 }
 
 /** The code that reads field `i`'s value from `at`, and moves `at` past it. */
@@ -93,12 +93,18 @@ function valueReader(i: number, sample: unknown): string {
   return `if (type === ${BsonType.int32} && at + 4 <= end) { v${i} = view.getInt32(at, true); at += 4; } else ${anyType}`;
 }
 
-function compile(keys: readonly KeyPattern[], expression: string): unknown {
+/** Evaluates `expression` beside a constructor `Shaped(parameters)`, which stores `values` under the keys. */
+function compile(
+  keys: readonly KeyPattern[],
+  parameters: string,
+  values: readonly string[],
+  expression: string,
+): unknown {
   if (!isAllowed) return undefined;
   // The serial number keeps V8 from sharing one function, and its inline caches, between shapes of one width.
   const source = `'use strict'; /* ${serial++} */
     ${keys.map((_, i) => `const k${i} = keys[${i}].name;`).join('')}
-    function Shaped(${keys.map((_, i) => `v${i}`).join()}) { ${keys.map((_, i) => `this[k${i}] = v${i};`).join('')} }
+    function Shaped(${parameters}) { ${values.map((value, i) => `this[k${i}] = ${value};`).join('')} }
     Shaped.prototype = Object.prototype;
     return ${expression};`;
   try {

@@ -117,7 +117,7 @@ export class Shape {
     else if (++this.#repeats === REPEATS_BEFORE_READER && this.#width <= WIDEST_READER && mayCompile())
       this.read = compileReader(this.#listKeys(), values.slice(base));
     if (this.read !== undefined) first.usual = this;
-    if (this.#builder !== undefined) return this.#builder(values, base);
+    if (this.#builder !== undefined) return new this.#builder(values, base);
     const keys = this.#listKeys();
     if (++this.#uses === USES_BEFORE_BUILDER && mayCompile()) this.#builder = compileBuilder(keys);
     const document: Document = {};

@@ -19,6 +19,8 @@ export interface TypeMap {
   readonly numbers?: 'native' | 'bigint' | 'exact';
   /** `'lossy'` reads damaged text with U+FFFD in it; the default throws. */
   readonly utf8?: 'strict' | 'lossy';
+  /** `'view'` saves copying large binary values, but each then keeps its whole reply alive. The default is `'copy'`. */
+  readonly binary?: 'copy' | 'view';
 }
 
 /** A checked target. Undefined is the default: plain, unless `__pclass` names a registered class. */
@@ -39,9 +41,10 @@ export interface DecodePlan {
   readonly rules: readonly PathRule[] | undefined;
   readonly numbers: 'native' | 'bigint' | 'exact';
   readonly lossy: boolean;
+  readonly viewsBinary: boolean;
 }
 
-const TYPE_MAP_NAMES = new Set(['root', 'document', 'array', 'fieldPaths', 'numbers', 'utf8']);
+const TYPE_MAP_NAMES = new Set(['root', 'document', 'array', 'fieldPaths', 'numbers', 'utf8', 'binary']);
 
 /** The plan of an empty type map. */
 export const DEFAULT_PLAN = compileTypeMap({});
@@ -64,6 +67,7 @@ export function compileTypeMap(map: TypeMap): DecodePlan {
     rules: rules.length > 0 ? rules : undefined,
     numbers: oneOf('numbers', map.numbers, ['native', 'bigint', 'exact']),
     lossy: oneOf('utf8', map.utf8, ['strict', 'lossy']) === 'lossy',
+    viewsBinary: oneOf('binary', map.binary, ['copy', 'view']) === 'view',
   };
 }
 

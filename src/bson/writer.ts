@@ -7,6 +7,8 @@ const INITIAL_SIZE = 16 * 1024;
 const LARGEST_KEPT = 4 * 1024 * 1024;
 /** Up to this length a loop over the characters beats the call into the runtime. */
 const SHORT_STRING = 20;
+/** After this many unknown keys in a row, a document is taken for a map, and the key cache is left alone. */
+const MOST_NEW_KEYS = 256;
 
 let spare: Writer | undefined;
 
@@ -20,6 +22,8 @@ export class Writer {
   /** Whether the encoder left out an update operator because its value was undefined. */
   droppedOperator = false;
 
+  #newKeys = 0;
+
   private constructor() {}
 
   /** An empty writer. One is reused, and a getter that calls the encoder gets a second. */
@@ -31,7 +35,7 @@ export class Writer {
 
   /** Hands a writer back. Its bytes must not be used afterwards. */
   static release(writer: Writer): void {
-    writer.offset = 0;
+    writer.offset = writer.#newKeys = 0;
     writer.rootId = undefined;
     writer.droppedOperator = false;
     if (writer.buffer.length <= LARGEST_KEPT) spare = writer;
@@ -141,13 +145,15 @@ export class Writer {
 
   /** An element's type and key. Its value comes next. */
   header(type: number, name: string): void {
-    const words = headerWords(name);
+    const words = this.#newKeys < MOST_NEW_KEYS ? headerWords(name) : undefined;
     if (words === undefined) {
+      this.#newKeys++;
       this.byte(type);
       this.cstring(name, 'a key');
       return;
     }
     this.reserve(words.length * 4);
+    this.#newKeys = 0;
     const { view, offset } = this;
     view.setInt32(offset, words[0] | type, true);
     for (let i = 1; i < words.length; i++) view.setInt32(offset + i * 4, words[i], true);

@@ -129,3 +129,13 @@ describe('RawDocument', () => {
     });
   });
 });
+
+test("binary: 'view' shares the input's memory, and the default does not", () => {
+  const bytes = encode({ data: Buffer.from([1, 2, 3]) });
+  const [viewed, copied] = [decode(bytes, { binary: 'view' }), decode(bytes)];
+  bytes.fill(9);
+  expect([[...viewed.data.value()], [...copied.data.value()]]).toEqual([
+    [9, 9, 9],
+    [1, 2, 3],
+  ]);
+});

@@ -8,6 +8,9 @@ import {
 } from '../../index';
 import { BATCH_BYTES, CHUNK_OVERHEAD, exactly, type Store } from './store';
 
+/** A reply holds nothing but chunks, so copying them out of it would free nothing. */
+const CHUNK_VIEWS = { typeMap: { root: 'object', binary: 'view' } } as const;
+
 /** Byte offsets, of which `end` is the first not read. @internal */
 export interface Range {
   start: number | undefined;
@@ -48,7 +51,7 @@ export async function* readChunks(
     const n = { ...(from > 0 && { $gte: from }), ...(to < total && { $lt: to }) };
     const filter = { files_id: exactly(id), ...((from > 0 || to < total) && { n }) };
     const limit = to - from + 2;
-    const batch = store.find('chunks', filter, { sort: { n: 1 }, limit, batchSize: limit + 1 });
+    const batch = store.find('chunks', filter, { sort: { n: 1 }, limit, batchSize: limit + 1 }, CHUNK_VIEWS);
     // If the reader stops first, nobody is left to await it.
     batch.catch(() => undefined);
     return batch;
