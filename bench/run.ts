@@ -12,7 +12,7 @@ import { setStage } from './stage';
 import { isGridFS, type Task } from './tasks';
 
 const MODES = {
-  full: (task: Task) => ({ count: task.counts[0], warmUps: task.slow ? 1 : 2, rounds: task.slow ? 3 : 9 }),
+  full: (task: Task) => ({ count: task.counts[0], warmUps: task.slow ? 1 : 2, rounds: task.slow ? 3 : 15 }),
   quick: (task: Task) => ({ count: task.counts[1], warmUps: 1, rounds: 5 }),
   // More than a first batch, so that getMore runs too.
   tiny: (task: Task) => ({ count: Math.min(task.counts[1], isGridFS(task) ? 10 : 120), warmUps: 0, rounds: 1 }),

@@ -23,7 +23,10 @@ import { WAIT_OPTIONS, type WaitOptions } from './wait-options';
 import type { WriteModel } from './write-models';
 import type { WriteResult } from './write-result';
 
-/** The way in to a deployment. It connects when first used, and its idle connections do not hold the process open. */
+/**
+ * The way in to a deployment, through `executeBulkWrite`, `executeQuery`, `executeCommand` and their kin. It connects
+ * when first used, and its idle connections do not hold the process open.
+ */
 export class Manager extends Executes implements AsyncDisposable {
   readonly #runtime: Runtime;
   #closing: Promise<void> | undefined;
