@@ -56,7 +56,8 @@ export class Attempt {
   /** Makes the socket's errors the attempt's. The listener stays, so that a late error is never unhandled. */
   own<T extends Socket>(socket: T): T {
     this.onFailure(() => socket.destroy());
-    if (this.connection.background) socket.unref();
+    // Each further address of a name gets a new handle, which knows nothing of the first one's unref.
+    if (this.connection.background) socket.unref().on('connectionAttempt', () => socket.unref());
     return socket.on('error', (error) => this.fail(error));
   }
 

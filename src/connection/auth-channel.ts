@@ -15,13 +15,13 @@ export function authChannel(attempt: Attempt, send: Channel['send'], connectTime
     sleep: (ms) => attempt.wait<void>((resolve) => attempt.startTimer(ms, resolve)),
     ask: (name, callback) =>
       attempt.wait((resolve, reject) => {
-        const remaining = attempt.deadline.remaining();
-        const limit = remaining === Infinity ? CALLBACK_TIMEOUT_MS : Math.min(remaining, connectTimeoutMS || Infinity);
-        const timeoutMS = Math.max(Math.ceil(limit), 1);
+        const { deadline } = attempt;
+        const limit = Math.min(deadline.remaining(), connectTimeoutMS || Infinity);
+        const isLimited = deadline.timeoutMS !== undefined && limit !== Infinity;
+        const timeoutMS = isLimited ? Math.max(Math.ceil(limit), 1) : CALLBACK_TIMEOUT_MS;
         const controller = new AbortController();
         attempt.onFailure(() => controller.abort());
         const stopTimer = attempt.startTimer(timeoutMS, () => {
-          const { deadline } = attempt;
           if (deadline.remaining() <= 0) attempt.fail(deadline.timeout(`waiting for ${name}`));
           else reject(new Error(`${name} gave no answer in ${timeoutMS} ms`));
         });

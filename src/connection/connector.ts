@@ -22,6 +22,7 @@ import type { Deadline } from './deadline';
 import { connectionFailure } from './diagnosis';
 import { handshakeCommand } from './handshake';
 import { ClientMetadata } from './metadata';
+import { ownCopy } from './own-copy';
 import { openSocket } from './socket';
 import { checkTlsPaths, loadTlsOptions } from './tls-options';
 
@@ -164,9 +165,9 @@ export class Connector {
 
   /** The files are read once. A failure is not kept, since a secret may be mounted after the program starts. */
   #loadTls(): Promise<ConnectionOptions> {
-    return (this.#tls ??= loadTlsOptions(this.settings).catch((error: unknown) => {
+    return (this.#tls ??= loadTlsOptions(this.settings)).catch((error: unknown) => {
       this.#tls = undefined;
-      throw error;
-    }));
+      throw ownCopy(error);
+    });
   }
 }

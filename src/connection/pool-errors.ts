@@ -12,7 +12,8 @@ export function labelOverload(error: unknown): void {
   error.addErrorLabel(ErrorLabel.RetryableError);
 }
 
-function mayBeOverload(error: ConnectionException): boolean {
+/** Whether a network error is of a kind that load can cause, unlike a bad name, proxy or certificate. */
+export function mayBeOverload(error: ConnectionException): boolean {
   if (error.stage !== 'tls') return error.stage === 'connect' || error.stage === 'handshake';
   const cause = error.cause as { code?: unknown } | undefined;
   return error instanceof ConnectionTimeoutException || SOCKET_ERROR_CODES.has(cause?.code);

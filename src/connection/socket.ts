@@ -1,9 +1,12 @@
+import type { LookupAddress } from 'node:dns';
 import type { LookupFunction, OnReadOpts, Socket } from 'node:net';
 import type { ConnectionOptions } from 'node:tls';
+import { messageOf } from '../errors/exceptions';
 import { splitAddress } from '../options/address';
 import type { Settings } from '../options/settings';
 import type { Attempt } from './attempt';
 import { loadProxy } from './proxy';
+import { yieldToExit } from './stalled-dials';
 
 /** Below the idle limits of the common cloud load balancers, as the monitoring specification advises. */
 const KEEP_ALIVE_MS = 120_000;
@@ -17,11 +20,11 @@ type Route = ReturnType<typeof splitAddress> & { lookup?: LookupFunction; onread
 export async function openSocket(attempt: Attempt, settings: Settings, tls?: ConnectionOptions): Promise<Socket> {
   const { address, onread } = attempt.connection;
   const { resolver } = settings.driverOptions;
-  const lookup = resolver?.lookup && listingAll(resolver.lookup.bind(resolver));
+  const lookup = resolver?.lookup && tamed(resolver.lookup.bind(resolver));
   const target = splitAddress(address);
   const isNamed = 'host' in target && !process.getBuiltinModule('node:net').isIP(target.host);
-  // SNI may not carry an IP address (RFC 6066).
-  const secure = tls && { servername: isNamed ? target.host : undefined, ...tls };
+  // SNI may not carry an IP address, or a name's final dot (RFC 6066).
+  const secure = tls && { servername: isNamed ? target.host.replace(/\.$/, '') : undefined, ...tls };
   if (settings.options.proxyHost === undefined || 'path' in target) {
     attempt.stage = isNamed ? 'dns' : 'connect';
     return dial(attempt, { ...target, lookup, onread }, secure);
@@ -37,30 +40,55 @@ export async function openSocket(attempt: Attempt, settings: Settings, tls?: Con
 }
 
 function dial(attempt: Attempt, route: Route, tls?: ConnectionOptions): Promise<Socket> {
+  const { stage, connection } = attempt;
+  const options = { autoSelectFamily: true, autoSelectFamilyAttemptTimeout: ADDRESS_ATTEMPT_MS, ...tls, ...route };
   return attempt.wait((resolve) => {
-    const options = { autoSelectFamily: true, autoSelectFamilyAttemptTimeout: ADDRESS_ATTEMPT_MS, ...tls, ...route };
-    const socket = attempt.own(
-      tls
-        ? process.getBuiltinModule('node:tls').connect(options)
-        : process.getBuiltinModule('node:net').connect(options),
-    );
-    socket.once('lookup', (error) => {
-      if (!error && attempt.stage === 'dns') attempt.stage = 'connect';
-    });
-    socket.once('connect', () => {
-      socket.setNoDelay(true).setKeepAlive(true, KEEP_ALIVE_MS);
-      if (tls) attempt.stage = 'tls';
-    });
-    socket.once(tls ? 'secureConnect' : 'connect', () => resolve(socket));
+    let socket: Socket;
+    const open = (): void => {
+      attempt.stage = stage;
+      socket = attempt.own(
+        tls
+          ? process.getBuiltinModule('node:tls').connect(options)
+          : process.getBuiltinModule('node:net').connect(options),
+      );
+      socket.once('lookup', (error) => {
+        if (!error && attempt.stage === 'dns') attempt.stage = 'connect';
+      });
+      socket.once('connect', () => {
+        stopYielding?.();
+        socket.setNoDelay(true).setKeepAlive(true, KEEP_ALIVE_MS);
+        if (tls) attempt.stage = 'tls';
+      });
+      socket.once(tls ? 'secureConnect' : 'connect', () => resolve(socket));
+    };
+    open();
+    const mayYield = connection.background && route.socket === undefined;
+    const stopYielding = mayYield ? yieldToExit(() => socket.destroy(), open) : undefined;
+    if (stopYielding) attempt.onFailure(stopYielding);
   });
 }
 
-/** Node needs a list that is not empty, and needs it later; a user's function may give one address, none, or at once. */
-function listingAll(lookup: LookupFunction): LookupFunction {
-  return (host, options, callback): void =>
-    lookup(host, options, (error, found) => {
-      const addresses = typeof found === 'string' ? [{ address: found, family: found.includes(':') ? 6 : 4 }] : found;
-      if (!addresses?.length) error ??= Object.assign(new Error(`no address for ${host}`), { code: 'ENOTFOUND' });
-      void Promise.resolve().then(() => callback(error, addresses));
-    });
+/**
+ * Node needs one answer, later, in the form that it asked for, and throws where nobody can catch if it gets another.
+ * A user's function may give one address or a list, answer at once or twice, throw or reject.
+ */
+function tamed(lookup: LookupFunction): LookupFunction {
+  return (host, options, callback): void => {
+    new Promise<string | LookupAddress[] | undefined>((resolve, reject) => {
+      const answer: typeof callback = (error, found): void => (error ? reject(error) : resolve(found));
+      Promise.resolve(lookup(host, options, answer)).catch(reject);
+    })
+      .then((found) => {
+        const addresses = typeof found === 'string' ? [found] : (found ?? []).map(({ address }) => address);
+        if (addresses.length === 0) throw Object.assign(new Error(`no address for ${host}`), { code: 'ENOTFOUND' });
+        return addresses.map((address) => ({ address, family: address.includes(':') ? 6 : 4 }));
+      })
+      .then(
+        (all) => (options.all ? callback(null, all) : callback(null, all[0].address, all[0].family)),
+        (cause: unknown) => {
+          const isObject = typeof cause === 'object' && cause !== null;
+          callback(isObject ? (cause as Error) : new Error(messageOf(cause)), []);
+        },
+      );
+  };
 }

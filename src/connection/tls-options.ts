@@ -24,6 +24,7 @@ export async function loadTlsOptions({ options, driverOptions }: Settings): Prom
     ...(options.tlsAllowInvalidHostnames ? { checkServerIdentity: (): undefined => undefined } : {}),
     ...Object.fromEntries(Object.entries(driverOptions.tls ?? {}).filter(([, value]) => value !== undefined)),
   };
+  if (merged.checkServerIdentity) merged.checkServerIdentity = neverThrowing(merged.checkServerIdentity);
   try {
     return {
       ...merged,
@@ -38,6 +39,19 @@ export async function loadTlsOptions({ options, driverOptions }: Settings): Prom
         'key in PEM form, and an encrypted key needs the right tlsCertificateKeyFilePassword.',
     );
   }
+}
+
+type IdentityCheck = NonNullable<ConnectionOptions['checkServerIdentity']>;
+
+/** Node calls the check from an event, where an exception would end the process. */
+function neverThrowing(check: IdentityCheck): IdentityCheck {
+  return (host, certificate): Error | undefined => {
+    try {
+      return check(host, certificate);
+    } catch (cause) {
+      return new Error(`checkServerIdentity threw (${messageOf(cause)})`, { cause });
+    }
+  };
 }
 
 async function readPem(option: string, path: string | undefined): Promise<Buffer | undefined> {

@@ -1,8 +1,10 @@
 // What an operation's failure says about its server, by the Server Discovery and Monitoring specification.
+import { mayBeOverload } from '../connection/pool-errors';
 import { isNetworkError } from '../errors/classify';
 import { ErrorCode } from '../errors/codes';
 import { ConnectionException, ConnectionTimeoutException, ServerException } from '../errors/exceptions';
 import { ErrorLabel } from '../errors/labels';
+import { ProtocolError } from '../wire/framer';
 import {
   compareTopologyVersion,
   parseTopologyVersion,
@@ -62,4 +64,15 @@ export function isRefusal(error: unknown): boolean {
   if (!(error instanceof ConnectionException) || error instanceof ConnectionTimeoutException) return false;
   const { code } = (error.cause ?? {}) as { code?: unknown };
   return error.stage === 'dns' || (error.stage === 'connect' && (code === 'ECONNREFUSED' || code === 'ENOENT'));
+}
+
+/**
+ * Something answered, with a certificate that is not accepted or in another protocol: first contact gives up on that
+ * too. A server that hangs up, or sends a TLS alert, may only be busy.
+ */
+export function isWrongPeer(error: unknown): boolean {
+  if (!(error instanceof ConnectionException)) return false;
+  if (error.stage === 'handshake') return error.cause instanceof ProtocolError;
+  const { code } = (error.cause ?? {}) as { code?: unknown };
+  return error.stage === 'tls' && !mayBeOverload(error) && !String(code).includes('ALERT');
 }

@@ -75,6 +75,7 @@ export class Monitor {
     const failure = new ConnectionException(`The check of ${this.#address} was cancelled.`, { address: this.#address });
     this.#check = undefined;
     this.#last = unknownServer(this.#address);
+    this.#roundTrips.reset();
     this.#connection?.destroy(failure);
     this.#checkBy(now() + this.#connector.settings.options.heartbeatFrequencyMS);
     if (check !== undefined) this.#publishEnd(check, now() - check.startedAt, failure);

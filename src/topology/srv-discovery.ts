@@ -1,3 +1,4 @@
+import type { Resolver as NodeResolver } from 'node:dns/promises';
 import { startTimer } from '../connection/clock';
 import { ConnectionException, InvalidArgumentException, messageOf } from '../errors/exceptions';
 import type { Settings } from '../options/settings';
@@ -20,6 +21,8 @@ export class SrvDiscovery {
   #intervalMS = 0;
   #lastWarning: string | undefined;
   #cancelPoll: (() => void) | undefined;
+  /** Node's resolvers that have a query out, which holds the process open until it is cancelled. */
+  readonly #asking = new Set<NodeResolver>();
   #closed = false;
 
   constructor(host: string, settings: Settings) {
@@ -58,6 +61,7 @@ export class SrvDiscovery {
   close(): void {
     this.#closed = true;
     this.#cancelPoll?.();
+    for (const resolver of this.#asking) resolver.cancel();
   }
 
   async #rescan(listener: SrvListener): Promise<void> {
@@ -91,7 +95,9 @@ export class SrvDiscovery {
   async #resolveSrv(): Promise<SrvRecord[]> {
     const { resolver } = this.#settings.driverOptions;
     try {
-      const records = await this.#bounded(resolver?.resolveSrv?.(this.name) ?? dns().resolveSrv(this.name));
+      const records = await this.#ask<SrvRecord[]>(resolver?.resolveSrv?.(this.name), (dns) =>
+        dns.resolveSrv(this.name),
+      );
       if (records.length === 0) throw Object.assign(new Error('it has no records'), { code: 'ENODATA' });
       return records.map(({ name, port, ttl }: SrvRecord) => ({ name: name.toString(), port, ttl }));
     } catch (error) {
@@ -103,11 +109,24 @@ export class SrvDiscovery {
   async #resolveTxt(): Promise<string[]> {
     const { resolver } = this.#settings.driverOptions;
     try {
-      const records = await this.#bounded(resolver?.resolveTxt?.(this.#host) ?? dns().resolveTxt(this.#host));
+      const records = await this.#ask(resolver?.resolveTxt?.(this.#host), (dns) => dns.resolveTxt(this.#host));
       return records.map((strings) => strings.join(''));
     } catch (error) {
       if (isAbsent(error)) return [];
       throw lookupFailure('TXT', this.#host, error);
+    }
+  }
+
+  /** The answer of the user's resolver if it gives one, or else of Node's. */
+  async #ask<T>(answer: Promise<T> | undefined, query: (dns: NodeResolver) => Promise<T>): Promise<T> {
+    if (answer) return this.#bounded(answer);
+    const resolver = nodeResolver();
+    this.#asking.add(resolver);
+    try {
+      return await this.#bounded(query(resolver));
+    } finally {
+      this.#asking.delete(resolver);
+      resolver.cancel();
     }
   }
 
@@ -122,8 +141,14 @@ export class SrvDiscovery {
   }
 }
 
-function dns(): typeof import('node:dns').promises {
-  return process.getBuiltinModule('node:dns').promises;
+/** Unlike the default resolver it can be cancelled. It follows `dns.setServers` as that one does. */
+function nodeResolver(): NodeResolver {
+  const dns = process.getBuiltinModule('node:dns').promises;
+  const resolver = new dns.Resolver();
+  const servers = dns.getServers();
+  // The system's own list is left alone: as text, it loses the interface of a link-local address.
+  if (String(servers) !== String(resolver.getServers())) resolver.setServers(servers);
+  return resolver;
 }
 
 function codeOf(error: unknown): string | undefined {

@@ -1,12 +1,13 @@
 import { startTimer } from '../connection/clock';
 import type { Connector } from '../connection/connector';
 import type { Deadline } from '../connection/deadline';
+import { ownCopy } from '../connection/own-copy';
 import { ConnectionException, InvalidArgumentException, LogicException, ServerException } from '../errors/exceptions';
 import type { EventHub } from '../monitoring/event-hub';
 import type { ReadPreference } from '../options/read-preference';
 import type { Settings } from '../options/settings';
 import { selectionError } from './diagnosis';
-import { isRefusal } from './error-rules';
+import { isRefusal, isWrongPeer } from './error-rules';
 import { Membership } from './membership';
 import { MIN_HEARTBEAT_FREQUENCY_MS } from './min-heartbeat';
 import { type Criteria, inLatencyWindow, lessBusyOfTwo, suitableServers } from './selection';
@@ -190,8 +191,12 @@ export class Topology {
     if (news !== undefined && !this.#everAnswered) this.#noteContact(news);
     for (const waiter of this.#waiters) this.#serve(waiter);
     // No wait mends the caller's own mistake, such as a TLS file that cannot be read.
-    if (news?.error instanceof InvalidArgumentException) for (const waiter of this.#waiters) waiter.fail(news.error);
+    if (news?.error instanceof InvalidArgumentException) this.#failAll(news.error);
     if (this.#waiters.size > 0) this.#requestChecks();
+  }
+
+  #failAll(error: unknown): void {
+    for (const waiter of this.#waiters) waiter.fail(ownCopy(error));
   }
 
   /** An operation never fails on an older one's evidence: the first to wait has every seed checked afresh. */
@@ -203,13 +208,15 @@ export class Topology {
   }
 
   #noteContact({ address, error }: ServerDescription): void {
-    if (isRefusal(error)) this.#refused.add(address);
+    if (isRefusal(error) || isWrongPeer(error)) this.#refused.add(address);
     else this.#refused.delete(address);
     if (error === undefined || error instanceof ServerException) {
       this.#everAnswered = true;
       this.#firstContacts.clear();
     } else if (this.#members.seeds.every((seed) => this.#refused.has(seed))) {
-      for (const waiter of this.#firstContacts) waiter.fail(this.#error(waiter.criteria, FAILED_AT_ONCE));
+      const mayBeStarting = [...this.description.servers.values()].some((server) => isRefusal(server.error));
+      const note = mayBeStarting ? FAILED_AT_ONCE : undefined;
+      for (const waiter of this.#firstContacts) waiter.fail(this.#error(waiter.criteria, note));
     }
   }
 
@@ -249,7 +256,7 @@ export class Topology {
       });
     } catch (error) {
       this.#srvError = error instanceof ConnectionException && error.stage === 'dns' ? error : undefined;
-      if (this.#srvError === undefined) for (const waiter of this.#waiters) waiter.fail(error);
+      if (this.#srvError === undefined) this.#failAll(error);
       for (const waiter of this.#firstContacts) waiter.fail(this.#error(waiter.criteria));
       if (this.#waiters.size > 0) this.#requestChecks();
     } finally {
