@@ -1,10 +1,10 @@
 import { cstringEnd, documentEnd, type Elements, overrun } from './elements';
 import { Fault } from './fault';
-import { BsonType, MAX_DEPTH } from './format';
+import { BsonType, MAX_DEPTH, MAX_FIELDS } from './format';
 import { persistableClassOf, revive } from './persistable';
 import { RawDocument } from './raw-document';
 import { ScalarReader } from './scalar-reader';
-import { findKey, type Key, learnKey, type Shape, topKey } from './shapes';
+import { findKey, isFarIndex, type Key, learnKey, type Shape, topKey } from './shapes';
 import { type PathRule, ruleAt, rulesBelow, type Target } from './type-map';
 import { Code, type Document } from './values';
 
@@ -98,16 +98,11 @@ export class Decoder extends ScalarReader {
       if (next === undefined) {
         const name = this.#readKey(end);
         next = this.#key && shape.follow(this.#key);
-        if (next === undefined)
-          return this.#offShape(
-            top > base ? shape.build(values, base) : undefined,
-            base,
-            type,
-            name,
-            end,
-            parent,
-            rules,
-          );
+        if (next === undefined) {
+          this.#top = base;
+          const known = top > base ? shape.build(values, base) : undefined;
+          return this.#offShape(known, top - base, type, name, end, parent, rules);
+        }
       } else {
         this.offset += 1 + next.key.size;
       }
@@ -119,10 +114,10 @@ export class Decoder extends ScalarReader {
     return shape.build(values, base);
   }
 
-  /** The rest of a document that has left the known shapes, from the field whose key was just read. */
+  /** The rest of a document that has left the known shapes, from the key just read. `known` has `count` fields. */
   #offShape(
     known: Document | undefined,
-    base: number,
+    count: number,
     type: number,
     name: string,
     end: number,
@@ -131,8 +126,10 @@ export class Decoder extends ScalarReader {
   ): Document {
     // An object made without a prototype is a hash table from the start, so V8 builds no hidden class for each new key.
     const document = known ?? (Object.create(null) as Document);
-    this.#top = base;
+    let isSparse = false;
     for (;;) {
+      if (++count > MAX_FIELDS) throw tooManyFields();
+      if (!isSparse && (isSparse = isFarIndex(name, count))) makeSparse(document);
       const value = this.#field(type, end, this.#key ?? parent, name, rules);
       if (known === undefined || !(name in Object.prototype)) document[name] = value;
       else Object.defineProperty(document, name, { value, enumerable: true, writable: true, configurable: true });
@@ -144,9 +141,10 @@ export class Decoder extends ScalarReader {
 
   #map(end: number, parent: Key, rules: Rules): Map<string, unknown> {
     const map = new Map<string, unknown>();
-    while (this.offset < end) {
+    for (let count = 1; this.offset < end; count++) {
       const type = this.bytes[this.offset];
       const name = this.#readKey(end);
+      if (count > MAX_FIELDS) throw tooManyFields();
       map.set(name, this.#field(type, end, this.#key ?? parent, name, rules));
     }
     return map;
@@ -200,4 +198,14 @@ export class Decoder extends ScalarReader {
     if (this.offset !== end) throw overrun();
     return new Code(code, scope);
   }
+}
+
+function tooManyFields(): Fault {
+  return new Fault(`it has more than ${MAX_FIELDS} fields`);
+}
+
+/** An object that once had a huge index keeps its integer keys in a hash table. Without that, `{ 1000: x }` takes 12 kB. */
+function makeSparse(document: Document): void {
+  document[2 ** 30] = null;
+  Reflect.deleteProperty(document, 2 ** 30);
 }

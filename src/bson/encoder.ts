@@ -1,6 +1,6 @@
 import type { DBRef } from 'bson';
 import { Fault } from './fault';
-import { BinarySubtype, BsonType, MAX_DEPTH } from './format';
+import { BinarySubtype, BsonType, MAX_DEPTH, readInt32 } from './format';
 import { kindOf } from './kinds';
 import { markerOf, type Serializable } from './persistable';
 import type { RawDocument } from './raw-document';
@@ -174,8 +174,12 @@ function writeArray(writer: Writer, items: readonly unknown[], role: Role, depth
 }
 
 function writeRaw(writer: Writer, raw: RawDocument, depth: number): number {
+  const { bytes } = raw;
+  // A wrong length would make what follows in the message part of this document.
+  if (bytes.length < 5 || readInt32(bytes, 0) !== bytes.length)
+    throw new Fault("the RawDocument's bytes were overwritten or detached");
   if (depth === 0 && raw.has('_id')) writer.rootId = raw.get('_id');
-  writer.bytes(raw.bytes);
+  writer.bytes(bytes);
   return raw.isArray ? BsonType.array : BsonType.document;
 }
 

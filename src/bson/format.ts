@@ -29,8 +29,11 @@ export const BinarySubtype = { generic: 0, old: 2, uuid: 4, userDefined: 0x80 } 
 /** Deepest nesting, both ways. A server stores at most 200 levels; the limit keeps recursion off the end of the stack. */
 export const MAX_DEPTH = 512;
 
-/** Largest document that the encoder builds. Nothing that large fits a message, and it stops a runaway value early. */
-export const MAX_ENCODED_SIZE = 64 * 1024 * 1024;
+/** Largest document, both ways. Nothing that large fits a message, and it stops a runaway value early. */
+export const MAX_DOCUMENT_SIZE = 64 * 1024 * 1024;
+
+/** Most fields decoded into one object, and more than 16 MiB has distinct keys for. Past 2^23, V8 takes seconds for each. */
+export const MAX_FIELDS = 5_000_000;
 
 /** Buffer's unchecked string methods, which Node, Bun and Deno all have. They skip the checks of `write` and `toString`. */
 export interface FastBuffer extends Buffer {

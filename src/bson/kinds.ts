@@ -14,7 +14,10 @@ const REFUSED: readonly [test: (value: object) => boolean, reason: string][] = [
   [types.isArrayBufferView, 'of the typed arrays and views only Uint8Array has a BSON form'],
   [types.isAnyArrayBuffer, 'an ArrayBuffer has no BSON form; wrap it in a Uint8Array'],
   [types.isBoxedPrimitive, 'a boxed primitive has no BSON form; use its valueOf()'],
-  [types.isNativeError, 'an Error has no BSON form; pick the fields to store'],
+  [
+    (value): boolean => value instanceof Error || types.isNativeError(value),
+    'an Error has no BSON form; pick the fields to store',
+  ],
 ];
 
 /** An object's kind follows from its prototype, and finding it takes several calls into the runtime. */
@@ -27,7 +30,9 @@ export function kindOf(value: object): Kind {
   let kind = kindsByPrototype.get(prototype);
   if (kind === undefined) {
     kind = findKind(value, prototype);
-    if (!(Symbol.toStringTag in value) || kind !== 'fields') kindsByPrototype.set(prototype, kind);
+    // A Proxy hides what its target is, so it cannot speak for others of its prototype.
+    if (kind !== 'fields' || !(Symbol.toStringTag in value || types.isProxy(value)))
+      kindsByPrototype.set(prototype, kind);
   }
   return kind;
 }

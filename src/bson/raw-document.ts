@@ -4,7 +4,7 @@ import { InvalidArgumentException, UnexpectedValueException } from '../errors/ex
 import { Decoder } from './decoder';
 import { documentEnd, Elements } from './elements';
 import { Fault } from './fault';
-import { BsonType, readInt32 } from './format';
+import { BsonType, MAX_DOCUMENT_SIZE, readInt32 } from './format';
 import { compileTypeMap, DEFAULT_PLAN, type DecodePlan, type TypeMap } from './type-map';
 import type { Document } from './values';
 
@@ -18,6 +18,11 @@ export function asDocumentBytes(bytes: Uint8Array): Buffer {
   if (bytes.length < 5 || readInt32(bytes, 0) !== bytes.length) {
     const stated = bytes.length < 5 ? 'the smallest document has 5' : `its length field says ${readInt32(bytes, 0)}`;
     throw new UnexpectedValueException(`Cannot decode the document: it has ${bytes.length} bytes, but ${stated}.`);
+  }
+  if (bytes.length > MAX_DOCUMENT_SIZE) {
+    throw new UnexpectedValueException(
+      `Cannot decode the document: it has ${bytes.length} bytes, and the limit is ${MAX_DOCUMENT_SIZE} bytes.`,
+    );
   }
   return isBuffer ? bytes : Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
 }

@@ -50,11 +50,29 @@ function writeRegex(writer: Writer, pattern: string, options: string): number {
 }
 
 export function writeBinary(writer: Writer, bytes: Uint8Array, subtype: number): number {
-  writer.int32(subtype === BinarySubtype.old ? bytes.length + 4 : bytes.length);
+  const size = sizeOf(bytes);
+  writer.int32(subtype === BinarySubtype.old ? size + 4 : size);
   writer.byte(subtype);
-  if (subtype === BinarySubtype.old) writer.int32(bytes.length);
-  writer.bytes(bytes);
+  if (subtype === BinarySubtype.old) writer.int32(size);
+  writer.bytes(bytes, size);
   return BsonType.binary;
+}
+
+/** The length of a caller's bytes, once they are known to be all there. Any that were not would be sent as stale memory. */
+function sizeOf(bytes: Uint8Array): number {
+  try {
+    const { length } = bytes;
+    const isThere = (index: number): boolean => Uint8Array.prototype.at.call(bytes, index) !== undefined;
+    if (!isThere(length) && (length === 0 || (Number.isInteger(length) && length > 0 && isThere(length - 1))))
+      return length;
+  } catch {
+    // `at` refuses a detached buffer and a Proxy.
+  }
+  throw missingBytes();
+}
+
+function missingBytes(): Fault {
+  return new Fault('its bytes cannot be read: its buffer was detached or shrunk, or it only poses as a Uint8Array');
 }
 
 export function writeObjectId(
@@ -73,8 +91,8 @@ export function writeObjectId(
 }
 
 function writeExactly(writer: Writer, bytes: Uint8Array, size: number): void {
-  if (bytes.length !== size) throw new Fault(`the value has ${bytes.length} bytes instead of ${size}`);
-  writer.bytes(bytes);
+  if (sizeOf(bytes) !== size) throw new Fault(`the value has ${bytes.length} bytes instead of ${size}`);
+  writer.bytes(bytes, size);
 }
 
 /** A value class of any copy of `bson`, told by its `_bsontype`. */
@@ -99,6 +117,7 @@ export function writeBsonValue(writer: Writer, value: object, bsonType: string):
     }
     case 'Binary': {
       const { buffer, position, sub_type: subtype } = value as Binary;
+      if (position > buffer.length) throw missingBytes();
       return writeBinary(writer, position === buffer.length ? buffer : buffer.subarray(0, position), subtype);
     }
     case 'Decimal128':

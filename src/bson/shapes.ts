@@ -171,6 +171,11 @@ export function findKey(hash: number, view: DataView, start: number, limit: numb
   return other?.isAt(view, start, limit) ? other : undefined;
 }
 
+/** Whether `name` is an integer far above the `count` of fields before it. V8 would make room for every lower one. */
+export function isFarIndex(name: string, count: number): boolean {
+  return name.charCodeAt(0) <= 0x39 && Number(name) > 32 + 4 * count;
+}
+
 /** Notes a key that `findKey` did not know, and returns it once it is worth keeping. */
 export function learnKey(hash: number, name: string, view: DataView, start: number, size: number): Key | undefined {
   // Each key has two slots, so that two keys of one document seldom evict each other.
@@ -183,5 +188,6 @@ export function learnKey(hash: number, name: string, view: DataView, start: numb
   }
   // Shapes store by assignment, which is wrong for `__proto__`; and U+FFFD may be damage that strict reading must refuse.
   if (size > LONGEST_KEY || name in Object.prototype || name.includes('\ufffd')) return undefined;
+  if (isFarIndex(name, 0)) return undefined;
   return (keys[keys[first] === undefined ? first : second] = new Key(name, view, start, size));
 }

@@ -1,5 +1,5 @@
 import { Fault } from './fault';
-import { type FastBuffer, MAX_ENCODED_SIZE } from './format';
+import { type FastBuffer, MAX_DOCUMENT_SIZE } from './format';
 import { headerWords } from './key-cache';
 
 const INITIAL_SIZE = 16 * 1024;
@@ -47,10 +47,10 @@ export class Writer {
   }
 
   #grow(needed: number): void {
-    if (needed > MAX_ENCODED_SIZE) {
-      throw new Fault(`the document reaches ${needed} bytes there, and the limit is ${MAX_ENCODED_SIZE} bytes`);
+    if (needed > MAX_DOCUMENT_SIZE) {
+      throw new Fault(`the document reaches ${needed} bytes there, and the limit is ${MAX_DOCUMENT_SIZE} bytes`);
     }
-    const larger = Buffer.allocUnsafeSlow(Math.min(Math.max(this.buffer.length * 2, needed + 1024), MAX_ENCODED_SIZE));
+    const larger = Buffer.allocUnsafeSlow(Math.min(Math.max(this.buffer.length * 2, needed + 1024), MAX_DOCUMENT_SIZE));
     this.buffer.copy(larger, 0, 0, this.offset);
     this.buffer = larger as FastBuffer;
     this.view = new DataView(larger.buffer, larger.byteOffset, larger.length);
@@ -85,10 +85,10 @@ export class Writer {
     this.offset += 8;
   }
 
-  bytes(source: Uint8Array): void {
-    this.reserve(source.length);
+  bytes(source: Uint8Array, size: number = source.length): void {
+    this.reserve(size);
     this.buffer.set(source, this.offset);
-    this.offset += source.length;
+    this.offset += size;
   }
 
   /** A part of `source`. */
@@ -112,6 +112,7 @@ export class Writer {
         return;
       }
     }
+    if (typeof text !== 'string') throw new Fault(`its text must be a string, and is of type ${typeof text}`);
     const start = this.open();
     this.#utf8(text);
     this.view.setInt32(start, this.offset - start - 4, true);
