@@ -1,0 +1,13 @@
+import type { Manager } from 'mongowire';
+import type { Events } from './events';
+import type { IdentityMap } from './identity-map';
+import type { Schema } from './schema';
+
+/** What the parts of one DocumentManager share. */
+export interface Context {
+  readonly manager: Manager;
+  readonly database: string;
+  readonly schema: Schema;
+  readonly identities: IdentityMap;
+  readonly events: Events;
+}
