@@ -47,6 +47,7 @@ export class BulkWriteException extends RuntimeException {
     return this.#unattempted.toSorted((a, b) => a - b);
   }
 
+  /** With what was and was not written. */
   override toJSON(): Record<string, unknown> {
     const indexes = { unknownIndexes: this.getUnknownIndexes(), unattemptedIndexes: this.getUnattemptedIndexes() };
     return { ...super.toJSON(), writeResult: this.writeResult.toJSON(), ...indexes };

@@ -121,6 +121,7 @@ export class ConnectionException extends RuntimeException {
     this.address = options.address;
   }
 
+  /** With the address and the stage. */
   override toJSON(): Record<string, unknown> {
     return { ...super.toJSON(), stage: this.stage, address: this.address };
   }
@@ -176,6 +177,7 @@ export class ServerException extends RuntimeException {
     return this.#reply;
   }
 
+  /** With the code's name. */
   override toJSON(): Record<string, unknown> {
     return { ...super.toJSON(), codeName: this.codeName };
   }

@@ -86,6 +86,7 @@ export class AggregationCursor<T = Document> extends ReadCursor<T, AggregateOpti
     return this.addStage({ $out });
   }
 
+  /** Gives what `transform` makes of each document. */
   override map<U>(transform: (document: T) => U): AggregationCursor<Awaited<U>> {
     return super.map(transform) as AggregationCursor<Awaited<U>>;
   }

@@ -30,7 +30,9 @@ export interface ChangeStreamOptions extends OperationOptions {
 
 /** The database and collection that an event concerns. */
 export interface ChangeStreamNameSpace {
+  /** The database's name. */
   db: string;
+  /** The collection's name. */
   coll: string;
 }
 
@@ -38,35 +40,51 @@ export interface ChangeStreamNameSpace {
 export interface UpdateDescription<T = Document> {
   /** The new values, by dotted path. */
   updatedFields: Partial<T> & Document;
+  /** The paths that were removed. */
   removedFields: string[];
+  /** The arrays that were shortened. */
   truncatedArrays?: { field: string; newSize: number }[];
+  /** The steps of each path that has a dot or digits in a field's name. Needs `showExpandedEvents`. */
   disambiguatedPaths?: Record<string, (string | number)[]>;
 }
 
+/** What every change has. */
 interface Change<Type extends string> {
   /** The event's resume token. */
   _id: ResumeToken;
+  /** What happened. */
   operationType: Type;
+  /** Its time in the oplog. */
   clusterTime: Timestamp;
+  /** Its time by the server's clock. From MongoDB 6.0. */
   wallTime?: Date;
+  /** The collection's id. Needs `showExpandedEvents`. */
   collectionUUID?: UUID;
+  /** The details of a change to a collection or its indexes. Needs `showExpandedEvents`. */
   operationDescription?: Document;
   /** With `lsid`, the transaction that made the change. */
   txnNumber?: number;
+  /** The session, for a change made in a transaction. */
   lsid?: Document;
+  /** Which piece this is, after `$changeStreamSplitLargeEvent`. */
   splitEvent?: { fragment: number; of: number };
 }
 
+/** A change to one collection. */
 interface CollectionChange<Type extends string> extends Change<Type> {
+  /** The collection. */
   ns: ChangeStreamNameSpace;
 }
 
+/** A change to one document. */
 interface DocumentChange<Type extends string, T> extends CollectionChange<Type> {
   /** The document's `_id`, and its shard key if it has one. */
   documentKey: Document & { _id: '_id' extends keyof T ? Exclude<T['_id'], undefined> : unknown };
+  /** The document as it was, if the option of this name asked for it. */
   fullDocumentBeforeChange?: T | null;
 }
 
+/** The changes that only `showExpandedEvents` shows. */
 type ExpandedType =
   | 'create'
   | 'modify'
@@ -90,8 +108,12 @@ export type ChangeStreamDocument<T = Document> =
 
 /** What a ChangeStream emits. */
 export interface ChangeStreamEvents<TChange> {
+  /** The next change. */
   change: [change: TChange];
+  /** The point to resume from has moved. */
   resumeTokenChanged: [token: ResumeToken];
+  /** A failure that the stream could not resume after. */
   error: [error: Error];
+  /** The stream has ended. */
   close: [];
 }

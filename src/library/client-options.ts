@@ -27,9 +27,13 @@ export interface ClientOptions
   readonly driverInfo?: DriverInfo;
 }
 
+/** A `ServerApi` as a plain object. */
 interface ServerApiFields {
+  /** The API version, `'1'`. */
   readonly version: string;
+  /** Whether the server refuses what is outside that version. */
   readonly strict?: boolean;
+  /** Whether the server refuses what that version deprecates. */
   readonly deprecationErrors?: boolean;
 }
 

@@ -17,6 +17,7 @@ import { type DatabaseInfo, listDatabases, type ListDatabasesOptions } from './l
 import { checkOptions, type InheritedOptions, Scope } from './scope';
 import type { Pipeline } from './update-filter';
 
+/** What `withSession` runs. */
 type SessionCallback<T> = (session: Session) => T | Promise<T>;
 
 /** The way in to a deployment. It connects when first used, and its idle connections do not hold the process open. */
@@ -96,6 +97,7 @@ export class Client implements AsyncDisposable {
 
   /** Runs `callback` with a session, which is ended afterwards, and resolves to what it gave. */
   withSession<T>(callback: SessionCallback<T>): Promise<T>;
+  /** The same, with options for the session. */
   withSession<T>(options: SessionOptions | undefined, callback: SessionCallback<T>): Promise<T>;
   async withSession<T>(first?: SessionOptions | SessionCallback<T>, second?: SessionCallback<T>): Promise<T> {
     const [options, callback] = typeof first === 'function' ? [undefined, first] : [first, second];

@@ -22,7 +22,9 @@ export interface RenameOptions extends Options.CommandOperationOptions {
   readonly dropTarget?: boolean;
 }
 
+/** Options that ask for the server's whole reply. */
 type WithMetadata<Given> = Given & { readonly includeResultMetadata: true };
+/** A field's values, with arrays taken apart. */
 type Distinct<Value> = Exclude<Value, readonly unknown[] | undefined> | ItemOf<Value>;
 
 const RENAME_OPTIONS = optionNames('comment maxTimeMS dropTarget');
@@ -144,6 +146,7 @@ export class Collection<T extends object = Document> extends CollectionIndexes {
     change: UpdateFilter<T> | Pipeline,
     options: WithMetadata<Options.FindOneAndUpdateOptions>,
   ): Promise<Results.ModifyResult<T>>;
+  /** Updates one document and gives it, or null if none matched. */
   findOneAndUpdate(
     filter: Filter<T>,
     change: UpdateFilter<T> | Pipeline,
@@ -159,6 +162,7 @@ export class Collection<T extends object = Document> extends CollectionIndexes {
     replacement: Replacement<T>,
     options: WithMetadata<Options.FindOneAndReplaceOptions>,
   ): Promise<Results.ModifyResult<T>>;
+  /** Replaces one document and gives it, or null if none matched. */
   findOneAndReplace(
     filter: Filter<T>,
     replacement: Replacement<T>,
@@ -177,6 +181,7 @@ export class Collection<T extends object = Document> extends CollectionIndexes {
     filter: Filter<T>,
     options: WithMetadata<Options.FindOneAndDeleteOptions>,
   ): Promise<Results.ModifyResult<T>>;
+  /** Deletes one document and gives it, or null if none matched. */
   findOneAndDelete(filter: Filter<T>, options?: Options.FindOneAndDeleteOptions): Promise<WithId<T> | null>;
   findOneAndDelete(filter: unknown, options?: Options.FindOneAndDeleteOptions): Promise<unknown> {
     return findAndModify('findOneAndDelete', this.#target, filter, undefined, options);
@@ -197,7 +202,10 @@ export class Collection<T extends object = Document> extends CollectionIndexes {
     return count(this.#target, undefined, options);
   }
 
-  /** @deprecated It can be wrong on a sharded cluster. Use `countDocuments` or `estimatedDocumentCount`. */
+  /**
+   * Counts with the old `count` command.
+   * @deprecated It can be wrong on a sharded cluster. Use `countDocuments` or `estimatedDocumentCount`.
+   */
   count(filter?: Filter<T>, options?: Omit<Options.CountDocumentsOptions, 'let'>): Promise<number> {
     return count(this.#target, filter === undefined ? EVERYTHING : filter, options);
   }
@@ -208,6 +216,7 @@ export class Collection<T extends object = Document> extends CollectionIndexes {
     filter?: Filter<T>,
     options?: Options.DistinctOptions,
   ): Promise<Distinct<WithId<T>[Key]>[]>;
+  /** The different values at a dotted path. */
   distinct(key: `${string}.${string}`, filter?: Filter<T>, options?: Options.DistinctOptions): Promise<unknown[]>;
   distinct(key: string, filter: unknown = EVERYTHING, options?: Options.DistinctOptions): Promise<unknown[]> {
     return distinct(this.#target, key, filter, options);

@@ -23,14 +23,19 @@ import type { Pipeline } from './update-filter';
 export interface CreateCollectionOptions extends CommandOperationOptions {
   /** Keeps the collection to `size` bytes, and to `max` documents, by dropping the oldest. */
   readonly capped?: boolean;
+  /** A capped collection's limit in bytes. */
   readonly size?: number;
+  /** A capped collection's limit in documents. */
   readonly max?: number;
   /** A query that every document must match. */
   readonly validator?: object;
+  /** Which writes `validator` applies to. `moderate` spares documents that are already invalid. */
   readonly validationLevel?: 'off' | 'strict' | 'moderate';
+  /** What the server does with an invalid document. */
   readonly validationAction?: 'error' | 'warn' | 'errorAndLog';
   /** Makes a view: the output of `pipeline` on this collection. */
   readonly viewOn?: string;
+  /** The stages that make a view out of `viewOn`. */
   readonly pipeline?: Pipeline;
   /** The default rules for comparing strings. */
   readonly collation?: CollationOptions;
@@ -42,7 +47,9 @@ export interface CreateCollectionOptions extends CommandOperationOptions {
   readonly expireAfterSeconds?: number;
   /** Keeps what change streams need to give a document as it was before and after a change. */
   readonly changeStreamPreAndPostImages?: { readonly enabled: boolean };
+  /** Storage engine settings for the collection's indexes. */
   readonly indexOptionDefaults?: object;
+  /** Settings for the storage engine, under its name. */
   readonly storageEngine?: object;
 }
 

@@ -71,6 +71,7 @@ export class FindCursor<T = Document> extends ReadCursor<T, FindOptions> {
     return this.set({ showRecordId });
   }
 
+  /** Gives what `transform` makes of each document. */
   override map<U>(transform: (document: T) => U): FindCursor<Awaited<U>> {
     return super.map(transform) as FindCursor<Awaited<U>>;
   }

@@ -27,14 +27,21 @@ export interface IndexOptions {
   readonly wildcardProjection?: object;
   /** For a text index, each field's weight. */
   readonly weights?: object;
+  /** For a text index: the language of stop words and stems. */
   readonly default_language?: string;
+  /** For a text index: the field that names a document's own language. */
   readonly language_override?: string;
+  /** The format of a text index. */
   readonly textIndexVersion?: number;
+  /** The format of a `2dsphere` index. */
   readonly '2dsphereIndexVersion'?: number;
   /** For a 2d index, its precision and bounds. */
   readonly bits?: number;
+  /** For a `2d` index: the least coordinate. */
   readonly min?: number;
+  /** For a `2d` index: the greatest coordinate. */
   readonly max?: number;
+  /** Settings for the storage engine, under its name. */
   readonly storageEngine?: object;
   /** The index's version, which the server calls `v`. */
   readonly version?: number;
@@ -50,9 +57,13 @@ export interface IndexDescription extends IndexOptions {
 
 /** One index of `listIndexes`. */
 export interface IndexInfo extends Omit<IndexOptions, 'version'> {
+  /** The index's name. */
   readonly name: string;
+  /** Its fields, each with a direction or a kind. */
   readonly key: Record<string, number | string>;
+  /** The version of its format. */
   readonly v: number;
+  /** Whether the collection is stored in this index's order. */
   readonly clustered?: boolean;
 }
 
@@ -64,6 +75,7 @@ export interface CreateIndexesOptions extends CommandOperationOptions {
 
 /** One Atlas Search or Vector Search index. */
 export interface SearchIndexDescription {
+  /** What to index, as Atlas Search defines it. */
   readonly definition: object;
   /** By default `'default'`. */
   readonly name?: string;
@@ -157,6 +169,7 @@ export abstract class CollectionIndexes {
 
   /** A cursor over the search indexes, or over the one of this name. */
   listSearchIndexes(options?: AggregateOptions): AggregationCursor;
+  /** The search index of this name, or all of them. */
   listSearchIndexes(name: string | undefined, options?: AggregateOptions): AggregationCursor;
   listSearchIndexes(first?: string | AggregateOptions, second?: AggregateOptions): AggregationCursor {
     const [filter, options] = typeof first === 'string' ? [{ name: first }, second] : [{}, first ?? second];

@@ -6,6 +6,7 @@ export type SortDirection = 1 | -1 | 'asc' | 'desc' | 'ascending' | 'descending'
 
 /** One name, an object, a Map, one pair, or a list of any of those. Use a Map or pairs when a name looks like an integer. */
 type Keys<Value> = OneKey<Value> | readonly OneKey<Value>[];
+/** A field's name, or names with a value for each. */
 type OneKey<Value> = string | Readonly<Record<string, Value>> | ReadonlyMap<string, Value> | readonly [string, Value];
 
 /** An order of documents. A name alone is ascending. */

@@ -16,15 +16,21 @@ export interface ListDatabasesOptions extends CommandOperationOptions {
 
 /** One database of `listDatabases`. */
 export interface DatabaseInfo {
+  /** The database's name. */
   name: string;
+  /** In bytes. Absent with `nameOnly`. */
   sizeOnDisk?: number;
+  /** Whether it holds no data. Absent with `nameOnly`. */
   empty?: boolean;
 }
 
 /** The reply to `listDatabases`. */
 export interface ListDatabasesResult {
+  /** Those that matched. */
   databases: DatabaseInfo[];
+  /** Their size on disk, in bytes. Absent with `nameOnly`. */
   totalSize?: number;
+  /** Always 1. */
   ok: number;
 }
 
@@ -44,10 +50,15 @@ export interface ListCollectionsOptions extends ListIndexesOptions {
 
 /** One collection or view of `listCollections`. */
 export interface CollectionInfo {
+  /** Without the database's name. */
   name: string;
+  /** `collection`, `view` or `timeseries`. */
   type: string;
+  /** What it was created with. Absent with `nameOnly`. */
   options?: Document;
+  /** Its `uuid`, and whether it is `readOnly`. */
   info?: Document;
+  /** The index on `_id`, if it has one. */
   idIndex?: Document;
 }
 

@@ -5,14 +5,23 @@ import type { CursorOptions, OperationOptions } from './scope';
 
 /** A language's rules for comparing strings. The server checks it. */
 export interface CollationOptions {
+  /** An ICU locale such as `fr_CA`, or `simple` to compare bytes. */
   readonly locale: string;
+  /** From 1 to 5: 1 compares base letters only, 2 adds accents, and 3 adds case. */
   readonly strength?: number;
+  /** Whether case counts at strength 1 and 2. */
   readonly caseLevel?: boolean;
+  /** Which case sorts first: `upper`, `lower` or `off`. */
   readonly caseFirst?: string;
+  /** Whether digits compare as numbers, so that "2" is before "10". */
   readonly numericOrdering?: boolean;
+  /** `shifted` ignores spaces and punctuation; `non-ignorable` does not. */
   readonly alternate?: string;
+  /** What `shifted` ignores: `space`, or `punct` for punctuation too. */
   readonly maxVariable?: string;
+  /** Whether text is normalized before it is compared. */
   readonly normalization?: boolean;
+  /** Whether accents compare from the end of the text. */
   readonly backwards?: boolean;
 }
 
@@ -30,6 +39,7 @@ export interface CommandOperationOptions extends OperationOptions {
   readonly maxTimeMS?: number;
 }
 
+/** Which documents an operation applies to, and how they are found. */
 interface Matching {
   /** The language's rules for comparing strings. */
   readonly collation?: CollationOptions;
@@ -37,16 +47,19 @@ interface Matching {
   readonly hint?: Hint;
 }
 
+/** The option of commands that take variables. */
 interface Variables {
   /** Variables for expressions, read as `$$name`. */
   readonly let?: object;
 }
 
+/** The option of commands that write documents. */
 interface Validation {
   /** Skips the collection's validator. */
   readonly bypassDocumentValidation?: boolean;
 }
 
+/** The fields and the order of results. */
 interface Shaping {
   /** The order in which matches are taken. */
   readonly sort?: Sort;

@@ -2,6 +2,7 @@
 import type { Document, WriteResult } from '../index';
 import type { InferIdType, WithId } from './schema';
 
+/** What every write's result has. */
 interface Acknowledged {
   /** False under `w: 0`, where nothing is known of the outcome. */
   acknowledged: boolean;

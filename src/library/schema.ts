@@ -22,6 +22,7 @@ export type OptionalId<T> = T extends unknown ? WithoutId<T> & { _id?: InferIdTy
 /** A `T` as it is inserted. The `_id` may be left out where the ObjectId made for it would fit. */
 export type Insertable<T> = T | NewDocument<T>;
 
+/** A document that may leave its `_id` to the driver. */
 type NewDocument<T> = string extends keyof T ? object : ObjectId extends InferIdType<T> ? OptionalId<T> : never;
 
 /** A `T` as it replaces another, which keeps its `_id`. */
@@ -33,7 +34,9 @@ type Scalar =
 
 /** One dotted path, and the type of what it reaches. */
 export interface Field<Path extends string = string, Value = unknown> {
+  /** In dot notation. */
   path: Path;
+  /** The type at that path. */
   value: Value;
 }
 
@@ -52,8 +55,10 @@ export type Fields<T, Step extends string, Outer extends unknown[] = []> = T ext
     }[keyof T & string]
   : never;
 
+/** Any path below a value that is too deep to follow. */
 type Unchecked<Value, Path extends string> = Value extends Scalar ? never : Field<`${Path}.${string}`>;
 
+/** The paths below a value. */
 type Inside<
   Value,
   Path extends string,
@@ -61,11 +66,13 @@ type Inside<
   Outer extends unknown[],
 > = Value extends readonly (infer Item)[] ? InArray<Item, Path, Step, Outer> : InDocument<Value, Path, Step, Outer>;
 
+/** The paths below an array. */
 type InArray<Item, Path extends string, Step extends string, Outer extends unknown[]> = Item extends readonly unknown[]
   ? Field<`${Path}.${string}`>
   : | ElementOf<Item, Path, Exclude<Step, ''>>
     | InDocument<Item, Step extends '' ? Path : `${Path}.${Step}`, Step, Outer>;
 
+/** The paths below an embedded document. */
 type InDocument<Value, Path extends string, Step extends string, Outer extends unknown[]> = Value extends Scalar
   ? never
   : IsOpen<Value, Outer> extends true
@@ -77,6 +84,7 @@ type ElementOf<Item, Path extends string, Step extends string> = Step extends `$
   ? Field<`${Path}.${Step}`, Item extends Scalar ? Item : unknown>
   : Field<`${Path}.${Step}`, Item>;
 
+/** Whether a type's fields cannot be listed: it allows any name, or contains itself. */
 type IsOpen<Value, Outer extends unknown[]> = string extends keyof Value
   ? true
   : [keyof Value] extends [never]
@@ -85,6 +93,7 @@ type IsOpen<Value, Outer extends unknown[]> = string extends keyof Value
       ? true
       : IsAmong<Value, Outer[number]>;
 
+/** Whether a type is one of a union's members. */
 type IsAmong<Value, Others> = true extends (
   Others extends unknown
     ? [Value, keyof Value, keyof Others] extends [Others, keyof Others, keyof Value]
@@ -95,6 +104,7 @@ type IsAmong<Value, Others> = true extends (
   ? true
   : false;
 
+/** Fields with a prefix to their paths. */
 type Below<Path extends string, Inner> = Inner extends Field
   ? Field<`${Path}.${Inner['path']}`, Inner['value']>
   : never;

@@ -24,7 +24,9 @@ import type { InferIdType, Insertable, Replacement } from './schema';
 import { optionNames } from './scope';
 import type { Pipeline, UpdateFilter } from './update-filter';
 
+/** Which documents an operation applies to, and how they are found. */
 type Matching<T> = { readonly filter: Filter<T> } & Pick<DeleteOptions, 'collation' | 'hint'>;
+/** What `updateOne` and `updateMany` take in a bulk. */
 type Updating<T> = Matching<T> & { readonly update: UpdateFilter<T> | Pipeline } & Pick<
     UpdateOptions,
     'upsert' | 'arrayFilters'

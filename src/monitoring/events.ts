@@ -158,28 +158,51 @@ export interface ConnectionCheckOutFailedEvent extends AddressedEvent, TimedEven
 
 /** Each event's type, under the name of the subscriber's method that receives it. */
 export interface Events {
+  /** A command is about to be sent. */
   commandStarted: CommandStartedEvent;
+  /** The server answered with `ok: 1`, even if writes failed. */
   commandSucceeded: CommandSucceededEvent;
+  /** The server refused a command, or no answer came. */
   commandFailed: CommandFailedEvent;
+  /** Discovery began. */
   topologyOpening: TopologyEvent;
+  /** What is known of the deployment changed. */
   topologyDescriptionChanged: TopologyDescriptionChangedEvent;
+  /** The Manager was closed. */
   topologyClosed: TopologyEvent;
+  /** A server joined the known ones. */
   serverOpening: ServerEvent;
+  /** What is known of a server changed. */
   serverDescriptionChanged: ServerDescriptionChangedEvent;
+  /** A server is no longer watched. */
   serverClosed: ServerEvent;
+  /** A monitor began a check. */
   serverHeartbeatStarted: ServerHeartbeatStartedEvent;
+  /** A check was answered. */
   serverHeartbeatSucceeded: ServerHeartbeatSucceededEvent;
+  /** A check failed. */
   serverHeartbeatFailed: ServerHeartbeatFailedEvent;
+  /** A server got its pool. */
   connectionPoolCreated: ConnectionPoolCreatedEvent;
+  /** A pool may now hand out connections. */
   connectionPoolReady: AddressedEvent;
+  /** A pool's connections became stale. */
   connectionPoolCleared: ConnectionPoolClearedEvent;
+  /** A pool was closed for good. */
   connectionPoolClosed: AddressedEvent;
+  /** A connection is about to be opened. */
   connectionCreated: ConnectionEvent;
+  /** A connection finished its handshake and authentication. */
   connectionReady: ConnectionReadyEvent;
+  /** A connection was closed. */
   connectionClosed: ConnectionClosedEvent;
+  /** An operation asked for a connection. */
   connectionCheckOutStarted: AddressedEvent;
+  /** An operation got no connection. */
   connectionCheckOutFailed: ConnectionCheckOutFailedEvent;
+  /** An operation got a connection. */
   connectionCheckedOut: ConnectionCheckedOutEvent;
+  /** A connection went back to its pool. */
   connectionCheckedIn: ConnectionEvent;
 }
 

@@ -32,7 +32,9 @@ export type AwsCredentialProvider = () => Promise<{
   expiration?: Date;
 }>;
 
+/** The components that have a log level of their own. */
 const COMPONENTS = ['command', 'topology', 'serverSelection', 'connection'] as const;
+/** The log levels, from the quietest. */
 const LEVELS = ['off', 'emergency', 'alert', 'critical', 'error', 'warn', 'notice', 'info', 'debug', 'trace'] as const;
 
 /** The part of the driver that a log message comes from. */

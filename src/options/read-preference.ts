@@ -1,6 +1,7 @@
 import { InvalidArgumentException } from '../errors/exceptions';
 import { checkOptionNames, isRecord, kindOf, nearestName } from '../errors/option-names';
 
+/** The number that `getMode()` gives for each mode. */
 const MODE_NUMBERS = { primary: 1, primaryPreferred: 5, secondary: 2, secondaryPreferred: 6, nearest: 10 };
 const OPTION_NAMES = new Set(['maxStalenessSeconds']);
 

@@ -10,9 +10,13 @@ export type TransactionState = 'none' | 'starting' | 'in_progress' | 'committed'
 
 /** A transaction's options, with what it inherits filled in. */
 export interface TransactionSettings {
+  /** Sent with the first command. */
   readonly readConcern: ReadConcern;
+  /** Sent with the commit or the abort. */
   readonly writeConcern: WriteConcern;
+  /** For the transaction's reads. */
   readonly readPreference: ReadPreference;
+  /** How long the server may spend on the commit. */
   readonly maxCommitTimeMS: number | undefined;
 }
 

@@ -14,13 +14,21 @@ export interface GridFSBucketOptions extends InheritedOptions {
 
 /** A document of the files collection. */
 export interface GridFSFile<Id = ObjectId> {
+  /** The file's id. */
   _id: Id;
+  /** In bytes. */
   length: number;
+  /** The bytes in each chunk but the last. */
   chunkSize: number;
+  /** When the upload finished. */
   uploadDate: Date;
+  /** Its name, which its revisions share. */
   filename: string;
+  /** What the upload was given as `metadata`. */
   metadata?: Document;
+  /** Its MIME type, if the upload gave one. */
   contentType?: string;
+  /** Other names, if the upload gave any. */
   aliases?: string[];
 }
 
@@ -32,9 +40,15 @@ export interface GridFSBucketWriteStreamOptions<Id = ObjectId> extends Operation
   readonly chunkSizeBytes?: number;
   /** Anything else to store about the file. */
   readonly metadata?: object;
-  /** @deprecated Put it in `metadata`. */
+  /**
+   * A MIME type to store with the file.
+   * @deprecated Put it in `metadata`.
+   */
   readonly contentType?: string;
-  /** @deprecated Put them in `metadata`. */
+  /**
+   * Other names to store with the file.
+   * @deprecated Put them in `metadata`.
+   */
   readonly aliases?: readonly string[];
   /** Has no effect: no checksum is ever stored. */
   readonly disableMD5?: boolean;
@@ -56,8 +70,11 @@ export interface GridFSBucketReadStreamOptionsWithRevision extends GridFSBucketR
 
 /** An upload. The file exists once `'finish'` is emitted. A buffer may be reused as soon as `write()` returns. */
 export interface GridFSBucketWriteStream<Id = ObjectId> extends Writable {
+  /** The file's id, known from the start. */
   readonly id: Id;
+  /** The file's name. */
   readonly filename: string;
+  /** The bytes in each chunk but the last. */
   readonly chunkSizeBytes: number;
   /** How many bytes it has taken so far. */
   readonly length: number;
