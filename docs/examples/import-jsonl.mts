@@ -75,7 +75,7 @@ function report(error: Error): void {
     say('Not written: any after those. Check the collection before you go on.');
   } else if (refused || cause) {
     say(
-      `Not written: document ${done + 1} and any after it.${done > 0 ? ` To go on, give ${done} as the last argument.` : ''}`,
+      `Not written: document ${done + 1} and any after it.${written > 0 ? ` To go on, give ${done} as the last argument.` : ''}`,
     );
   }
 }
@@ -89,7 +89,8 @@ try {
       say(`${written} written...`, process.stderr.isTTY ? '' : '\n');
     },
   });
-  say(`Imported ${result.getInsertedCount()} documents into ${namespace}.`);
+  const count = result.getInsertedCount();
+  say(`Imported ${count} ${count === 1 ? 'document' : 'documents'} into ${namespace}.`);
 } catch (error) {
   report(error as Error);
   process.exitCode = 1;

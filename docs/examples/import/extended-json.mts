@@ -21,10 +21,11 @@ type Fields = Map<string, unknown>;
 const INTEGER = /^-?\d+$/;
 const NUMBER = /^-?(0|[1-9]\d*)(\.\d+)?(e[+-]?\d+)?$/i;
 const BASE64 = /^[A-Za-z\d+/]*={0,2}$/;
-const DATE = /^(\d{4}-\d\d-\d\d)T\d\d:\d\d:\d\d(\.\d{1,3}0*)?(Z|[+-]\d\d:?\d\d)$/;
+const DATE = /^(\d{4}-\d\d-\d\d)[T ]\d\d:\d\d:\d\d(\.\d{1,3}0*)?(Z|[+-]\d\d:?\d\d)$/;
 
 /** A bare number. An integer is an int32 if it fits and else an int64; with a fraction or an exponent it is a double. */
 export function fromNumber(text: string): number | bigint | Double {
+  if (/^(NaN|-?Infinity)$/.test(text)) throw new Error(`${text} is not JSON; write it as {"$numberDouble": "${text}"}`);
   if (!NUMBER.test(text)) throw new Error(`${JSON.stringify(text.slice(0, 40))} is not a JSON value`);
   if (!INTEGER.test(text) || text === '-0') return toDouble(text);
   const value = Number(text);
@@ -85,7 +86,7 @@ function date(value: unknown): UTCDateTime {
     DATE,
     'a time such as "2024-01-31T09:30:00.000Z", with a zone and no more than milliseconds',
   );
-  const [day, time] = [text.slice(0, 10), Date.parse(text)];
+  const [day, time] = [text.slice(0, 10), Date.parse(text.replace(' ', 'T'))];
   demand(!Number.isNaN(time) && new Date(day).toISOString().startsWith(day), 'a time that exists');
   return new UTCDateTime(time);
 }
