@@ -49,7 +49,7 @@ export interface UpdateDescription<T = Document> {
 }
 
 /** What every change has. */
-interface Change<Type extends string> {
+export interface ChangeBase<Type extends string> {
   /** The event's resume token. */
   _id: ResumeToken;
   /** What happened. */
@@ -71,13 +71,13 @@ interface Change<Type extends string> {
 }
 
 /** A change to one collection. */
-interface CollectionChange<Type extends string> extends Change<Type> {
+export interface CollectionChange<Type extends string> extends ChangeBase<Type> {
   /** The collection. */
   ns: ChangeStreamNameSpace;
 }
 
 /** A change to one document. */
-interface DocumentChange<Type extends string, T> extends CollectionChange<Type> {
+export interface DocumentChange<Type extends string, T> extends CollectionChange<Type> {
   /** The document's `_id`, and its shard key if it has one. */
   documentKey: Document & { _id: '_id' extends keyof T ? Exclude<T['_id'], undefined> : unknown };
   /** The document as it was, if the option of this name asked for it. */
@@ -102,8 +102,8 @@ export type ChangeStreamDocument<T = Document> =
   | DocumentChange<'delete', T>
   | CollectionChange<'drop'>
   | (CollectionChange<'rename'> & { to: ChangeStreamNameSpace })
-  | (Change<'dropDatabase'> & { ns: { db: string } })
-  | Change<'invalidate'>
+  | (ChangeBase<'dropDatabase'> & { ns: { db: string } })
+  | ChangeBase<'invalidate'>
   | (CollectionChange<ExpandedType> & { nsType?: string });
 
 /** What a ChangeStream emits. */

@@ -28,14 +28,14 @@ export interface ClientOptions
 }
 
 /** A `ServerApi` as a plain object. */
-interface ServerApiFields {
+type ServerApiFields = {
   /** The API version, `'1'`. */
   readonly version: string;
   /** Whether the server refuses what is outside that version. */
   readonly strict?: boolean;
   /** Whether the server refuses what that version deprecates. */
   readonly deprecationErrors?: boolean;
-}
+};
 
 const AUTH = new Set(['username', 'password']);
 const SERVER_API = new Set(['version', 'strict', 'deprecationErrors']);

@@ -2,7 +2,7 @@ import type { BSONRegExp } from '../index';
 import type { Field, Fields, InferIdType, ItemOf } from './schema';
 
 /** A query on documents of type `T`. Dotted paths, operators and their values are checked. */
-export type Filter<T> = string extends keyof T ? object : FieldConditions<T> & IdCondition<T> & RootOperators<T>;
+export type Filter<T> = string extends keyof T ? object : FieldConditions<T> & IdCondition<T> & RootFilterOperators<T>;
 
 /** The stated variance keeps the compiler from working it out, which would unroll Fields without end. */
 type FieldConditions<in out T> = {
@@ -13,7 +13,7 @@ type FieldConditions<in out T> = {
 type IdCondition<T> = '_id' extends keyof T ? unknown : { _id?: Condition<InferIdType<T>> };
 
 /** The operators at the top level of a filter. */
-interface RootOperators<in out T> {
+export interface RootFilterOperators<in out T> {
   /** Every filter matches. */
   $and?: readonly Filter<T>[];
   /** At least one filter matches. */

@@ -1,4 +1,8 @@
-// `mongowire/library`. It has all that a program which uses it needs from `mongowire`, as the very same classes.
+/**
+ * `Client`, `Database` and `Collection`, with all that their users need from `mongowire`, as the very same classes.
+ * @module mongowire/library
+ */
+
 export {
   Binary,
   BSONRegExp,
@@ -43,12 +47,16 @@ export {
 export { ReadConcern, ReadPreference, ServerApi, Session, Session as ClientSession, WriteConcern } from '../index';
 export type {
   Document,
+  DriverInfo,
   Persistable,
   ReadConcernLike,
   ReadPreferenceLike,
   SessionOptions,
+  Subscriber,
+  TimeoutMode,
   TransactionOptions,
   TypeMap,
+  WaitOptions,
   WriteConcernLike,
 } from '../index';
 
@@ -62,7 +70,7 @@ export type { ExplainOptions, ExplainVerbosity } from './commands';
 export { ReturnDocument, ServerApiVersion } from './constants';
 export { type CreateCollectionOptions, Database, Database as Db } from './database';
 export { MongoBulkWriteError, MongoServerError } from './errors';
-export type { Condition, Filter, FilterOperators } from './filter';
+export type { Condition, Filter, FilterOperators, RootFilterOperators } from './filter';
 export { FindCursor } from './find-cursor';
 export type {
   CreateIndexesOptions,
@@ -100,7 +108,7 @@ export type {
   WithoutId,
 } from './schema';
 export type { CursorOptions, InheritedOptions, OperationOptions } from './scope';
-export type { Pipeline, UpdateFilter } from './update-filter';
+export type { Pipeline, PushModifiers, UpdateFilter, UpdateOperators } from './update-filter';
 export type { AnyBulkWriteOperation } from './writes';
 
 export { ChangeStream, type OpeningChangeStream } from './change-stream';

@@ -3,20 +3,20 @@ import type { Condition, ItemCondition } from './filter';
 import type { Field, Fields, InferIdType, ItemOf } from './schema';
 
 /** The update operators on documents of type `T`. Paths may hold indexes, `$`, `$[]` and `$[name]`. */
-export type UpdateFilter<T> = string extends keyof T ? UntypedOperators : TypedOperators<T>;
+export type UpdateFilter<T> = string extends keyof T ? UntypedOperators : UpdateOperators<T>;
 
 /** An aggregation pipeline. */
 export type Pipeline = readonly object[];
 
 /** The update operators, for a collection without a schema. */
-type UntypedOperators = { [Name in keyof TypedOperators<unknown>]?: object };
+type UntypedOperators = { [Name in keyof UpdateOperators<unknown>]?: object };
 /** The paths that an update may name, positional ones included. */
 type Targets<T> = Extract<Fields<T, `${number}` | '$' | '$[]' | `$[${string}]`>, Field>;
 /** What is stored as a number. */
 type Numeric = number | bigint | Int32 | Double | Long | Decimal128;
 
 /** The stated variance keeps the compiler from working it out, which would unroll Fields without end. */
-interface TypedOperators<in out T> extends Operators<Targets<T>> {
+export interface UpdateOperators<in out T> extends Operators<Targets<T>> {
   /** Sets fields only if an upsert inserts. */
   $setOnInsert?: Values<Targets<T>> & { _id?: InferIdType<T> };
 }
@@ -46,7 +46,7 @@ interface Operators<All extends Field> {
   /** Appends items that the array lacks. */
   $addToSet?: { [One in Arrays<All> as One['path']]?: Item<One> | { $each: readonly Item<One>[] } };
   /** Appends items. */
-  $push?: { [One in Arrays<All> as One['path']]?: Item<One> | Push<Item<One>> };
+  $push?: { [One in Arrays<All> as One['path']]?: Item<One> | PushModifiers<Item<One>> };
   /** Removes the items that meet a condition. */
   $pull?: { [One in Arrays<All> as One['path']]?: Condition<Item<One>> | ItemCondition<Item<One>> };
   /** Removes the items that equal one of these. */
@@ -54,7 +54,7 @@ interface Operators<All extends Field> {
 }
 
 /** The long form of `$push`. */
-interface Push<Element> {
+export interface PushModifiers<Element> {
   /** The items to add. */
   $each: readonly Element[];
   /** Where to add them. Negative counts from the end. */
