@@ -46,7 +46,7 @@ const layerRule = {
 };
 
 export default defineConfig(
-  globalIgnores(['dist', 'coverage']),
+  globalIgnores(['dist', 'coverage', '.cache', 'docs/reference']),
   js.configs.recommended,
   ts.configs.recommended,
   {

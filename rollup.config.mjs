@@ -1,5 +1,5 @@
 // Bundles each entry point into one CommonJS file. One file loads faster than a hundred, and one format means that
-// `import` and `require` share one copy of each class. `tsc` then writes the declarations into dist/types.
+// `import` and `require` share one copy of each class.
 // Rollup does the bundling because it keeps each top-level `const` a `const`, which lets V8 fold it into hot code.
 import { dirname, resolve } from 'node:path';
 import { transform } from 'esbuild';

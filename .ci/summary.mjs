@@ -1,14 +1,19 @@
-// Prints the closing line of a CI run from Jest's JSON result. A file that could not run counts as one failure.
-import { readFileSync } from 'node:fs';
+// Prints the closing line of a CI run from Jest's JSON results. A test file that could not run counts as one failure,
+// and so does a run that left no result.
+import { existsSync, readFileSync } from 'node:fs';
 
-const text = readFileSync(process.argv[2], 'utf8');
-if (!text) {
-  console.error('Jest wrote no result.');
-  process.exit(1);
+let [passed, failed, skipped] = [0, 0, 0];
+for (const path of process.argv.slice(2)) {
+  if (!existsSync(path)) {
+    console.error(`Jest wrote no result to ${path}.`);
+    failed++;
+    continue;
+  }
+  const result = JSON.parse(readFileSync(path, 'utf8'));
+  passed += result.numPassedTests;
+  failed += result.numFailedTests + result.numRuntimeErrorTestSuites;
+  skipped += result.numPendingTests + result.numTodoTests;
+  if (!result.success || result.numPassedTests === 0) process.exitCode = 1;
 }
-const result = JSON.parse(text);
-const failed = result.numFailedTests + result.numRuntimeErrorTestSuites;
-console.log(
-  `${result.numPassedTests} passed, ${failed} failed, ${result.numPendingTests + result.numTodoTests} skipped`,
-);
-process.exitCode = result.success && result.numPassedTests > 0 ? 0 : 1;
+console.log(`${passed} passed, ${failed} failed, ${skipped} skipped`);
+if (failed > 0) process.exitCode = 1;

@@ -1,3 +1,8 @@
+/**
+ * The driver: `Manager`, and the classes that it takes and gives.
+ * @module mongowire
+ */
+
 export { decode } from './bson/decode';
 export { encode } from './bson/encode';
 export { registerPersistable } from './bson/persistable';

@@ -1,5 +1,6 @@
 import { messageOf } from '../errors/exceptions';
 import type { Credential } from '../options/credential';
+import { loadSaslprep } from './load-saslprep';
 
 /** The two kinds of SCRAM. */
 export type ScramMechanism = 'SCRAM-SHA-1' | 'SCRAM-SHA-256';
@@ -67,8 +68,7 @@ async function deriveKeys(
 /** SASLprep (RFC 4013). It leaves printable ASCII as it is, so most programs never load its tables. */
 function prepare(password: string): string {
   if (/^[ -~]*$/.test(password)) return password;
-  // Loaded on demand, but in sight of bundlers: it is a dependency, not an optional package.
-  const saslprep = require('@mongodb-js/saslprep') as (text: string) => string;
+  const saslprep = loadSaslprep();
   try {
     return saslprep(password);
   } catch (error) {

@@ -143,12 +143,14 @@ export const OPTIONS = {
   journal: { kind: boolean },
 } satisfies Record<string, OptionRule>;
 
+/** The rows by name. */
 type Table = typeof OPTIONS;
 
 /** An option's name as the specifications spell it. */
 export type OptionName = keyof Table;
 
 type ValueOf<Name extends OptionName> = NonNullable<ReturnType<Table[Name]['kind']['check']>>;
+/** What each option takes when it is given in an object. */
 type Inputs = { readonly [Name in keyof Table]?: Table[Name]['kind']['input'] };
 
 /** The options that were given, checked. */

@@ -1,4 +1,4 @@
-// Compiled by types.test.ts, and never run. Each line under an expect-error comment must fail, and no other may.
+// Compiled by test/docs, and never run. Each line under an expect-error comment must fail, and no other may.
 import {
   type Collection,
   type Db,

@@ -1,24 +1,13 @@
-import { execFile } from 'node:child_process';
-import {
-  cpSync,
-  existsSync,
-  mkdtempSync,
-  readdirSync,
-  readFileSync,
-  rmSync,
-  symlinkSync,
-  writeFileSync,
-} from 'node:fs';
+import { cpSync, existsSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { build } from 'esbuild';
 import * as api from '../../src/index';
 import * as library from '../../src/library';
 import { useStandalone } from '../support/deployments';
+import { ROOT, run, SLOW, spawn } from '../support/programs';
+import { copySource, installApp, pack } from './packing';
 
-const ROOT = join(__dirname, '../..');
-const SLOW = 300_000;
 const ROUND_TRIP = {
   inserted: 1,
   name: 'Ada',
@@ -32,46 +21,21 @@ const server = useStandalone();
 let scratch: string;
 let source: string;
 
-/** Runs a program as a user would: with nothing of the npm script or the Jest that started this test. */
-function spawn(cwd: string, program: string, ...args: string[]) {
-  const own = /^(npm_(package|lifecycle|config_(local_prefix|loglevel))|JEST_|GIT_(DIR|INDEX_FILE|WORK_TREE)|NODE_ENV)/;
-  const env = Object.fromEntries(Object.entries(process.env).filter(([name]) => !own.test(name)));
-  return new Promise<{ error; stdout; stderr }>((resolve) => {
-    const options = { cwd, env: { ...env, MONGODB_URI: server.uri }, timeout: SLOW };
-    execFile(program, args, options, (error, stdout, stderr) => resolve({ error, stdout, stderr }));
-  });
-}
+const node = async (cwd, script) => JSON.parse(await run(cwd, [process.execPath, script], { MONGODB_URI: server.uri }));
 
-async function run(cwd: string, program: string, ...args: string[]) {
-  const { error, stdout } = await spawn(cwd, program, ...args);
-  if (error) throw new Error(`${error.message}\n${stdout}`);
-  return stdout;
-}
-
-const node = async (cwd, script) => JSON.parse(await run(cwd, process.execPath, script));
-
-// A copy of the working tree, so that building it disturbs no other test's dist.
 beforeAll(async () => {
   scratch = mkdtempSync(join(tmpdir(), 'mongowire-package-'));
-  source = join(scratch, 'source');
-  for (const name of readdirSync(ROOT)) {
-    if (['.git', 'node_modules', 'dist', 'coverage'].includes(name)) continue;
-    cpSync(join(ROOT, name), join(source, name), { recursive: true });
-  }
+  source = copySource(scratch);
   const settings = ['user.name=Test', 'user.email=test@example.invalid', 'commit.gpgsign=false'];
-  await run(source, 'git', 'init', '--quiet');
-  await run(source, 'git', 'add', '.');
-  await run(source, 'git', ...settings.flatMap((setting) => ['-c', setting]), 'commit', '--quiet', '-m', 'Copy');
+  await run(source, ['git', 'init', '--quiet']);
+  await run(source, ['git', 'add', '.']);
+  await run(source, ['git', ...settings.flatMap((setting) => ['-c', setting]), 'commit', '--quiet', '-m', 'Copy']);
 });
 
 afterAll(() => rmSync(scratch, { recursive: true, force: true }));
 
 const origins = {
-  async 'npm pack'() {
-    symlinkSync(join(ROOT, 'node_modules'), join(source, 'node_modules'), 'junction');
-    const [{ filename }] = JSON.parse(await run(source, 'npm', 'pack', '--json', '--pack-destination', scratch));
-    return join(scratch, filename);
-  },
+  'npm pack': () => pack(source),
   'a git URL': async () => `git+${pathToFileURL(source)}`,
 };
 
@@ -79,10 +43,7 @@ describe.each(Object.entries(origins))('installed from %s', (_, origin) => {
   let app: string;
 
   beforeAll(async () => {
-    app = mkdtempSync(join(scratch, 'app-'));
-    cpSync(join(__dirname, 'consumer'), app, { recursive: true });
-    writeFileSync(join(app, 'package.json'), '{ "private": true }');
-    await run(app, 'npm', 'install', '--prefer-offline', '--no-audit', '--no-fund', await origin());
+    app = await installApp(scratch, join(__dirname, 'consumer'), await origin());
   }, SLOW);
 
   test('it brings only its build and its run-time dependencies', () => {
@@ -94,11 +55,6 @@ describe.each(Object.entries(origins))('installed from %s', (_, origin) => {
 
   test.each(['import.mjs', 'require.cjs'])('%s works, and ends without close()', async (script) => {
     expect(await node(app, script)).toEqual(ROUND_TRIP);
-  });
-
-  test('it works under Jest with no configuration', async () => {
-    await run(app, process.execPath, join(ROOT, 'node_modules/jest/bin/jest.js'), '--no-cache');
-    expect(JSON.parse(readFileSync(join(app, 'jest-summary.json'), 'utf8'))).toEqual(ROUND_TRIP);
   });
 
   test('import and require share every export, under its own name', async () => {
@@ -125,7 +81,9 @@ describe.each(Object.entries(origins))('installed from %s', (_, origin) => {
   ])(
     'its types accept right use and refuse misuse, %s',
     async (_, extensions, modules) => {
-      const files = ['typed', 'mistyped'].flatMap((name) => extensions.map((extension) => `${name}.${extension}`));
+      const files = ['typed', 'inferred', 'mistyped'].flatMap((name) =>
+        extensions.map((extension) => `${name}.${extension}`),
+      );
       for (const file of files.filter((file) => !file.endsWith('.ts')))
         cpSync(join(app, file.replace(/[cm]ts$/, 'ts')), join(app, file));
       const compilerOptions = {
@@ -133,35 +91,22 @@ describe.each(Object.entries(origins))('installed from %s', (_, origin) => {
         target: 'es2022',
         strict: true,
         noEmit: true,
+        declaration: true,
         skipLibCheck: false,
         types: ['node'],
         typeRoots: [join(ROOT, 'node_modules/@types')],
       };
       writeFileSync(join(app, 'tsconfig.json'), JSON.stringify({ compilerOptions, files }));
-      const { stdout } = await spawn(app, process.execPath, join(ROOT, 'node_modules/typescript/bin/tsc'));
+      const { stdout } = await spawn(app, [process.execPath, join(ROOT, 'node_modules/typescript/bin/tsc')]);
 
       const expected = readFileSync(join(app, 'mistyped.ts'), 'utf8')
         .split('\n')
         .flatMap((line, index) => (/ TS\d+$/.test(line) ? [`${index + 1} ${line.split(' ').at(-1)}`] : []));
       const errors = stdout.split('\n').filter((line) => /^\S/.test(line));
       expect(errors.map((line) => line.replace(/^(mistyped\.\w+)\((\d+),\d+\): error (\w+).*/, '$1 $2 $3'))).toEqual(
-        files.slice(extensions.length).flatMap((file) => expected.map((error) => `${file} ${error}`)),
+        files.slice(-extensions.length).flatMap((file) => expected.map((error) => `${file} ${error}`)),
       );
     },
     SLOW,
   );
-
-  test.each([
-    ['esm', 'mjs'],
-    ['cjs', 'cjs'],
-  ] as const)('esbuild bundles it as %s with no warning, and the bundle works alone', async (format, extension) => {
-    const outfile = join(mkdtempSync(join(scratch, 'bundle-')), `app.${extension}`);
-    for (const [script, summary] of Object.entries({ 'import.mjs': ROUND_TRIP, 'import-library.mjs': LIBRARY_TRIP })) {
-      const entryPoints = [join(app, script)];
-      const { warnings } = await build({ entryPoints, outfile, format, bundle: true, platform: 'node' });
-      expect(warnings).toEqual([]);
-      expect(readFileSync(outfile, 'utf8').includes('GridFSBucket')).toBe(summary === LIBRARY_TRIP);
-      expect(await node(scratch, outfile)).toEqual(summary);
-    }
-  });
 });

@@ -1,0 +1,3 @@
+require('./job.cjs')(require('mongowire'), require('mongowire/library')).then((results) => {
+  console.log(JSON.stringify(results));
+});
