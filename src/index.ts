@@ -68,6 +68,7 @@ export type {
   TagSet,
 } from './options/read-preference';
 export { ServerApi, type ServerApiDocument } from './options/server-api';
+export type { OpenTelemetryApi, TracingOptions } from './options/tracing-options';
 export type { UriOptions } from './options/settings';
 export { WriteConcern, type WriteConcernDocument, type WriteConcernLike } from './options/write-concern';
 

@@ -3,7 +3,7 @@ import type { Document } from '../bson/values';
 import type { DriverInfo } from '../options/driver-options';
 
 /** The same as in package.json, which a bundled program cannot read. A test holds the two together. */
-const VERSION = '0.1.0';
+export const VERSION = '0.1.0';
 /** The server refuses a handshake whose `client` is larger. */
 const MAX_BYTES = 512;
 const FIELDS = ['name', 'version', 'platform'] as const;

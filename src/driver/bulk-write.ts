@@ -7,7 +7,7 @@ import { checkOptionNames } from '../errors/option-names';
 import type { BulkPlan } from '../execution/bulk-operation';
 import { type WriteKind, WriteRun } from '../execution/write-run';
 import { INSPECT, show } from './inspect';
-import { booleanOption, writeOption } from './option-values';
+import { booleanOption, integerOption, writeOption } from './option-values';
 import {
   type DeleteOptions,
   type UpdateForm,
@@ -28,6 +28,8 @@ export interface BulkWriteOptions {
   readonly comment?: unknown;
   /** Variables for the updates' and deletes' expressions. */
   readonly let?: object;
+  /** The server's time limit for each command of the bulk. `timeoutMS` takes its place. */
+  readonly maxTimeMS?: number;
 }
 
 /** The type of the `_id` that inserting a `T` gives. */
@@ -41,7 +43,7 @@ export type InsertedId<T> = T extends { readonly _id: infer Id }
       ? Exclude<T['_id'], undefined> | ObjectId
       : ObjectId;
 
-const OPTION_NAMES = new Set(['ordered', 'bypassDocumentValidation', 'comment', 'let']);
+const OPTION_NAMES = new Set(['ordered', 'bypassDocumentValidation', 'comment', 'let', 'maxTimeMS']);
 const DEFAULT_FIELDS = encodeElements({ ordered: true });
 const DEFAULT_OPTIONS = { insert: DEFAULT_FIELDS, update: DEFAULT_FIELDS, delete: DEFAULT_FIELDS };
 const NO_OPTIONS = {};
@@ -50,6 +52,7 @@ const NO_OPTIONS = {};
 export class BulkWrite {
   readonly #ordered: boolean = true;
   readonly #fields: Record<WriteKind, Buffer> | undefined;
+  readonly #maxTimeMS: number | undefined;
   readonly #runs: WriteRun[] = [];
   #count = 0;
   #byteLength = 0;
@@ -60,6 +63,7 @@ export class BulkWrite {
     if (options == null) return;
     checkOptionNames('BulkWrite', options, OPTION_NAMES);
     this.#ordered = booleanOption('BulkWrite', 'ordered', options.ordered) ?? true;
+    this.#maxTimeMS = integerOption('BulkWrite', 'maxTimeMS', options.maxTimeMS);
     this.#fields = encodeOptions(this.#ordered, options);
   }
 
@@ -131,7 +135,8 @@ export class BulkWrite {
     if (this.#count === 0)
       throw new InvalidArgumentException('The BulkWrite is empty: add an operation before executing it.');
     this.#isExecuted = true;
-    return { ordered: this.#ordered, options: this.#fields ?? DEFAULT_OPTIONS, runs: this.#runs };
+    const options = this.#fields ?? DEFAULT_OPTIONS;
+    return { ordered: this.#ordered, options, maxTimeMS: this.#maxTimeMS, runs: this.#runs };
   }
 
   /** Lets a bulk of which nothing was sent be executed again. @internal */

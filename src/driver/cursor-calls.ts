@@ -3,7 +3,7 @@ import { BsonType } from '../bson/format';
 import type { Writer } from '../bson/writer';
 import { InvalidArgumentException } from '../errors/exceptions';
 import { kindOf } from '../errors/option-names';
-import { type CommandFacts, isRetryableWriteCommand } from '../execution/command-facts';
+import { type CommandFacts, isRetryableWriteCommand, subjectOf } from '../execution/command-facts';
 import { execute } from '../execution/executor';
 import type { Link } from '../execution/link';
 import type { Operation, OperationKind } from '../execution/operation';
@@ -66,20 +66,20 @@ class FindOperation<T> extends CursorOperation<T> implements Operation<Cursor<T>
   readonly commandName = 'find';
   readonly retryable = true;
   readonly database: string;
-  readonly #collection: string;
+  readonly collection: string;
   readonly #query: EncodedQuery;
 
   constructor({ database, collection }: Namespace, query: EncodedQuery, settings: CursorSettings) {
     super(settings, true);
     this.database = database;
-    this.#collection = collection;
+    this.collection = collection;
     this.#query = query;
   }
 
   write(writer: Writer, link: Link): undefined {
     const { elements, maxTimeMS } = this.#query;
     writer.header(BsonType.string, 'find');
-    writer.string(this.#collection);
+    writer.string(this.collection);
     writer.bytes(elements);
     if (maxTimeMS === undefined || link.call.deadline.timeoutMS !== undefined) return;
     writer.header(BsonType.int64, 'maxTimeMS');
@@ -110,6 +110,10 @@ class CommandOperation<T> extends CursorOperation<T> implements Operation<Cursor
     this.secondaryWriteWireVersion =
       hasWriteStage && this.kind !== 'command' ? SECONDARY_WRITE_WIRE_VERSION : undefined;
     this.#command = command;
+  }
+
+  get collection(): string | undefined {
+    return subjectOf(this.#command.bytes);
   }
 
   write(writer: Writer, link: Link): undefined {

@@ -11,7 +11,12 @@ import { withTransaction } from '../execution/with-transaction';
 import { ClientSession } from '../sessions/client-session';
 import { later, readClusterTime } from '../sessions/cluster-time';
 import type { ServerSession } from '../sessions/server-sessions';
-import { checkTransition, type TransactionSettings, type TransactionState } from '../sessions/transaction';
+import {
+  checkTransition,
+  type Transaction,
+  type TransactionSettings,
+  type TransactionState,
+} from '../sessions/transaction';
 import { deadlineOf } from './call-options';
 import { INSPECT, show } from './inspect';
 import type { Manager } from './manager';
@@ -160,6 +165,11 @@ export class Session implements AsyncDisposable {
     return this.#state.transaction?.isActive === true;
   }
 
+  /** The same as `isInTransaction`, under the `mongodb` package's name. */
+  inTransaction(): boolean {
+    return this.isInTransaction();
+  }
+
   /** The open transaction's options, with the `timeoutMS` of a `withTransaction` round it; or null. */
   getTransactionOptions(): (TransactionSettings & { readonly timeoutMS?: number }) | null {
     const { transaction, deadline } = this.#state;
@@ -247,6 +257,7 @@ export class Session implements AsyncDisposable {
       );
     }
     this.#state.startTransaction(settings);
+    this.#runtime.tracing?.startTransaction(this.#state.transaction as Transaction);
     this.#runtime.closables.add(this.#openTransaction);
   }
 

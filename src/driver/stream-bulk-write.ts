@@ -23,7 +23,7 @@ export interface StreamBulkWriteOptions
 }
 
 const OPTION_NAMES = new Set(
-  'ordered bypassDocumentValidation comment let writeConcern session timeoutMS signal onProgress'.split(' '),
+  'ordered bypassDocumentValidation comment let maxTimeMS writeConcern session timeoutMS signal onProgress'.split(' '),
 );
 /** Large enough that a round trip is nothing beside it, and small enough that encoding it stalls nobody. */
 const PART_BYTES = 1024 * 1024;
@@ -60,12 +60,12 @@ class BulkStream {
   constructor(runtime: Runtime, namespace: string, options: StreamBulkWriteOptions) {
     const owner = 'streamBulkWrite';
     checkCallOptions(owner, options, OPTION_NAMES);
-    const { ordered, bypassDocumentValidation, comment, onProgress } = options;
+    const { ordered, bypassDocumentValidation, comment, maxTimeMS, onProgress } = options;
     if (onProgress != null && typeof onProgress !== 'function')
       throw wrongOption(owner, 'onProgress', 'a function', onProgress);
     this.#runtime = runtime;
     this.#target = parseNamespace(namespace);
-    this.#bulkOptions = { ordered, bypassDocumentValidation, comment, let: options.let };
+    this.#bulkOptions = { ordered, bypassDocumentValidation, comment, maxTimeMS, let: options.let };
     this.#part = BulkWrite.startingAt(0, this.#bulkOptions);
     this.#call = resolveCall(owner, runtime, undefined, options, WRITE);
     this.#onProgress = onProgress;

@@ -18,6 +18,7 @@ export interface BulkPlan {
   readonly ordered: boolean;
   /** The encoded fields that each kind of command carries: `ordered` and the bulk's options. */
   readonly options: Readonly<Record<WriteKind, Buffer>>;
+  readonly maxTimeMS: number | undefined;
   readonly runs: readonly WriteRun[];
 }
 
@@ -26,10 +27,10 @@ export abstract class BulkOperation<T> implements Operation<T> {
   readonly kind = 'write';
   readonly readsWriteConcernError = true;
   readonly database: string;
+  readonly collection: string;
   /** Whether an error in a reply means that nothing more may be sent. */
   hasStopped = false;
   protected readonly tally: WriteTally;
-  readonly #collection: string;
   readonly #plan: BulkPlan;
   #runIndex = 0;
   /** The current batch, once it has been cut. A retry must repeat it exactly. */
@@ -41,7 +42,7 @@ export abstract class BulkOperation<T> implements Operation<T> {
 
   constructor(database: string, collection: string, plan: BulkPlan, tally: WriteTally) {
     this.database = database;
-    this.#collection = collection;
+    this.collection = collection;
     this.#plan = plan;
     this.tally = tally;
   }
@@ -60,6 +61,10 @@ export abstract class BulkOperation<T> implements Operation<T> {
     return this.#run.kind;
   }
 
+  get isMixed(): boolean {
+    return this.#plan.runs.length > 1;
+  }
+
   get retryable(): boolean {
     return !this.#run.hasMulti(this.#batch?.first ?? 0, this.#batch?.count ?? Infinity);
   }
@@ -69,8 +74,12 @@ export abstract class BulkOperation<T> implements Operation<T> {
     const run = this.#run;
     if (this.#runIndex === 0 && this.#previous === undefined) this.#checkSizes(limits);
     writer.header(BsonType.string, run.kind);
-    writer.string(this.#collection);
+    writer.string(this.collection);
     writer.bytes(this.#plan.options[run.kind]);
+    if (this.#plan.maxTimeMS !== undefined && link.call.deadline.timeoutMS === undefined) {
+      writer.header(BsonType.int64, 'maxTimeMS');
+      writer.safeInt64(this.#plan.maxTimeMS);
+    }
     this.#server = link.server;
     const room = limits.maxMessageSizeBytes - writer.offset - ENVELOPE_SIZE;
     return (this.#batch ??= run.batchAfter(this.#previous, limits.maxWriteBatchSize, room));

@@ -74,16 +74,23 @@ function note(facts: CommandFacts, field: Elements): void {
 /** Whether the retryable writes specification covers a command: no statement of it may touch many documents. */
 export function isRetryableWriteCommand(command: Buffer, name: string): boolean {
   if (name === 'findAndModify' || name === 'findandmodify' || name === 'insert') return true;
-  if (name !== 'update' && name !== 'delete') return false;
+  if (name !== 'update' && name !== 'delete' && name !== 'bulkWrite') return false;
   for (const field = new Elements(command); field.next();) {
-    if (field.type !== BsonType.array || !field.keyIs(`${name}s`)) continue;
+    if (field.type !== BsonType.array || !field.keyIs(name === 'bulkWrite' ? 'ops' : `${name}s`)) continue;
     for (const statement = field.children(); statement.next();) {
       const isSingle =
-        name === 'update' ? !isTrue(child(statement, 'multi')) : child(statement, 'limit')?.number() === 1;
+        name === 'delete' ? child(statement, 'limit')?.number() === 1 : !isTrue(child(statement, 'multi'));
       if (!isSingle) return false;
     }
   }
   return true;
+}
+
+/** The value of a command's first field, if it is text. */
+export function subjectOf(command: Buffer): string | undefined {
+  const field = new Elements(command);
+  if (!field.next() || field.type !== BsonType.string) return undefined;
+  return command.toString('utf8', field.valueStart + 4, field.end - 1);
 }
 
 function isTrue(field: Elements | undefined): boolean {

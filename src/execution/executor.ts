@@ -25,6 +25,7 @@ import {
 } from './retry-policy';
 import { route } from './route';
 import { closedError, type Runtime } from './runtime';
+import type { OperationTrace } from './tracing';
 
 /** How long the connection of an aborted call waits for its reply. Keeping it spares a new one; closing it stops the command. */
 const DRAIN_MS = 1000;
@@ -34,13 +35,19 @@ const DRAIN_MS = 1000;
  * With a warm connection that is one promise and one write, and no timer unless the call has a deadline.
  */
 export function execute<T>(runtime: Runtime, operation: Operation<T>, call: Call): Promise<T> {
-  return new Promise((resolve) => new Execution(runtime, operation, call, resolve).start());
+  if (runtime.tracing === undefined) return run(runtime, operation, call, undefined);
+  return runtime.tracing.trace(operation, call, (trace) => run(runtime, operation, call, trace));
+}
+
+function run<T>(runtime: Runtime, operation: Operation<T>, call: Call, trace: OperationTrace | undefined): Promise<T> {
+  return new Promise((resolve) => new Execution(runtime, operation, call, trace, resolve).start());
 }
 
 /** One run of an operation. Every step ends by starting the next one or by settling, and none throws. */
 class Execution<T> implements ReplyHandler {
   readonly #operation: Operation<T>;
   readonly #link: Link;
+  readonly #trace: OperationTrace | undefined;
   /** Undefined once the caller has its answer. */
   #resolve: ((result: T | Promise<never>) => void) | undefined;
   #hasTurn = false;
@@ -52,9 +59,16 @@ class Execution<T> implements ReplyHandler {
   #outcome: CommandOutcome | undefined;
   #sentAt = 0;
 
-  constructor(runtime: Runtime, operation: Operation<T>, call: Call, resolve: (result: T | Promise<never>) => void) {
+  constructor(
+    runtime: Runtime,
+    operation: Operation<T>,
+    call: Call,
+    trace: OperationTrace | undefined,
+    resolve: (result: T | Promise<never>) => void,
+  ) {
     this.#operation = operation;
     this.#link = new Link(runtime, call);
+    this.#trace = trace;
     this.#resolve = resolve;
   }
 
@@ -118,6 +132,7 @@ class Execution<T> implements ReplyHandler {
     }
     this.#wasSent = true;
     if (runtime.hub.wantsCommands) this.#publishStart(message);
+    this.#trace?.commandStarted(message, link, this.#identity.txnNumber);
     if (deadline.canEnd) {
       const activity = (): string =>
         `waiting for ${connection.address} to answer ${JSON.stringify(message.commandName)}.`;
@@ -139,6 +154,7 @@ class Execution<T> implements ReplyHandler {
       if (!reply.ok) return this.#onRefusal(serverExceptionFrom(reply.document()));
       this.#outcome?.succeeded(reply.decode(), now() - this.#sentAt);
       this.#outcome = undefined;
+      this.#trace?.commandSucceeded(reply);
       if (reply.hasWriteConcernError) this.#onWriteConcernError(reply);
       else this.#read(reply);
     } catch (error) {
@@ -331,5 +347,6 @@ class Execution<T> implements ReplyHandler {
     const outcome = this.#outcome;
     this.#outcome = undefined;
     outcome?.failed(error, now() - this.#sentAt);
+    this.#trace?.commandFailed(error);
   }
 }

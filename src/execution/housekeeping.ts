@@ -21,6 +21,7 @@ export async function tidy(runtime: Runtime, database: string, command: Document
     kind: 'cleanup',
     commandName: Object.keys(command)[0],
     database,
+    collection: command.killCursors as string | undefined,
     retryable: false,
     omitsSession: call.session === undefined && call.lease === undefined,
     write: (writer) => void writer.bytes(elements),

@@ -42,6 +42,10 @@ export interface Operation<T> {
   readonly kind: OperationKind;
   readonly commandName: string;
   readonly database: string;
+  /** For tracing: the collection, if the command names one. */
+  readonly collection?: string;
+  /** For tracing: whether it is a bulk of several kinds of command. */
+  readonly isMixed?: boolean;
   /** Whether the retryable reads or writes specification covers the current command. */
   readonly retryable: boolean;
   /** What holds the connection, when the command's name does not say. */

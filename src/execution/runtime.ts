@@ -7,6 +7,7 @@ import type { ClusterTime } from '../sessions/cluster-time';
 import { type ServerSession, ServerSessionPool } from '../sessions/server-sessions';
 import { Topology } from '../topology/topology';
 import type { Deadline } from '../connection/deadline';
+import { Tracing } from './tracing';
 
 /** Something that close() must end: an open cursor, an open transaction, a pause before a retry. */
 export interface Closable {
@@ -18,6 +19,8 @@ export interface Closable {
 export class Runtime {
   readonly settings: Settings;
   readonly hub: EventHub;
+  /** Undefined when tracing is off. */
+  readonly tracing: Tracing | undefined;
   readonly connector: Connector;
   readonly topology: Topology;
   readonly sessionPool: ServerSessionPool;
@@ -31,9 +34,10 @@ export class Runtime {
   isClosed = false;
 
   constructor(settings: Settings) {
-    const { logger, serverApi } = settings.driverOptions;
+    const { logger, serverApi, tracing } = settings.driverOptions;
     this.settings = settings;
     this.hub = new EventHub(logger);
+    this.tracing = Tracing.of(tracing, this.hub);
     this.connector = new Connector(settings);
     this.topology = new Topology(settings, this.hub, this.connector);
     this.sessionPool = new ServerSessionPool(() => this.topology.description.logicalSessionTimeoutMinutes);

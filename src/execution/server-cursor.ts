@@ -77,6 +77,7 @@ export class ServerCursor implements Closable {
       kind: 'getMore',
       commandName: 'getMore',
       database: this.#database,
+      collection: this.#collection,
       retryable: false,
       purpose: this.#settings.type === 'changeStream' ? 'change stream' : 'cursor',
       omitsMaxTime: true,

@@ -5,6 +5,7 @@ import type { Document } from '../bson/values';
 import { InvalidArgumentException } from '../errors/exceptions';
 import { checkOptionNames, isRecord, kindOf } from '../errors/option-names';
 import { ServerApi } from './server-api';
+import { checkTracingOptions, type TracingOptions } from './tracing-options';
 
 /** Replaces the system's DNS. What it leaves out is done by Node. */
 export interface Resolver {
@@ -91,6 +92,8 @@ export interface DriverOptions {
   readonly awsCredentialProvider?: AwsCredentialProvider;
   /** Receives the driver's log messages. */
   readonly logger?: Logger;
+  /** OpenTelemetry spans for operations, commands and transactions. */
+  readonly tracing?: TracingOptions;
 }
 
 const CHECKS: Record<keyof DriverOptions, (value: unknown, name: string) => void> = {
@@ -102,6 +105,7 @@ const CHECKS: Record<keyof DriverOptions, (value: unknown, name: string) => void
   oidcCallback: checkFunction,
   awsCredentialProvider: checkFunction,
   logger: checkLogger,
+  tracing: checkTracingOptions,
 };
 
 /** The names that `driverOptions` takes. */
