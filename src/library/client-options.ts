@@ -25,6 +25,8 @@ export interface ClientOptions
   readonly auth?: { readonly username?: string; readonly password?: string };
   /** The same as `driver`. */
   readonly driverInfo?: DriverInfo;
+  /** It has no effect: a listener gets command events without it. */
+  readonly monitorCommands?: boolean;
 }
 
 /** A `ServerApi` as a plain object. */
@@ -44,7 +46,7 @@ const SERVER_API = new Set(['version', 'strict', 'deprecationErrors']);
 export function splitOptions(options: ClientOptions): [UriOptions, DriverOptions] {
   const { typeMap, resolver, oidcCallback, awsCredentialProvider, logger, driver, driverInfo, serverApi, ...others } =
     checkOptions(options);
-  const { tls, auth, readConcern, writeConcern, readPreference, ...rest } = others;
+  const { tls, auth, readConcern, writeConcern, readPreference, tracing, monitorCommands, ...rest } = others;
   checkOptionNames('auth', auth, AUTH);
   const preference =
     typeof readPreference === 'string' ? undefined : ReadPreference.from(readPreference)?.bsonSerialize();
@@ -61,7 +63,15 @@ export function splitOptions(options: ClientOptions): [UriOptions, DriverOptions
     journal: j,
   });
   const uriOptions: Document = { ...rest, ...Object.fromEntries(implied.filter(([, value]) => value != null)) };
-  const hooks = { typeMap, resolver, oidcCallback, awsCredentialProvider, logger, driver: driver ?? driverInfo };
+  const hooks = {
+    typeMap,
+    resolver,
+    oidcCallback,
+    awsCredentialProvider,
+    logger,
+    tracing,
+    driver: driver ?? driverInfo,
+  };
   return [uriOptions, { ...hooks, serverApi: serverApiOf(serverApi), tls: typeof tls === 'object' ? tls : undefined }];
 }
 

@@ -11,6 +11,9 @@ import {
 } from '../index';
 import { ChangeStream, type OpeningChangeStream } from './change-stream';
 import type { ChangeStreamDocument, ChangeStreamOptions } from './change-stream-types';
+import type { ClientBulkWriteModel, ClientBulkWriteOptions, ClientBulkWriteResult } from './client-bulk-types';
+import { clientBulkWrite } from './client-bulk-write';
+import { type ClientEvents, Listeners } from './client-events';
 import { type ClientOptions, splitOptions } from './client-options';
 import { Database } from './database';
 import { type DatabaseInfo, listDatabases, type ListDatabasesOptions } from './listings';
@@ -25,6 +28,7 @@ export class Client implements AsyncDisposable {
   /** The Manager beneath, for events and for the driver's own calls. */
   readonly manager: Manager;
   readonly #scope: Scope;
+  readonly #listeners: Listeners;
 
   /** Checks its arguments, and does no I/O. */
   constructor(uri?: string, options?: ClientOptions) {
@@ -32,6 +36,7 @@ export class Client implements AsyncDisposable {
     const { typeMap } = driverOptions;
     this.manager = new Manager(uri, uriOptions, driverOptions);
     this.#scope = new Scope(this.manager, typeMap && { typeMap });
+    this.#listeners = new Listeners(this.manager);
   }
 
   /** Makes a Client and connects it. If that fails, the Client is closed. */
@@ -82,6 +87,14 @@ export class Client implements AsyncDisposable {
     return (await this.listDatabases({ ...checkOptions(options ?? {}), nameOnly: true })).map(({ name }) => name);
   }
 
+  /** Runs writes on any collections, in as few commands as the server's limits allow. It needs MongoDB 8.0. */
+  bulkWrite<T = Document>(
+    models: Iterable<ClientBulkWriteModel<NoInfer<T>>>,
+    options?: ClientBulkWriteOptions,
+  ): Promise<ClientBulkWriteResult> {
+    return clientBulkWrite(this.#scope, models, options);
+  }
+
   /** A stream of the changes to every database. */
   watch<T extends object = Document, Change = ChangeStreamDocument<T>>(
     pipeline: Pipeline = [],
@@ -108,6 +121,24 @@ export class Client implements AsyncDisposable {
     } finally {
       await session.endSession();
     }
+  }
+
+  /** Calls `listener` with each monitoring event of that name. One that throws or rejects breaks nothing. */
+  on<Name extends keyof ClientEvents>(name: Name, listener: (event: ClientEvents[Name]) => unknown): this {
+    this.#listeners.add('on', name, listener);
+    return this;
+  }
+
+  /** Calls `listener` with the next event of that name. */
+  once<Name extends keyof ClientEvents>(name: Name, listener: (event: ClientEvents[Name]) => unknown): this {
+    this.#listeners.add('once', name, listener);
+    return this;
+  }
+
+  /** Undoes the last `on` or `once` with these arguments. */
+  off<Name extends keyof ClientEvents>(name: Name, listener: (event: ClientEvents[Name]) => unknown): this {
+    this.#listeners.remove(name, listener);
+    return this;
   }
 
   /** Names a library that wraps this one, in the handshakes of connections made from now on. */

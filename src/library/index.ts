@@ -46,6 +46,9 @@ export {
 } from '../index';
 export { ReadConcern, ReadPreference, ServerApi, Session, Session as ClientSession, WriteConcern } from '../index';
 export type {
+  CommandFailedEvent,
+  CommandStartedEvent,
+  CommandSucceededEvent,
   Document,
   DriverInfo,
   Persistable,
@@ -64,6 +67,15 @@ export { AbstractCursor } from './abstract-cursor';
 export { Admin } from './admin';
 export { AggregationCursor } from './aggregation-cursor';
 export { Client, Client as MongoClient } from './client';
+export { ClientBulkWriteException, ClientBulkWriteException as MongoClientBulkWriteError } from './client-bulk-types';
+export type {
+  ClientBulkWriteError,
+  ClientBulkWriteModel,
+  ClientBulkWriteOptions,
+  ClientBulkWriteResult,
+  ClientUpdateResult,
+} from './client-bulk-types';
+export type { ClientEvents } from './client-events';
 export type { ClientOptions, ClientOptions as MongoClientOptions } from './client-options';
 export { Collection, type RenameOptions } from './collection';
 export type { ExplainOptions, ExplainVerbosity } from './commands';

@@ -102,7 +102,7 @@ export interface CountDocumentsOptions extends DistinctOptions, Variables {
 }
 
 /** The options of `insertOne`. */
-export interface InsertOneOptions extends Omit<CommandOperationOptions, 'maxTimeMS'>, Validation {}
+export interface InsertOneOptions extends CommandOperationOptions, Validation {}
 
 /** The options of `insertMany` and `bulkWrite`. */
 export interface BulkWriteOptions extends InsertOneOptions, Variables {
@@ -111,7 +111,7 @@ export interface BulkWriteOptions extends InsertOneOptions, Variables {
 }
 
 /** The options of `deleteOne` and `deleteMany`. */
-export interface DeleteOptions extends Omit<CommandOperationOptions, 'maxTimeMS'>, Matching, Variables {}
+export interface DeleteOptions extends CommandOperationOptions, Matching, Variables {}
 
 /** The options of `replaceOne`. */
 export interface ReplaceOptions extends DeleteOptions, Validation {

@@ -46,8 +46,8 @@ export type AnyBulkWriteOperation<T = Document> =
   | { readonly deleteOne: Matching<T> }
   | { readonly deleteMany: Matching<T> };
 
-const INSERT = 'comment bypassDocumentValidation';
-const DELETE = 'comment let collation hint';
+const INSERT = 'comment maxTimeMS bypassDocumentValidation';
+const DELETE = 'comment maxTimeMS let collation hint';
 const CHANGE = `${DELETE} bypassDocumentValidation upsert`;
 const OPTIONS = {
   insertOne: optionNames(INSERT),
@@ -160,8 +160,8 @@ export async function remove(
 function bulkFor(owner: keyof typeof OPTIONS, options: BulkWriteOptions | undefined): BulkWrite {
   if (options == null) return new BulkWrite();
   checkOptionNames(owner, options, OPTIONS[owner]);
-  const { ordered, bypassDocumentValidation, comment } = options;
-  return new BulkWrite({ ordered, bypassDocumentValidation, comment, let: options.let });
+  const { ordered, bypassDocumentValidation, comment, maxTimeMS } = options;
+  return new BulkWrite({ ordered, bypassDocumentValidation, comment, maxTimeMS, let: options.let });
 }
 
 function send(
@@ -188,7 +188,8 @@ async function sendMany<T>(
   }
 }
 
-function checkList(owner: string, list: Iterable<unknown>): Iterable<unknown> {
+/** @internal */
+export function checkList(owner: string, list: Iterable<unknown>): Iterable<unknown> {
   if (typeof list === 'object' && Symbol.iterator in Object(list)) return list;
   throw new InvalidArgumentException(`${owner} takes an array, or another iterable.`);
 }

@@ -8,6 +8,7 @@ import {
   ReadPreference,
   WriteConcern,
 } from '../../src/library';
+import { CATALOG } from '../../src/monitoring/catalog';
 import { failureOf, ids } from '../driver/harness';
 import { useReplicaSet } from '../support/deployments';
 import { useClients } from './clients';
@@ -23,6 +24,35 @@ const sent = ({ readConcern, writeConcern, $readPreference }: any) => [
 describe('the client', () => {
   test('it has the names that users know', () => {
     expect([MongoClient, Db]).toEqual([Client, Database]);
+  });
+
+  test('on, once and off give it monitoring events', async () => {
+    const { client, db } = connect({ monitorCommands: true });
+    const seen: string[] = [];
+    const started = ({ commandName }) => seen.push(commandName);
+    const never = () => seen.push('never');
+    client.on('commandStarted', started).once('commandSucceeded', () => seen.push('once'));
+    client.on('error', never).once('commandStarted', never).off('commandStarted', never).off('commandFailed', started);
+    await db.command({ ping: 1 });
+    await db.command({ buildInfo: 1 });
+    client.off('commandStarted', started);
+    await db.command({ ping: 1 });
+    expect(seen).toEqual(['ping', 'once', 'buildInfo']);
+    for (const name of Object.keys(CATALOG)) expect(client.on(name as any, () => {})).toBe(client);
+    expect(() => client.on('commandStart' as any, started)).toThrow('Did you mean "commandStarted"');
+    expect(() => client.once('commandStarted', undefined as any)).toThrow('client.once takes a function');
+  });
+
+  test("a write's maxTimeMS goes on each command, unless timeoutMS takes its place", async () => {
+    const { things, commands } = connect();
+    const options = { maxTimeMS: 900_000 };
+    await things.insertOne({}, options);
+    await things.updateOne({}, { $set: { a: 1 } }, options);
+    await things.bulkWrite([{ insertOne: { document: {} } }, { deleteOne: { filter: {} } }], options);
+    await things.deleteMany({}, { ...options, timeoutMS: 50_000 });
+    expect(commands.pop()!.maxTimeMS).toBeLessThanOrEqual(50_000);
+    expect(commands.map(({ maxTimeMS }) => maxTimeMS)).toEqual(Array(4).fill(900_000));
+    await expect(things.insertOne({}, { maxTimeMS: -1 })).rejects.toThrow('"maxTimeMS" must be an integer');
   });
 
   test('connect reaches the server, and a wrong password shows there', async () => {

@@ -93,6 +93,12 @@ test.each<[string, Program]>([
         .map(async ({ a }) => a)
         .toArray(),
   ],
+  ['maxTimeMS on a write', ({ c }) => c.deleteOne({}, { maxTimeMS: 50_000 })],
+  [
+    'inTransaction',
+    ({ client }) =>
+      client.withSession(async (s) => [s.inTransaction(), await s.withTransaction(async () => s.inTransaction())]),
+  ],
   ['an empty projection list', ({ c }) => c.find().project([]).toArray()],
   ['index names', async ({ c }) => [await c.createIndex(['a', ['b', -1]]), await c.indexInformation()]],
   ['drops', async ({ c }) => [await c.dropIndexes(), await c.drop(), await c.drop(), await c.dropIndexes()]],
@@ -160,12 +166,6 @@ test.each<[string, Program, unknown, unknown]>([
   ['an unknown option', async ({ c }) => ids(await c.find({}, { limt: 1 }).toArray()), INVALID, [1, 2, 3]],
   ['an unknown index option', ({ c }) => c.createIndex('a', { uniqe: true }), 'CommandException', 'a_1'],
   ['w beside other options', async ({ c }) => (await c.insertOne({ _id: 9 }, { w: 1 })).insertedId, INVALID, 9],
-  [
-    'maxTimeMS on a write',
-    async ({ c }) => (await c.updateOne({}, SET, { maxTimeMS: 50_000 })).matchedCount,
-    INVALID,
-    1,
-  ],
   [
     'explain as an option',
     async ({ c }) => 'queryPlanner' in (await c.updateOne({}, SET, { explain: true })),
