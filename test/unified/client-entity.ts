@@ -1,5 +1,6 @@
 import { Command, type LogMessage, ServerApi, type TopologyDescriptionView } from '../../src';
 import { Client } from '../../src/library';
+import { recordSpans, type SpanTree } from '../support/tracing';
 import { eventually } from '../support/wait';
 import type { Context } from './context';
 import { EVENTS, type Observed } from './events';
@@ -8,7 +9,7 @@ import { API_VERSION } from './server-facts';
 
 const FIELDS =
   'uriOptions useMultipleMongoses observeEvents ignoreCommandMonitoringEvents observeSensitiveCommands ' +
-  'observeLogMessages serverApi awaitMinPoolSizeMS';
+  'observeLogMessages observeTracingMessages serverApi awaitMinPoolSizeMS';
 
 /** A client, and what it has published. */
 export class ClientEntity {
@@ -19,21 +20,30 @@ export class ClientEntity {
   topology: TopologyDescriptionView | undefined;
   isRecording = true;
   readonly #fields: Fields;
+  readonly #tracing: ReturnType<typeof recordSpans> | undefined;
   /** The request ids of the commands that the test does not see. */
   readonly #hidden = new Set<number>();
   /** The ids of the connections that are ready, by address. */
   readonly #pools = new Map<string, Set<number>>();
 
   private constructor(uri: string, fields: Fields) {
-    const { uriOptions = {}, observeEvents = [], observeLogMessages } = fields;
+    const { uriOptions = {}, observeEvents = [], observeLogMessages, observeTracingMessages } = fields;
     const serverApi = fields.serverApi ?? (API_VERSION && { version: API_VERSION });
     this.#fields = fields;
     if (serverApi) checkFields('serverApi', serverApi, 'version', 'strict deprecationErrors');
+    if (observeTracingMessages)
+      checkFields('observeTracingMessages', observeTracingMessages, '', 'enableCommandPayload');
+    this.#tracing = observeTracingMessages && recordSpans();
     const query = Object.entries(uriOptions).flatMap(([name, value]) =>
       [value].flat().map((each) => `${name}=${encodeURIComponent(uriValueOf(each))}`),
     );
     this.client = new Client(query.length ? `${uri}${uri.includes('?') ? '&' : '?'}${query.join('&')}` : uri, {
       serverApi: serverApi && new ServerApi(serverApi.version, serverApi.strict, serverApi.deprecationErrors),
+      tracing: this.#tracing && {
+        api: this.#tracing.api,
+        enabled: true,
+        queryTextMaxLength: observeTracingMessages.enableCommandPayload ? 10_000 : 0,
+      },
       logger: {
         log: (message) => this.#log(message),
         levels: { default: 'off', ...observeLogMessages },
@@ -78,6 +88,11 @@ export class ClientEntity {
   /** Runs a command of the runner's on the primary, whatever `timeoutMS` the client has. */
   async command(command: Fields): Promise<void> {
     await this.client.manager.executeCommand('admin', new Command(command), { timeoutMS: 0 });
+  }
+
+  spans(): SpanTree[] {
+    check(this.#tracing, 'The client has no observeTracingMessages.');
+    return this.#tracing.trees();
   }
 
   #hides({ commandName, command }: Fields): boolean {

@@ -98,6 +98,6 @@ export function checkFormat(file: Fields, test: Fields): void {
     'a test',
     test,
     'description operations',
-    'runOnRequirements skipReason expectEvents expectLogMessages outcome',
+    'runOnRequirements skipReason expectEvents expectLogMessages expectTracingMessages outcome',
   );
 }

@@ -8,6 +8,7 @@ import { checkFormat, type Fields, fieldsIn } from './format';
 import { assertLogMessages } from './log-messages';
 import { runOperation } from './run-operation';
 import { INTERNAL_APP_NAME, type Site } from './sites';
+import { assertSpans } from './spans';
 
 /** How long a test's loops go on. */
 const LOOP_MS = 1000;
@@ -37,6 +38,7 @@ export async function runTest(site: Site, file: Fields, test: Fields): Promise<E
     }
     for (const expected of test.expectEvents ?? []) assertEvents(expected, entities);
     for (const expected of test.expectLogMessages ?? []) assertLogMessages(expected, entities);
+    for (const expected of test.expectTracingMessages ?? []) assertSpans(expected, entities);
     for (const expected of test.outcome ?? []) await assertOutcome(site, expected, entities);
     return entities;
   } finally {

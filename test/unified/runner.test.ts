@@ -8,7 +8,14 @@ const file = {
   description: 'runner',
   schemaVersion: '1.2',
   createEntities: [
-    { client: { id: 'client', observeEvents: ['commandStartedEvent'], observeLogMessages: { command: 'debug' } } },
+    {
+      client: {
+        id: 'client',
+        observeEvents: ['commandStartedEvent'],
+        observeLogMessages: { command: 'debug' },
+        observeTracingMessages: {},
+      },
+    },
     { database: { id: 'database', client: 'client', databaseName: 'runner' } },
     { collection: { id: 'collection', database: 'database', collectionName: 'things' } },
     { thread: { id: 'thread' } },
@@ -28,6 +35,10 @@ const duplicate = { name: 'insertOne', object: 'collection', arguments: { docume
 const only = (operation, fields) => ({ operations: [{ ...operation, ...fields }] });
 const special = (name, args) => ({ operations: [{ name, object: 'testRunner', arguments: args }] });
 const events = (...list) => ({ expectEvents: [{ client: 'client', events: list }] });
+const spans = (list, ignoreExtraSpans = false) => ({
+  expectTracingMessages: [{ client: 'client', spans: list, ignoreExtraSpans }],
+});
+const span = (attributes, nested?) => ({ name: 'find runner.things', attributes, nested });
 
 test.each([
   [only(find, { arguments: { filter: {}, sot: 1 }, expectError: { isClientError: true } }), 'does not know "sot"'],
@@ -53,7 +64,12 @@ test.each([
   [events({ commandStartedEvent: {} }, { commandStartedEvent: {} }), 'found none'],
   [events({ commandStartedEvent: { requestId: 1 } }), 'does not know "requestId"'],
   [{ expectLogMessages: [{ client: 'client', messages: [] }] }, 'expected only 0 messages'],
-  [{ expectTracingMessages: [] }, 'does not know "expectTracingMessages"'],
+  [{ expectMetrics: [] }, 'does not know "expectMetrics"'],
+  [spans([]), 'expected 0 spans'],
+  [spans([span({})]), 'nested: expected 0 spans'],
+  [spans([span({ 'db.namespace': 'other' })]), "expected 'other'"],
+  [spans([span({}, [{ name: 'insert', attributes: {} }])], true), 'no span matches'],
+  [spans([span({}), span({})], true), 'spans[1]: no span matches'],
   [{ outcome: [{ ...file.initialData[0], documents: [{ _id: 1 }] }] }, 'inner: expected no value'],
 ])('fails %j', async (fields, message) => {
   await expect(run(fields)).rejects.toThrow(message);

@@ -1,4 +1,6 @@
 import type { ClientEntity } from '../client-entity';
+import { withPlainMaps } from '../client-bulk-results';
+import { onlyField } from '../format';
 import { call, createChangeStream, type Definitions, step } from './definition';
 
 const LIST_OPTIONS = 'filter authorizedDatabases nameOnly maxTimeMS';
@@ -7,6 +9,14 @@ const listDatabases = call<ClientEntity>('', LIST_OPTIONS, ({ client }, options)
 export const CLIENT: Definitions<ClientEntity> = {
   appendMetadata: step('driverInfoOptions', '', ({ client }, args) =>
     client.manager.appendMetadata(args.driverInfoOptions),
+  ),
+  clientBulkWrite: call(
+    'models',
+    'bypassDocumentValidation let ordered verboseResults',
+    ({ client }, { models, ...options }) => {
+      const named = models.map((model) => onlyField('A model', model)).map(([name, fields]) => ({ name, ...fields }));
+      return client.bulkWrite(named, options).then(withPlainMaps);
+    },
   ),
   close: step('', '', ({ client }) => client.close()),
   createChangeStream: { ...createChangeStream, run: ({ client }, ...rest) => createChangeStream.run(client, ...rest) },
