@@ -8,7 +8,7 @@ import { ConnectionException, ConnectionTimeoutException, messageOf } from '../e
 import { compress, decompress, mayCompress } from '../wire/compressed';
 import type { Compressor } from '../wire/compressors';
 import { Framer, ProtocolError } from '../wire/framer';
-import { beginMessage, endMessage, type Message, MessageFlag, OpCode } from '../wire/message';
+import { beginMessage, endMessage, HEADER_SIZE, type Message, MessageFlag, OpCode } from '../wire/message';
 import { Reply } from '../wire/reply';
 import { startTimer } from './clock';
 import type { Deadline } from './deadline';
@@ -248,14 +248,24 @@ export class Connection {
     try {
       if (chunk === undefined) this.#framer.advance(length);
       else this.#framer.push(chunk, length);
+      const begun = this.#framer.begun();
+      if (begun === undefined) return;
+      // Left for later, a stray start would swallow the next call's reply.
+      this.#checkAsked(begun);
+      Reply.checkStart(begun);
     } catch (error) {
       this.#refuse(error);
     }
   }
 
-  #onFrame(frame: Buffer): void {
+  #checkAsked(start: Buffer): void {
     if (this.#expected === undefined) throw new ProtocolError('nothing was asked');
-    if (readInt32(frame, 8) !== this.#expected) throw new ProtocolError('its responseTo is not the id of the request');
+    if (start.length >= HEADER_SIZE && readInt32(start, 8) !== this.#expected)
+      throw new ProtocolError('its responseTo is not the id of the request');
+  }
+
+  #onFrame(frame: Buffer): void {
+    this.#checkAsked(frame);
     this.#expected = undefined;
     if (readInt32(frame, 12) === OpCode.msg) this.#deliver(frame);
     else

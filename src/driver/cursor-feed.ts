@@ -42,6 +42,8 @@ export class CursorFeed {
   readonly #remote: ServerCursor | undefined;
   /** A failed getMore may have lost a batch, so reading on would skip documents. */
   #failure: { readonly error: unknown } | undefined;
+  /** The last failure that a reader was given. */
+  #reported: unknown;
   /** A getMore that was sent before its batch was needed, and the id that it was sent for. */
   #ahead: { readonly id: bigint; readonly reply: Promise<CursorReply | undefined> } | undefined;
   #readsAhead = false;
@@ -105,7 +107,9 @@ export class CursorFeed {
       return await read();
     } catch (error) {
       if (deadline.signal?.aborted && this.#failure?.error === error) void this.kill();
-      throw withCallerStack(error);
+      const isTaken = error === this.#reported;
+      this.#reported = error;
+      throw withCallerStack(error, deadline, isTaken);
     } finally {
       this.#readers--;
       done(earlier);

@@ -3,6 +3,7 @@ import type { Document } from '../bson/values';
 import { checkOptionNames } from '../errors/option-names';
 import { withCallerStack } from '../execution/caller-stack';
 import { shutDown } from '../execution/housekeeping';
+import { Once } from '../execution/once';
 import { Runtime } from '../execution/runtime';
 import type { Subscriber } from '../monitoring/events';
 import { type DriverInfo, resolveDriverOptions } from '../options/driver-options';
@@ -29,7 +30,7 @@ import type { WriteResult } from './write-result';
  */
 export class Manager extends Executes implements AsyncDisposable {
   readonly #runtime: Runtime;
-  #closing: Promise<void> | undefined;
+  readonly #closing = new Once();
 
   /** Checks its arguments, and does no I/O. `uriOptions` overrides the URI; `driverOptions` takes what a string cannot. */
   constructor(uri?: string | null, uriOptions?: UriOptions | null, driverOptions?: DriverOptions | null) {
@@ -62,7 +63,7 @@ export class Manager extends Executes implements AsyncDisposable {
     try {
       return Server.of(runtime, await selecting);
     } catch (error) {
-      throw withCallerStack(error);
+      throw withCallerStack(error, deadline);
     }
   }
 
@@ -121,7 +122,7 @@ export class Manager extends Executes implements AsyncDisposable {
 
   /** Ends cursors, transactions, sessions and sockets. Calls still under way, and later ones, fail with a LogicException. */
   close(): Promise<void> {
-    return (this.#closing ??= shutDown(this.#runtime));
+    return this.#closing.run(() => shutDown(this.#runtime));
   }
 
   /** Closes the Manager, for `await using`. */

@@ -4,7 +4,7 @@ import { BulkOperation } from '../execution/bulk-operation';
 import { withCallerStack } from '../execution/caller-stack';
 import { execute } from '../execution/executor';
 import type { Call } from '../execution/operation';
-import type { Runtime } from '../execution/runtime';
+import { type Closable, closedError, type Runtime } from '../execution/runtime';
 import type { WriteTally } from '../execution/write-tally';
 import { resultOf, tallyFor, WRITE } from './bulk-calls';
 import { BulkWrite, type BulkWriteOptions } from './bulk-write';
@@ -87,18 +87,24 @@ class BulkStream {
   async #write(operations: Iterable<WriteModel> | AsyncIterable<WriteModel>): Promise<WriteResult> {
     const { deadline } = this.#call;
     const tally = this.#tally;
+    const { closables } = this.#runtime;
+    // The source or `onProgress` may keep the pump waiting for ever, and close() must not wait with it.
+    let closable!: Closable;
+    const closed = new Promise<never>((_, reject) => (closable = { shutDown: () => reject(closedError()) }));
+    closables.add(closable);
     try {
       deadline.check('about to write.');
-      await deadline.race('writing a stream of operations.', this.#pump(operations));
+      await deadline.race('writing a stream of operations.', Promise.race([this.#pump(operations), closed]));
     } catch (error) {
       this.#stop(error);
     }
+    closables.delete(closable);
     if (deadline.signal?.aborted && this.#failure !== undefined) throw deadline.signal.reason;
     await this.#executing?.catch(() => undefined);
     for (let index = this.#first; index < this.#taken; index++) tally.unattempted.push(index);
     if (this.#failure === undefined) return resultOf(this.#runtime, tally, this.#call);
     throw tally.server === undefined
-      ? withCallerStack(this.#failure.error)
+      ? withCallerStack(this.#failure.error, deadline)
       : BulkWriteException.of(this.#runtime, tally, this.#failure.error);
   }
 

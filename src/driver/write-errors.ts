@@ -13,7 +13,7 @@ abstract class ReportedError {
 
   protected constructor({ code, errmsg, errInfo }: Document) {
     this.code = typeof code === 'number' ? code : 0;
-    this.message = typeof errmsg === 'string' ? errmsg : '';
+    this.message = typeof errmsg === 'string' ? errmsg : 'The server gave no reason.';
     this.info = isRecord(errInfo) ? errInfo : null;
   }
 

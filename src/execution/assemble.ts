@@ -1,7 +1,7 @@
 import { encodeElements } from '../bson/encode';
 import { writeField } from '../bson/encoder';
 import { Fault } from '../bson/fault';
-import { BsonType } from '../bson/format';
+import { BsonType, readInt32 } from '../bson/format';
 import { type Document, Timestamp } from '../bson/values';
 import { Writer } from '../bson/writer';
 import { COMMAND_OVERHEAD } from '../connection/limits';
@@ -11,6 +11,7 @@ import type { WriteConcern } from '../options/write-concern';
 import { later } from '../sessions/cluster-time';
 import { readPreferenceToSend } from '../topology/read-preference-field';
 import { effectiveReadPreference } from '../topology/selection';
+import type { ServerDescription } from '../topology/server-description';
 import { beginMessage, BODY_START, endMessage, type Message, MessageFlag } from '../wire/message';
 import type { Link } from './link';
 import type { Operation } from './operation';
@@ -62,16 +63,21 @@ export function assemble(operation: Operation<unknown>, link: Link, identity: Id
     }
     if (call.deadline.timeoutMS) writeMaxTime(writer, operation, link);
     const size = writer.offset + 1 - BODY_START;
-    const limit = connection.limits.maxBsonObjectSize;
-    if (size > limit + COMMAND_OVERHEAD) {
-      throw new InvalidArgumentException(`The command is ${size} bytes, and the server's limit is ${limit} bytes.`);
-    }
-    return endMessage(writer, operation.commandName, isAcknowledged ? 0 : MessageFlag.moreToCome, sequence);
+    const { maxBsonObjectSize, maxMessageSizeBytes } = connection.limits;
+    if (size > maxBsonObjectSize + COMMAND_OVERHEAD) throw tooLarge('command', size, maxBsonObjectSize);
+    const message = endMessage(writer, operation.commandName, isAcknowledged ? 0 : MessageFlag.moreToCome, sequence);
+    const length = readInt32(message.head, 0);
+    if (length > maxMessageSizeBytes) throw tooLarge('message', length, maxMessageSizeBytes);
+    return message;
   } catch (error) {
     throw Fault.whileEncoding(error, 'the command');
   } finally {
     Writer.release(writer);
   }
+}
+
+function tooLarge(what: string, size: number, limit: number): InvalidArgumentException {
+  return new InvalidArgumentException(`The ${what} is ${size} bytes, and the server's limit is ${limit} bytes.`);
 }
 
 /** The time that a server can be given: what is left, less the way there and back. */
@@ -114,13 +120,20 @@ export function isRetryableWrite({ kind, retryable }: Operation<unknown>, link: 
   const { transaction, writeConcern } = link.call;
   if (kind !== 'write' || !retryable || transaction !== undefined || !link.runtime.settings.options.retryWrites)
     return false;
-  return writeConcern?.isAcknowledged() !== false && link.hasServer && link.description.type !== 'Standalone';
+  return writeConcern?.isAcknowledged() !== false && link.hasServer && takesRetryableWrites(link.description);
+}
+
+function takesRetryableWrites({ type, logicalSessionTimeoutMinutes }: ServerDescription): boolean {
+  return type === 'LoadBalancer' || (type !== 'Standalone' && logicalSessionTimeoutMinutes !== undefined);
 }
 
 function writeSession(writer: Writer, operation: Operation<unknown>, link: Link, identity: Identity): void {
   const session = link.useSession();
-  if (session === undefined) return;
   const { transaction } = link.call;
+  const isRetry = identity.txnNumber !== undefined && transaction === undefined;
+  if (isRetry && (session === undefined || !takesRetryableWrites(link.description)))
+    throw new RuntimeException(`The server at ${link.server.address} does not support retryable writes.`);
+  if (session === undefined) return;
   writer.bytes(session.element);
   if (transaction !== undefined) {
     identity.txnNumber = transaction.number;

@@ -1,16 +1,34 @@
 // An exception made in a socket's or a timer's callback has a stack that says nothing of the call that failed.
-import { DriverException } from '../errors/exceptions';
+import type { Deadline } from '../connection/deadline';
+import { DriverException, ServerException } from '../errors/exceptions';
 
-/** Gives a driver's exception the current chain of awaits. Call it in an async function that the caller awaits. */
-export function withCallerStack(error: unknown): unknown {
-  if (error instanceof DriverException) Error.captureStackTrace(error, withCallerStack);
-  return error;
+/** Exceptions that a caller has made the reason of a signal. They are the caller's, and any number of calls may get one. */
+const reasons = new WeakSet<DriverException>();
+
+/**
+ * Gives a driver's exception the current chain of awaits. Call it in an async function that the caller awaits.
+ * One that `isTaken` by another caller stays as it is, and this caller gets a copy.
+ */
+export function withCallerStack(error: unknown, deadline: Deadline, isTaken = false): unknown {
+  if (!(error instanceof DriverException)) return error;
+  if (deadline.isAbortedBy(error)) reasons.add(error);
+  if (reasons.has(error)) return error;
+  const own = isTaken ? copyOf(error) : error;
+  Error.captureStackTrace(own, withCallerStack);
+  return own;
 }
 
 /** The same from a callback: resolve the caller's promise with this one. */
-export async function throwToCaller(error: unknown): Promise<never> {
+export async function throwToCaller(error: unknown, deadline: Deadline): Promise<never> {
   // By the second turn, the caller's promise has been linked to this one.
   await Promise.resolve();
   await Promise.resolve();
-  throw withCallerStack(error);
+  throw withCallerStack(error, deadline);
+}
+
+function copyOf(error: DriverException): DriverException {
+  const fields = { ...error, cause: error.cause };
+  return error instanceof ServerException
+    ? new (error.constructor as typeof ServerException)(error.message, error.getResultDocument(), fields)
+    : new (error.constructor as typeof DriverException)(error.message, fields);
 }

@@ -14,6 +14,7 @@ import { Link } from './link';
 import { type Call, MORE, type Operation } from './operation';
 import { pause } from './pause';
 import {
+  adviceFor,
   type Attempt,
   backoffMS,
   deprioritizes,
@@ -168,7 +169,7 @@ class Execution<T> implements ReplyHandler {
     if (link.serverSession !== undefined) link.serverSession.dirty = true;
     if (this.#resolve === undefined) return link.release();
     this.#publishFailure(error);
-    link.server.handleError(error, link.connection);
+    if (!link.call.deadline.isAbortedBy(error)) link.server.handleError(error, link.connection);
     this.#fail(error);
   }
 
@@ -224,6 +225,7 @@ class Execution<T> implements ReplyHandler {
       return this.#reject(error);
     const attempt = this.#describeAttempt();
     for (const label of labelsFor(attempt, error, link.failures)) error.addErrorLabel(label);
+    error.message += adviceFor(attempt, error);
     const earlier = link.failures.error;
     const failures = (link.failures = withFailure(link.failures, attempt, error, reply));
     const retries = !runtime.isClosed && mayRetry(attempt, error, failures, options);
@@ -286,7 +288,7 @@ class Execution<T> implements ReplyHandler {
     connection.background = true;
     this.#stopWaiting = startTimer(DRAIN_MS, () => connection.destroy(), 'background');
     this.#publishFailure(reason);
-    this.#answer(throwToCaller(this.#explained(reason)));
+    this.#answer(throwToCaller(this.#explained(reason), call.deadline));
   }
 
   #discard(reply: Reply): void {
@@ -307,7 +309,7 @@ class Execution<T> implements ReplyHandler {
 
   #reject(error: unknown): void {
     if (this.#resolve === undefined) this.#link.release();
-    else this.#settle(throwToCaller(this.#explained(error)));
+    else this.#settle(throwToCaller(this.#explained(error), this.#link.call.deadline));
   }
 
   #settle(result: T | Promise<never>): void {

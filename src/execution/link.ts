@@ -1,6 +1,6 @@
 import { now } from '../connection/clock';
 import type { Connection } from '../connection/connection';
-import { later, readClusterTime, readLogicalTime } from '../sessions/cluster-time';
+import { isSigned, later, readClusterTime, readLogicalTime } from '../sessions/cluster-time';
 import type { ServerSession } from '../sessions/server-sessions';
 import type { ServerDescription } from '../topology/server-description';
 import type { TopologyServer } from '../topology/topology-server';
@@ -76,7 +76,8 @@ export class Link {
   /** The session for a command that is about to be sent. An implicit one is taken only now, so that few are needed. */
   useSession(): ServerSession | undefined {
     let session = this.serverSession;
-    if (session === undefined && this.call.lease === undefined && this.connection.supportsSessions) {
+    if (session === this.#implicitSession && !this.connection.supportsSessions) return undefined;
+    if (session === undefined && this.call.lease === undefined) {
       session = this.#implicitSession = this.runtime.sessionPool.acquire();
     }
     if (session !== undefined) session.lastUse = now();
@@ -113,7 +114,8 @@ export class Link {
     const { runtime } = this;
     const { session, transaction } = this.call;
     if (reply.clusterTimeAt !== 0) {
-      const time = readClusterTime(reply.bytes, reply.clusterTimeAt, runtime.clusterTime);
+      let time = readClusterTime(reply.bytes, reply.clusterTimeAt, runtime.clusterTime);
+      if (time !== undefined && time !== runtime.clusterTime && !isSigned(time)) time = undefined;
       runtime.clusterTime = later(runtime.clusterTime, time);
       if (session !== undefined) session.clusterTime = later(session.clusterTime, time);
     }

@@ -12,6 +12,7 @@ import { type BatchMeasure, isFullFirstBatch, measure, nextBatchSize } from './b
 import { execute } from './executor';
 import { tidy } from './housekeeping';
 import { type Link, releaseLease } from './link';
+import { Once } from './once';
 import type { Lease, Operation } from './operation';
 import { type Closable, closedError, type Runtime } from './runtime';
 
@@ -44,8 +45,9 @@ export class ServerCursor implements Closable {
   readonly #stops: (() => void)[] = [];
   #unread: number;
   #last: BatchMeasure | undefined;
-  #pending: Promise<unknown> | undefined;
-  #ending: Promise<void> | undefined;
+  /** Resolves when the getMore under way is over. */
+  #pending: Promise<void> | undefined;
+  readonly #ending = new Once();
 
   constructor(link: Link, first: CursorReply, settings: GetMoreSettings) {
     const { runtime, call } = link;
@@ -68,6 +70,8 @@ export class ServerCursor implements Closable {
       this.#stops.push(Deadline.start(undefined, signal).watch('reading a cursor.', onAbort));
     }
     if (settings.noCursorTimeout) this.#keepSessionAlive(this.#stops.length);
+    // Its reply came while close() was ending the others.
+    if (runtime.isClosed) void this.shutDown(Deadline.NONE);
   }
 
   /** The next batch. One call at a time. */
@@ -84,15 +88,16 @@ export class ServerCursor implements Closable {
       write: (writer, link) => this.#writeGetMore(writer, link),
       read: readCursor,
     };
+    // Set first, since a subscriber may kill the cursor from inside `execute`.
+    let done!: () => void;
+    this.#pending = new Promise((resolve) => (done = resolve));
     try {
-      const pending = execute(this.#runtime, operation, {
+      const next = await execute(this.#runtime, operation, {
         deadline,
         session,
         transaction: session?.join(),
         lease: this.#lease,
       });
-      this.#pending = pending;
-      const next = await pending;
       this.#count(next);
       this.id = next.id;
       return next;
@@ -101,13 +106,14 @@ export class ServerCursor implements Closable {
       throw this.interruption ? this.interruption.reason : error;
     } finally {
       this.#pending = undefined;
+      done();
       if (this.id === 0n) void this.kill(deadline);
     }
   }
 
   /** Frees the cursor on the server, and what it holds here. Never rejects. */
   kill(deadline: Deadline): Promise<void> {
-    return (this.#ending ??= this.#kill(deadline));
+    return this.#ending.run(() => this.#kill(deadline));
   }
 
   shutDown(deadline: Deadline): Promise<void> {
@@ -115,7 +121,7 @@ export class ServerCursor implements Closable {
   }
 
   #interrupt(reason: unknown, deadline: Deadline): Promise<void> {
-    if (this.#ending === undefined) this.interruption = { reason };
+    if (!this.#ending.hasBegun) this.interruption = { reason };
     return this.kill(deadline);
   }
 
@@ -134,7 +140,7 @@ export class ServerCursor implements Closable {
       releaseLease(this.#runtime, lease);
     };
     if (pending === undefined) release();
-    else pending.then(release, release);
+    else void pending.then(release);
   }
 
   /** The explicit session, unless it would make the kill wait, or join a transaction that the cursor is no part of. */

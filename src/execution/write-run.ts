@@ -78,7 +78,15 @@ export class WriteRun {
 
   /** Whether any of `count` statements from `first` on may touch many documents. */
   hasMulti(first: number, count: number): boolean {
-    return this.#multi?.some((position) => position >= first && position < first + count) ?? false;
+    const multi = this.#multi;
+    if (multi === undefined) return false;
+    let low = 0;
+    for (let high = multi.length; low < high;) {
+      const middle = (low + high) >> 1;
+      if (multi[middle] < first) low = middle + 1;
+      else high = middle;
+    }
+    return low < multi.length && multi[low] < first + count;
   }
 
   /** The batch after `previous`: as many statements as the limits allow, and at least one. */

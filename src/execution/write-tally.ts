@@ -45,6 +45,8 @@ export class WriteTally {
       reply.hasWriteErrors || reply.hasUpserted || reply.hasWriteConcernError ? reply.document() : undefined;
     const errors = details ? statementsOf(details, 'writeErrors', batch) : NONE;
     const upserts = details ? statementsOf(details, 'upserted', batch) : NONE;
+    if (upserts.length > (run.kind === 'update' ? n : 0) || upserts.some(lacksId)) throw malformed('"upserted"');
+    if (run.kind === 'insert' ? n + errors.length > batch.count : nModified > n) throw malformed('its counts');
     if (run.kind === 'insert') this.inserted += n;
     else if (run.kind === 'delete') this.deleted += n;
     else {
@@ -66,6 +68,10 @@ const NONE: readonly Indexed[] = [];
 
 function isCount(value: unknown): value is number {
   return Number.isSafeInteger(value) && (value as number) >= 0;
+}
+
+function lacksId({ fields }: Indexed): boolean {
+  return !('_id' in fields);
 }
 
 /** The entries of one of a reply's lists, each with its position in the run. */

@@ -1,6 +1,9 @@
 import { Elements } from '../bson/elements';
 import { BsonType, readInt32 } from '../bson/format';
 
+/** An HMAC-SHA-1. */
+const HASH_SIZE = 20;
+
 /** A BSON timestamp as its two unsigned halves. */
 export interface LogicalTime {
   readonly t: number;
@@ -37,4 +40,18 @@ export function readClusterTime(bytes: Buffer, at: number, known?: ClusterTime):
     return { t, i, document };
   }
   return undefined;
+}
+
+/** Whether its signature has the right form. A server refuses every command that carries one that has not. */
+export function isSigned({ document }: ClusterTime): boolean {
+  let parts = 0;
+  for (const field = new Elements(document); field.next();) {
+    if (field.type !== BsonType.document || !field.keyIs('signature')) continue;
+    for (const part = field.children(); part.next();) {
+      if (part.type === BsonType.int64 && part.keyIs('keyId')) parts |= 1;
+      if (part.type === BsonType.binary && part.keyIs('hash') && readInt32(document, part.valueStart) === HASH_SIZE)
+        parts |= 2;
+    }
+  }
+  return parts === 3;
 }

@@ -34,6 +34,11 @@ export class Framer {
     return partial !== undefined && partial.length - this.#filled > least ? partial.subarray(this.#filled) : undefined;
   }
 
+  /** What has come of a message that is not whole yet. */
+  begun(): Buffer | undefined {
+    return this.#partial?.subarray(0, this.#filled);
+  }
+
   /** Notes that `count` more bytes of the current message are in place. */
   advance(count: number): void {
     const partial = this.#partial as Buffer;

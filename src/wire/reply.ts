@@ -6,10 +6,20 @@ import { REPLY_PLAN } from '../bson/type-map';
 import type { Document } from '../bson/values';
 import { crc32c } from './crc32c';
 import { ProtocolError } from './framer';
-import { BODY_START, HEADER_SIZE, MessageFlag } from './message';
+import { BODY_START, HEADER_SIZE, MessageFlag, OpCode } from './message';
 
 /** The low 16 flag bits must be understood; these are the ones that are not. */
 const UNKNOWN_REQUIRED_FLAGS = 0xffff & ~(MessageFlag.checksumPresent | MessageFlag.moreToCome);
+const SHORTEST_REPLY = BODY_START + 5;
+
+/** Where the document ends in an OP_MSG of `size` bytes, by the flags and lengths at its start. */
+function bodyEnd(start: Buffer, size: number): number {
+  const flags = readInt32(start, HEADER_SIZE);
+  if (flags & UNKNOWN_REQUIRED_FLAGS) throw new ProtocolError('it sets a required flag that is not known');
+  const end = flags & MessageFlag.checksumPresent ? size - 4 : size;
+  if (start[BODY_START - 1] === 0 && BODY_START + readInt32(start, BODY_START) === end) return end;
+  throw new ProtocolError('it is not exactly one section of kind 0');
+}
 
 /**
  * A server's reply. One pass over its top level finds the fields that the driver acts on, and decodes nothing.
@@ -51,16 +61,16 @@ export class Reply {
 
   /** Reads an OP_MSG. Throws if it is not one whole document in a well-formed frame. */
   static parse(frame: Buffer): Reply {
-    if (frame.length < BODY_START + 5) throw new ProtocolError('it is too short to hold a document');
-    const flags = readInt32(frame, HEADER_SIZE);
-    if (flags & UNKNOWN_REQUIRED_FLAGS) throw new ProtocolError('it sets a required flag that is not known');
-    const end = flags & MessageFlag.checksumPresent ? frame.length - 4 : frame.length;
+    if (frame.length < SHORTEST_REPLY) throw new ProtocolError('it is too short to hold a document');
+    const end = bodyEnd(frame, frame.length);
     if (end < frame.length && crc32c(frame, end) !== readInt32(frame, end))
       throw new ProtocolError('its checksum is wrong');
-    if (frame[BODY_START - 1] !== 0 || BODY_START + readInt32(frame, BODY_START) !== end) {
-      throw new ProtocolError('it is not exactly one section of kind 0');
-    }
-    return new Reply(frame, BODY_START, end, (flags & MessageFlag.moreToCome) !== 0);
+    return new Reply(frame, BODY_START, end, (readInt32(frame, HEADER_SIZE) & MessageFlag.moreToCome) !== 0);
+  }
+
+  /** Throws if the start of a message already shows that `parse` would, since its rest may never come. */
+  static checkStart(start: Buffer): void {
+    if (start.length >= SHORTEST_REPLY && readInt32(start, 12) === OpCode.msg) bodyEnd(start, readInt32(start, 0));
   }
 
   /** What stands in for the reply to an unacknowledged write. */
