@@ -1,6 +1,7 @@
 import { types } from 'node:util';
-import { BSONValue, type ObjectId } from 'bson';
+import type { ObjectId } from 'bson';
 import { InvalidArgumentException } from '../errors/exceptions';
+import { OwnValue } from './own-value';
 
 export {
   Binary,
@@ -21,9 +22,6 @@ export {
 
 /** A decoded document whose fields are not known. */
 export type Document = Record<string, unknown>;
-
-/** The classes below extend BSONValue and have `toExtendedJSON`, so that `EJSON.stringify` writes them. */
-const OwnValue = BSONValue as unknown as new () => object;
 
 /** A BSON date, exactly. Dates beyond the range of `Date` are read as this. */
 export class UTCDateTime extends OwnValue {
@@ -62,7 +60,7 @@ export class UTCDateTime extends OwnValue {
     return this.toJSON();
   }
 
-  /** What `console.log` shows. */
+  /** What BSONValue has `console.log` show. @internal */
   inspect(): string {
     return `new UTCDateTime(${this.toString()}n)`;
   }
@@ -85,7 +83,7 @@ export class BSONUndefined extends OwnValue {
     return this.toJSON();
   }
 
-  /** What `console.log` shows. */
+  /** What BSONValue has `console.log` show. @internal */
   inspect(): string {
     return 'new BSONUndefined()';
   }
@@ -119,7 +117,7 @@ export class DBPointer extends OwnValue {
     return this.toJSON();
   }
 
-  /** What `console.log` shows. */
+  /** What BSONValue has `console.log` show. @internal */
   inspect(): string {
     return `new DBPointer(${JSON.stringify(this.namespace)}, ${this.id.inspect()})`;
   }
