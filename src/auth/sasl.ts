@@ -1,7 +1,7 @@
 import { Binary, type Document } from '../bson/values';
 
 /** A checked reply to saslStart or saslContinue. */
-export interface SaslReply {
+interface SaslReply {
   readonly conversationId: number;
   readonly done: boolean;
   readonly payload: Buffer;

@@ -1,10 +1,11 @@
 import { types } from 'node:util';
-import { BSONValue, EJSON, type EJSONOptions } from 'bson';
+import { EJSON, type EJSONOptions } from 'bson';
 import { InvalidArgumentException, UnexpectedValueException } from '../errors/exceptions';
 import { Decoder } from './decoder';
 import { documentEnd, Elements } from './elements';
 import { Fault } from './fault';
 import { BsonType, MAX_DOCUMENT_SIZE, readInt32 } from './format';
+import { OwnValue } from './own-value';
 import { compileTypeMap, DEFAULT_PLAN, type DecodePlan, type TypeMap } from './type-map';
 import type { Document } from './values';
 
@@ -26,9 +27,6 @@ export function asDocumentBytes(bytes: Uint8Array): Buffer {
   }
   return isBuffer ? bytes : Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
 }
-
-/** As a BSONValue it is known to `EJSON` and to another copy of this package, which would otherwise see `{}`. */
-const OwnValue = BSONValue as unknown as new () => object;
 
 /** A document kept as BSON: decoded field by field on demand, and written back byte for byte. */
 export class RawDocument extends OwnValue {

@@ -8,7 +8,7 @@ import type { Document } from './values';
 export type Builder = new (values: unknown[], base: number) => Document;
 
 /** What a Reader needs of the decoder. */
-export interface FieldSource<Key> {
+interface FieldSource<Key> {
   offset: number;
   value(type: number, limit: number, key: Key): unknown;
   string(limit: number): string;
@@ -28,7 +28,7 @@ export type Reader<Key> = (
 ) => Document | number;
 
 /** A key's name, its size with the NUL, and the int32s that its bytes must read as at given offsets. */
-export interface KeyPattern {
+interface KeyPattern {
   readonly name: string;
   readonly size: number;
   readonly words: readonly number[];

@@ -20,7 +20,7 @@ function watchAbort(signal: AbortSignal, callback: () => void): () => void {
 }
 
 /** What an operation is waiting for, as in "timeoutMS ran out while …". A function is called only on a timeout. */
-export type Activity = string | (() => string);
+type Activity = string | (() => string);
 
 /** Carries one call's `timeoutMS` and `signal` through every wait on its way. */
 export class Deadline {

@@ -10,7 +10,7 @@ import * as errors from './pool-errors';
 import { Generations } from './pool-generations';
 
 /** The URI options that a pool obeys. Zero is no limit. */
-export interface PoolOptions extends CheckoutLimits {
+interface PoolOptions extends CheckoutLimits {
   readonly maxPoolSize: number;
   readonly minPoolSize: number;
   readonly maxConnecting: number;
@@ -19,7 +19,7 @@ export interface PoolOptions extends CheckoutLimits {
 }
 
 /** What a pool needs from its server. */
-export interface PoolHooks {
+interface PoolHooks {
   /** Opens, greets and authenticates. */
   establish(connection: Connection, deadline: Deadline): Promise<void>;
   /** Hears of a failure to establish before the operation does, and may clear the pool. */

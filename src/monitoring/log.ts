@@ -1,12 +1,10 @@
 import type { Document } from '../bson/values';
-import type { Logger, LogMessage } from '../options/driver-options';
+import { LEVELS, type Logger, type LogMessage } from '../options/driver-options';
 import { logFields } from './log-fields';
 
 type Component = LogMessage['component'];
 type Severity = LogMessage['severity'];
 
-/** From silent to most talkative. */
-const LEVELS = ['off', 'emergency', 'alert', 'critical', 'error', 'warn', 'notice', 'info', 'debug', 'trace'];
 const DEFAULT_MAX_DOCUMENT_LENGTH = 1000;
 
 /** One Manager's log. What the `logger` option leaves open comes from the MONGODB_LOG_* variables. */
@@ -19,7 +17,7 @@ export class Log {
     const levels = logger?.levels ?? {};
     const level = (own?: string, variable?: string): number =>
       [own, levels.default, variable, env.MONGODB_LOG_ALL, logger && 'warn']
-        .map((name): number => LEVELS.indexOf(name?.toLowerCase() ?? ''))
+        .map((name): number => LEVELS.findIndex((level) => level === name?.toLowerCase()))
         .find((rank): boolean => rank >= 0) ?? 0;
     this.#levels = {
       command: level(levels.command, env.MONGODB_LOG_COMMAND),

@@ -52,7 +52,7 @@ const PROPERTY_NAMES: Partial<Record<string, readonly string[]>> = {
 };
 
 /** What the rules need to know beside the options. */
-export interface CredentialContext {
+interface CredentialContext {
   readonly database: string | undefined;
   readonly hasOidcCallback: boolean;
   /** The string's authMechanismProperties were ignored with a warning, so what they lack is not an error yet. */

@@ -34,15 +34,27 @@ export type AwsCredentialProvider = () => Promise<{
 }>;
 
 /** The components that have a log level of their own. */
-const COMPONENTS = ['command', 'topology', 'serverSelection', 'connection'] as const;
+const COMPONENTS: readonly LogComponent[] = ['command', 'topology', 'serverSelection', 'connection'];
 /** The log levels, from the quietest. */
-const LEVELS = ['off', 'emergency', 'alert', 'critical', 'error', 'warn', 'notice', 'info', 'debug', 'trace'] as const;
+export const LEVELS: readonly LogLevel[] = [
+  'off',
+  'emergency',
+  'alert',
+  'critical',
+  'error',
+  'warn',
+  'notice',
+  'info',
+  'debug',
+  'trace',
+];
 
 /** The part of the driver that a log message comes from. */
-export type LogComponent = (typeof COMPONENTS)[number];
+export type LogComponent = 'command' | 'topology' | 'serverSelection' | 'connection';
 
 /** The least severity that is logged, or `'off'`. */
-export type LogLevel = (typeof LEVELS)[number];
+export type LogLevel =
+  'off' | 'emergency' | 'alert' | 'critical' | 'error' | 'warn' | 'notice' | 'info' | 'debug' | 'trace';
 
 /** One structured log message. Its text is `data.message`. */
 export interface LogMessage {

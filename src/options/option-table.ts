@@ -3,7 +3,7 @@ import { acknowledgement, boolean, integer, listOf, oneOf, pairs, string, tagSet
 import type { ValueKind } from './value-kinds';
 
 /** One row of the table. */
-export interface OptionRule {
+interface OptionRule {
   readonly kind: ValueKind<unknown, unknown>;
   readonly default?: unknown;
   /** Never shown anywhere. */

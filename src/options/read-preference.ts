@@ -2,11 +2,17 @@ import { InvalidArgumentException } from '../errors/exceptions';
 import { checkOptionNames, isRecord, kindOf, nearestName } from '../errors/option-names';
 
 /** The number that `getMode()` gives for each mode. */
-const MODE_NUMBERS = { primary: 1, primaryPreferred: 5, secondary: 2, secondaryPreferred: 6, nearest: 10 };
+const MODE_NUMBERS: Record<ReadPreferenceMode, number> = {
+  primary: 1,
+  primaryPreferred: 5,
+  secondary: 2,
+  secondaryPreferred: 6,
+  nearest: 10,
+};
 const OPTION_NAMES = new Set(['maxStalenessSeconds']);
 
 /** The name of a read preference mode. */
-export type ReadPreferenceMode = keyof typeof MODE_NUMBERS;
+export type ReadPreferenceMode = 'primary' | 'primaryPreferred' | 'secondary' | 'secondaryPreferred' | 'nearest';
 
 /** The names of the modes. */
 export const MODES = Object.keys(MODE_NUMBERS) as readonly ReadPreferenceMode[];

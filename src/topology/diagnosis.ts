@@ -19,7 +19,7 @@ const ROLES: Readonly<Record<ServerType, string>> = {
 };
 
 /** What a selection was looking at when it gave up. */
-export interface Situation {
+interface Situation {
   readonly topology: TopologyDescription;
   readonly heartbeatFrequencyMS: number;
   /** For a `mongodb+srv` URI that has given no hosts yet. */

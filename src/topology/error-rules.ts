@@ -28,7 +28,7 @@ const STATE_CHANGE_CODES: readonly number[] = [
 export type ErrorPhase = 'establishing' | 'established';
 
 /** What to do about a failure that reflects on the server. */
-export interface Reaction {
+interface Reaction {
   /** The Unknown description that replaces the server's. */
   readonly description: ServerDescription;
   readonly clearPool: boolean;

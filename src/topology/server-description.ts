@@ -17,7 +17,7 @@ export type ServerType =
   | 'Unknown';
 
 /** Orders the reports of one server process. */
-export interface TopologyVersion {
+interface TopologyVersion {
   readonly processId: ObjectId;
   readonly counter: bigint;
 }
@@ -51,7 +51,7 @@ export interface ServerDescription {
 }
 
 /** What the monitor measured, beside the reply. */
-export type Timing = Pick<ServerDescription, 'roundTripTime' | 'minRoundTripTime' | 'lastUpdateTime'>;
+type Timing = Pick<ServerDescription, 'roundTripTime' | 'minRoundTripTime' | 'lastUpdateTime'>;
 
 /** A replica set has at most 50 members. Each address in a reply costs a monitor, so a longer list is cut. */
 const MAX_LISTED_HOSTS = 100;

@@ -5,7 +5,7 @@ import type { Settings } from '../options/settings';
 import { chooseHosts, domainOf, rescanIntervalMS, type SrvRecord, verifiedAddress } from './srv-records';
 
 /** What polling needs of its topology. */
-export interface SrvListener {
+interface SrvListener {
   /** The hosts in use, or undefined once the topology is of a kind that is not polled. */
   hostsInUse(): readonly string[] | undefined;
   useHosts(addresses: readonly string[]): void;

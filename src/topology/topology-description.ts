@@ -42,7 +42,7 @@ export interface TopologyDescription extends TopologyState {
 }
 
 /** The options that decide how discovery starts. */
-export interface DiscoveryOptions {
+interface DiscoveryOptions {
   readonly directConnection?: boolean;
   readonly loadBalanced?: boolean;
   readonly replicaSet?: string;
