@@ -53,6 +53,8 @@ function failsHello(test: Fields): boolean {
 
 async function disableFailPoints({ site, failPoints }: Context): Promise<void> {
   for (const name of new Set(failPoints.map(({ configureFailPoint }) => configureFailPoint))) {
+    // This one hangs up while the server is still at work, and a batch that it failed is then tried a document at a time.
+    if (name === 'onPrimaryTransactionalWrite') await writesEnded(site);
     await site.command('admin', { configureFailPoint: name, mode: 'off' });
   }
 }
@@ -67,6 +69,10 @@ async function cleanUp({ site, entities }: Context): Promise<void> {
     });
   }
   // A write that timed out, or that nothing acknowledges, must not land in the next test's collection.
+  await writesEnded(site);
+}
+
+async function writesEnded(site: Site): Promise<void> {
   const writes = ['insert', 'update', 'delete', 'findAndModify', 'create', 'createIndexes', 'drop', 'dropIndexes'];
   const running = {
     currentOp: 1,
