@@ -25,9 +25,6 @@ export interface CursorSettings {
   readonly getMore: GetMoreSettings;
 }
 
-/** Kills the server's cursor when nothing refers to its reader any more. */
-const abandoned = new FinalizationRegistry<() => void>((kill) => kill());
-
 /** Brings a Cursor its batches: one getMore at a time, for one reader at a time. */
 export class CursorFeed {
   readonly runtime: Runtime;
@@ -69,7 +66,7 @@ export class CursorFeed {
     // In a session, the getMore would hold up the caller's own operations.
     this.#readsAhead =
       this.#remote.isLong && link.call.session === undefined && settings.timeoutMode === 'cursorLifetime';
-    abandoned.register(this, killer(this.#remote, this.#deadline.timeoutMS));
+    this.#remote.killWhenDropped(this, this.#deadline.timeoutMS);
   }
 
   get id(): bigint {
@@ -201,9 +198,4 @@ export class CursorFeed {
     if (signal?.aborted) throw signal.reason;
     if (this.#remote?.interruption !== undefined) throw this.#remote.interruption.reason;
   }
-}
-
-/** Outside the class, so that the function holds the server's cursor and not its reader. */
-function killer(remote: ServerCursor, timeoutMS: number | undefined): () => void {
-  return (): void => void remote.kill(Deadline.start(timeoutMS));
 }

@@ -90,7 +90,7 @@ class BulkStream {
     const { closables } = this.#runtime;
     // The source or `onProgress` may keep the pump waiting for ever, and close() must not wait with it.
     let closable!: Closable;
-    const closed = new Promise<never>((_, reject) => (closable = { shutDown: () => reject(closedError()) }));
+    const closed = new Promise<never>((_, reject) => (closable = { shutDown: (): void => reject(closedError()) }));
     closables.add(closable);
     try {
       deadline.check('about to write.');

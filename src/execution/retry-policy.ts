@@ -160,6 +160,8 @@ export function mayRetry(
   failures: Failures,
   options: ResolvedOptions,
 ): boolean {
+  // It was not sent, and has a time limit. Giving up would leave a cursor open on the server.
+  if (attempt.kind === 'cleanup' && isPoolCleared(error)) return true;
   const allowed = failures.anyOverload ? options.maxAdaptiveRetries : attempt.hasTimeout ? Infinity : 1;
   if (failures.count > allowed) return false;
   if (isRetryableOverload(error) && retriesOverload(attempt.kind, options)) return true;

@@ -27,6 +27,10 @@ export interface GetMoreSettings {
   readonly noCursorTimeout?: boolean;
 }
 
+const abandoned = new FinalizationRegistry<[ServerCursor, number | undefined]>(
+  ([cursor, timeoutMS]) => void cursor.kill(Deadline.start(timeoutMS)),
+);
+
 /** A cursor that is open on a server. It knows nothing of the Cursor that reads it, so that one can be collected. */
 export class ServerCursor implements Closable {
   /** Zero once the server has no more. */
@@ -116,6 +120,11 @@ export class ServerCursor implements Closable {
     return this.#ending.run(() => this.#kill(deadline));
   }
 
+  /** Has it killed once nothing refers to `reader` any more. */
+  killWhenDropped(reader: object, timeoutMS: number | undefined): void {
+    if (!this.#ending.hasBegun) abandoned.register(reader, [this, timeoutMS], this);
+  }
+
   shutDown(deadline: Deadline): Promise<void> {
     return this.#interrupt(closedError(), deadline);
   }
@@ -128,6 +137,8 @@ export class ServerCursor implements Closable {
   async #kill(deadline: Deadline): Promise<void> {
     const lease = this.#lease;
     const pending = this.#pending;
+    // The stack of a signal's reason may hold the reader, and the registry would then keep both for ever.
+    abandoned.unregister(this);
     for (const stop of this.#stops) stop();
     // Behind a load balancer the cursor dies with its connection, and a getMore leaves no other way to reach it.
     if (pending !== undefined) lease.connection?.destroy();
