@@ -33,7 +33,7 @@ export interface ExecuteOptions extends WaitOptions {
 /** For each of the three options: whether the call takes the Manager's, only the caller's, or none. */
 export type Uses = Readonly<Record<'readPreference' | 'readConcern' | 'writeConcern', 'inherited' | 'given' | 'none'>>;
 
-export const EXECUTE_OPTIONS: ReadonlySet<string> = new Set(
+const EXECUTE_OPTIONS: ReadonlySet<string> = new Set(
   'readPreference readConcern writeConcern session typeMap timeoutMS timeoutMode signal'.split(' '),
 );
 const NO_OPTIONS: ExecuteOptions = {};

@@ -24,7 +24,7 @@ import { checkDatabaseName, type Namespace, parseNamespace } from './namespace';
 import { type EncodedQuery, Query } from './query';
 
 /** The four methods that run a Command. */
-export type CommandMethod = 'executeCommand' | 'executeReadCommand' | 'executeWriteCommand' | 'executeReadWriteCommand';
+type CommandMethod = 'executeCommand' | 'executeReadCommand' | 'executeWriteCommand' | 'executeReadWriteCommand';
 
 const READ: Uses = { readPreference: 'inherited', readConcern: 'inherited', writeConcern: 'none' };
 const USES: Record<CommandMethod, Uses> = {

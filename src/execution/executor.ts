@@ -4,18 +4,18 @@ import { now, startTimer } from '../connection/clock';
 import type { ReplyHandler } from '../connection/connection';
 import { serverExceptionFrom } from '../errors/classify';
 import { ErrorCode } from '../errors/codes';
-import { ConnectionException, DriverException, LogicException, OperationTimeoutException } from '../errors/exceptions';
+import { DriverException, LogicException, OperationTimeoutException } from '../errors/exceptions';
 import { type CommandOutcome, startCommand } from '../monitoring/command-events';
 import { commandOf, type Message } from '../wire/message';
 import type { Reply } from '../wire/reply';
-import { assemble, type Identity, isRetryableWrite } from './assemble';
+import { assemble, type Identity } from './assemble';
 import { throwToCaller } from './caller-stack';
+import { attemptOf, explained, finalError } from './failure-report';
 import { Link } from './link';
 import { type Call, MORE, type Operation } from './operation';
 import { pause } from './pause';
 import {
   adviceFor,
-  type Attempt,
   backoffMS,
   deprioritizes,
   labelsFor,
@@ -223,7 +223,7 @@ class Execution<T> implements ReplyHandler {
     this.#publishFailure(error);
     if (!(error instanceof DriverException) || call.deadline.isAbortedBy(error) || this.#resolve === undefined)
       return this.#reject(error);
-    const attempt = this.#describeAttempt();
+    const attempt = attemptOf(this.#operation, link, this.#identity, this.#wasSent);
     for (const label of labelsFor(attempt, error, link.failures)) error.addErrorLabel(label);
     error.message += adviceFor(attempt, error);
     const earlier = link.failures.error;
@@ -236,47 +236,12 @@ class Execution<T> implements ReplyHandler {
     }
     link.releaseServer();
     if (unpins(attempt.kind, error)) call.transaction?.unpin();
-    if (!retries) return this.#reject(this.#reported(error, earlier));
+    if (!retries) return this.#reject(finalError(this.#operation, link, error, earlier));
     const delay = backoffMS(error, failures.count, Math.random());
     if (delay >= call.deadline.remaining())
       return this.#reject(call.deadline.timeoutAfter('retrying', failures.error ?? error));
     // Even with no delay the retry waits for the event loop, or a failure that comes at once would starve the monitors.
     this.#after(pause(runtime, call.deadline, delay), () => this.#attempt());
-  }
-
-  #describeAttempt(): Attempt {
-    const link = this.#link;
-    const { kind, retryable } = this.#operation;
-    const inTransaction = link.call.transaction !== undefined;
-    const wasSent = this.#wasSent;
-    const isRead = kind === 'read' && retryable && !inTransaction && link.runtime.settings.options.retryReads;
-    const isNumbered = kind === 'write' && !inTransaction && this.#identity.txnNumber !== undefined;
-    const isWrite = isNumbered || (!wasSent && isRetryableWrite(this.#operation, link));
-    const hasTimeout = link.call.deadline.timeoutMS !== undefined;
-    return {
-      kind,
-      inTransaction,
-      wasSent,
-      hasTimeout,
-      retryable: isRead || isWrite || kind === 'commit' || kind === 'abort',
-    };
-  }
-
-  /** What the caller is told when `last` ends the retries. */
-  #reported(last: DriverException, earlier: DriverException | undefined): DriverException {
-    const { call, runtime, failures } = this.#link;
-    const activity = `running ${JSON.stringify(this.#operation.commandName)}`;
-    if (last instanceof OperationTimeoutException) {
-      if (earlier === undefined || last.cause !== undefined) return last;
-      const timeout = call.deadline.timeoutAfter(activity, earlier);
-      for (const label of last.errorLabels) timeout.addErrorLabel(label);
-      return timeout;
-    }
-    if (runtime.isClosed && (last instanceof ConnectionException || failures.error !== last))
-      return closedError(failures.error);
-    const error = failures.error ?? last;
-    const isTimeout = error.code === ErrorCode.MaxTimeMSExpired && call.deadline.timeoutMS !== undefined;
-    return isTimeout ? call.deadline.timeoutAfter(activity, error) : error;
   }
 
   /** The deadline ended while the command was out. */
@@ -288,7 +253,7 @@ class Execution<T> implements ReplyHandler {
     connection.background = true;
     this.#stopWaiting = startTimer(DRAIN_MS, () => connection.destroy(), 'background');
     this.#publishFailure(reason);
-    this.#answer(throwToCaller(this.#explained(reason), call.deadline));
+    this.#answer(this.#rejection(reason));
   }
 
   #discard(reply: Reply): void {
@@ -297,19 +262,13 @@ class Execution<T> implements ReplyHandler {
     this.#link.release();
   }
 
-  #explained(error: unknown): unknown {
-    const { call, failures } = this.#link;
-    const isAbort = call.deadline.isAbortedBy(error);
-    const known = isAbort && this.#wasSent ? { ...failures, anySent: true, anyMayHaveRun: true } : failures;
-    const explained = this.#operation.explain?.(error, known) ?? error;
-    const thrown = isAbort ? error : explained;
-    if (this.#operation.kind !== 'cleanup') call.transaction?.noteFailure(thrown);
-    return thrown;
+  #rejection(error: unknown): Promise<never> {
+    return throwToCaller(explained(this.#operation, this.#link, error, this.#wasSent), this.#link.call.deadline);
   }
 
   #reject(error: unknown): void {
     if (this.#resolve === undefined) this.#link.release();
-    else this.#settle(throwToCaller(this.#explained(error), this.#link.call.deadline));
+    else this.#settle(this.#rejection(error));
   }
 
   #settle(result: T | Promise<never>): void {

@@ -14,7 +14,6 @@ import type { OperationKind } from './operation';
 
 const BASE_BACKOFF_MS = 100;
 const MAX_BACKOFF_MS = 10_000;
-const ILLEGAL_OPERATION = 20;
 
 const RETRYABLE_CODES: ReadonlySet<number> = new Set([
   ErrorCode.HostUnreachable,
@@ -113,7 +112,7 @@ export function labelsFor(attempt: Attempt, error: DriverException, earlier: Fai
 
 /** What the driver adds to a server's message: nothing, unless it refused the number of a retryable write. */
 export function adviceFor({ kind, retryable }: Attempt, { code, message }: DriverException): string {
-  const isRefused = code === ILLEGAL_OPERATION && message.startsWith('Transaction numbers');
+  const isRefused = code === ErrorCode.IllegalOperation && message.startsWith('Transaction numbers');
   return isRefused && retryable && kind === 'write'
     ? '. This MongoDB deployment does not support retryable writes: add retryWrites=false to the connection string.'
     : '';

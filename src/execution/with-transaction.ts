@@ -15,7 +15,7 @@ const BACKOFF_MAX_MS = 500;
 const COMMIT_PAUSE_MS = 5;
 
 /** The steps of one transaction. */
-export interface TransactionSteps<T> {
+interface TransactionSteps<T> {
   start(): void;
   run(): T | Promise<T>;
   commit(): Promise<void>;

@@ -6,7 +6,7 @@ import type { Reply } from '../wire/reply';
 import type { WriteBatch, WriteRun } from './write-run';
 
 /** A statement's error or upserted id, under the caller's index. */
-export interface Indexed {
+interface Indexed {
   readonly index: number;
   readonly fields: Document;
 }
