@@ -22,7 +22,7 @@ import type { Deadline } from './deadline';
 import { connectionFailure } from './diagnosis';
 import { handshakeCommand } from './handshake';
 import { ClientMetadata } from './metadata';
-import { ownCopy } from './own-copy';
+import { ownCopy } from '../errors/own-copy';
 import { openSocket } from './socket';
 import { checkTlsPaths, loadTlsOptions } from './tls-options';
 

@@ -10,7 +10,6 @@ export const ErrorCode = {
   IllegalOperation: 20,
   CursorNotFound: 43,
   MaxTimeMSExpired: 50,
-  WriteConcernTimeout: 64,
   InvalidOptions: 72,
   InvalidNamespace: 73,
   UnknownReplWriteConcern: 79,

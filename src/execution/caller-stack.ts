@@ -1,6 +1,7 @@
 // An exception made in a socket's or a timer's callback has a stack that says nothing of the call that failed.
 import type { Deadline } from '../connection/deadline';
-import { DriverException, ServerException } from '../errors/exceptions';
+import { DriverException } from '../errors/exceptions';
+import { copyOf } from '../errors/own-copy';
 
 /** Exceptions that a caller has made the reason of a signal. They are the caller's, and any number of calls may get one. */
 const reasons = new WeakSet<DriverException>();
@@ -24,11 +25,4 @@ export async function throwToCaller(error: unknown, deadline: Deadline): Promise
   await Promise.resolve();
   await Promise.resolve();
   throw withCallerStack(error, deadline);
-}
-
-function copyOf(error: DriverException): DriverException {
-  const fields = { ...error, cause: error.cause };
-  return error instanceof ServerException
-    ? new (error.constructor as typeof ServerException)(error.message, error.getResultDocument(), fields)
-    : new (error.constructor as typeof DriverException)(error.message, fields);
 }

@@ -1,7 +1,7 @@
 import { startTimer } from '../connection/clock';
 import type { Connector } from '../connection/connector';
 import type { Deadline } from '../connection/deadline';
-import { ownCopy } from '../connection/own-copy';
+import { ownCopy } from '../errors/own-copy';
 import { ConnectionException, InvalidArgumentException, LogicException, ServerException } from '../errors/exceptions';
 import type { EventHub } from '../monitoring/event-hub';
 import type { ReadPreference } from '../options/read-preference';
