@@ -111,7 +111,7 @@ export interface DriverOptions {
 const CHECKS: Record<keyof DriverOptions, (value: unknown, name: string) => void> = {
   typeMap: (value) => void compileTypeMap(value as TypeMap),
   serverApi: (value, name) => demand(value instanceof ServerApi, name, 'a ServerApi', value),
-  tls: (value, name) => demand(isRecord(value), name, "an object of Node's TLS options", value),
+  tls: checkTls,
   driver: checkDriverInfo,
   resolver: checkResolver,
   oidcCallback: checkFunction,
@@ -135,6 +135,19 @@ export function resolveDriverOptions(given: unknown = {}): DriverOptions {
     Object.defineProperty(copy, name, { value, enumerable: name !== 'tls' });
   }
   return Object.freeze(copy);
+}
+
+/** Node's TLS options that say where to connect. `path` or `socket` would send every server's traffic to one place. */
+const TLS_ROUTING = ['host', 'port', 'path', 'socket', 'lookup'];
+
+function checkTls(value: unknown, name: string): void {
+  demand(isRecord(value), name, "an object of Node's TLS options", value);
+  const option = TLS_ROUTING.find((routing) => value[routing] !== undefined);
+  if (option === undefined) return;
+  throw new InvalidArgumentException(
+    `driverOptions.tls takes no ${option}. The URI says where to connect, resolver.lookup replaces DNS, and ` +
+      'tls.servername is the name to verify.',
+  );
 }
 
 function demand(holds: boolean, name: string, expected: string, value?: unknown): asserts holds {

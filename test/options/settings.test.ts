@@ -116,6 +116,13 @@ test.each([
   expect(resolveSettings(uri, {}, driverOptions).options.tls).toBe(tls);
 });
 
+test.each(['host', 'port', 'path', 'socket', 'lookup'])('driverOptions.tls refuses %s, which reroutes', (name) => {
+  const resolve = (value: unknown) => resolveSettings('mongodb://h', {}, { tls: { [name]: value } });
+  expect(() => resolve('elsewhere')).toThrow(InvalidArgumentException);
+  expect(() => resolve('elsewhere')).toThrow(`driverOptions.tls takes no ${name}.`);
+  expect(resolve(undefined).options.tls).toBe(true);
+});
+
 describe('a TXT record', () => {
   const srv = (query = '', options = {}) => resolveSettings(`mongodb+srv://u:p@C.example/shop?${query}`, options);
 
