@@ -156,6 +156,20 @@ describe('inheritance', () => {
     }
   });
 
+  test.each<[string, (db: any, things: any, options: object) => unknown]>([
+    ['insertOne', (_, things, options) => things.insertOne({}, options)],
+    ['findOneAndDelete', (_, things, options) => things.findOneAndDelete({}, options)],
+    ['createIndex', (_, things, options) => things.createIndex('a', options)],
+    ['rename', (_, things, options) => things.rename('b', options)],
+    ['listCollections', (db, _, options) => db.listCollectionNames({}, options)],
+    ['listIndexes', (_, things, options) => things.indexes(options)],
+  ])('%s runs on the primary even if the call asks for a secondary', async (_, call) => {
+    const { db, things, seed, last } = connect();
+    await seed(1);
+    await call(db, things, { readPreference: 'secondary', timeoutMS: 10_000 });
+    expect(last().$readPreference).toBeUndefined();
+  });
+
   test('timeoutMS and the type map pass down too', async () => {
     const { db, things, seed, commands } = connect({ timeoutMS: 900_000, typeMap: { root: 'map' } });
     await seed(1);
