@@ -32,7 +32,8 @@ export class Key {
   #root: Shape | undefined;
 
   constructor(name: string, view: DataView, start: number, size: number) {
-    this.name = name;
+    // V8's own copy of the name. A store by any other copy, such as one cut from a reply, gives up its inline cache.
+    [this.name] = Object.keys({ [name]: null });
     this.size = size;
     this.shift = size < 4 ? (4 - size) * 8 : 0;
     this.tail = view.getInt32(start + size - 4, true) >> this.shift;
