@@ -1,9 +1,10 @@
 import { cstringEnd, documentEnd, type Elements, overrun } from './elements';
 import { Fault } from './fault';
 import { BsonType, MAX_DEPTH, MAX_FIELDS } from './format';
-import { persistableClassOf, revive } from './persistable';
+import { persistableClassOf, revive, type UnserializableClass } from './persistable';
 import { RawDocument } from './raw-document';
 import { ScalarReader } from './scalar-reader';
+import { READER_WIDTH } from './shape-compiler';
 import { findKey, isFarIndex, type Key, learnKey, type Shape, topKey } from './shapes';
 import { type PathRule, ruleAt, rulesBelow, type Target } from './type-map';
 import { Code, type Document } from './values';
@@ -61,17 +62,19 @@ export class Decoder extends ScalarReader {
     if (++this.#depth > MAX_DEPTH) throw new Fault(`it is nested more than ${MAX_DEPTH} levels deep`);
     this.offset = start + 4;
     let result: unknown;
-    if (target === 'bson') {
+    if (target === undefined) {
+      // The default, ahead of the comparisons with strings, which V8 makes by a call when the target is not one.
+      result = type === BsonType.array ? this.#array(end, key, rules) : revived(this.#object(end, key, rules));
+    } else if (target === 'bson') {
       result = RawDocument.adopt(this.copy(start, end + 1 - start), type === BsonType.array, { ...this.plan, rules });
     } else if (target === 'map') {
       result = this.#map(end, key, rules);
     } else if (type === BsonType.array) {
       const items = this.#array(end, key, rules);
-      result = target === undefined || target === 'object' ? items : revive(target, items);
+      result = target === 'object' ? items : revive(target, items);
     } else {
       const fields = this.#object(end, key, rules);
-      const revived = target === 'object' ? undefined : (persistableClassOf(fields) ?? target);
-      result = revived === undefined ? fields : revive(revived, fields);
+      result = target === 'object' ? fields : revived(fields, target);
     }
     this.offset = end + 1;
     this.#depth--;
@@ -86,11 +89,15 @@ export class Decoder extends ScalarReader {
     let top = base;
     const usual =
       rules === undefined && this.plan.numbers !== 'exact' ? shape.match(view, this.offset + 1, end)?.usual : undefined;
-    if (usual?.read !== undefined) {
-      const outcome = usual.read(this, bytes, view, end, values, base);
-      if (typeof outcome !== 'number') return outcome;
-      shape = usual.prefix(outcome);
-      top += outcome;
+    if (usual !== undefined) {
+      const { readers } = usual;
+      for (let i = 0; i < readers.length && top - base === i * READER_WIDTH; i++) {
+        this.#top = top;
+        const outcome = readers[i](this, bytes, view, end, values, top);
+        if (typeof outcome !== 'number') return outcome;
+        top += outcome;
+      }
+      shape = usual.prefix(top - base);
     }
     while (this.offset < end) {
       const type = bytes[this.offset];
@@ -198,6 +205,12 @@ export class Decoder extends ScalarReader {
     if (this.offset !== end) throw overrun();
     return new Code(code, scope);
   }
+}
+
+/** An instance of the class that the document names, or else of `fallback`; with neither, the document. */
+function revived(fields: Document, fallback?: UnserializableClass): unknown {
+  const type = persistableClassOf(fields) ?? fallback;
+  return type === undefined ? fields : revive(type, fields);
 }
 
 function tooManyFields(): Fault {

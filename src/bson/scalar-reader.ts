@@ -29,6 +29,10 @@ const LONGEST_SCANNED = 128;
 const WINDOW_SIZE = 1024;
 const LARGEST_DATE_MS = 8.64e15;
 
+/** Taken once: V8 looks a method up on Buffer's large prototype at every call. */
+// eslint-disable-next-line @typescript-eslint/unbound-method
+const { latin1Slice, utf8Slice } = Buffer.prototype as FastBuffer;
+
 /** `bson` 7 reads an id straight from an offset, which saves a view per id. Its types leave that form out. */
 const ObjectIdAt = ObjectId as unknown as new (bytes: Uint8Array, offset: number) => ObjectId;
 
@@ -130,15 +134,15 @@ export class ScalarReader {
   protected text(start: number, end: number): string {
     const { bytes } = this;
     if (end - start <= LONGEST_SCANNED && this.#isAscii(start, end)) {
-      if (end - start >= SHORTEST_SLICE) return bytes.latin1Slice(start, end);
+      if (end - start >= SHORTEST_SLICE) return latin1Slice.call(bytes, start, end);
       if (start < this.#windowStart || end > this.#windowEnd) {
         this.#windowStart = start;
         this.#windowEnd = Math.min(start + WINDOW_SIZE, bytes.length);
-        this.#window = bytes.latin1Slice(start, this.#windowEnd);
+        this.#window = latin1Slice.call(bytes, start, this.#windowEnd);
       }
       return this.#window.substring(start - this.#windowStart, end - this.#windowStart);
     }
-    const text = bytes.utf8Slice(start, end);
+    const text = utf8Slice.call(bytes, start, end);
     // Damage always decodes to U+FFFD, so only text with one in it needs the full check.
     if (text.includes('\ufffd') && !this.plan.lossy && !isUtf8(bytes.subarray(start, end))) {
       throw new Fault("the text is not valid UTF-8 (a type map with utf8: 'lossy' reads it anyway)");
@@ -150,7 +154,8 @@ export class ScalarReader {
     const { view } = this;
     let bits = 0;
     let at = start;
-    for (; at + 4 <= end; at += 4) bits |= view.getInt32(at, true);
+    for (; at + 8 <= end; at += 8) bits |= view.getInt32(at, true) | view.getInt32(at + 4, true);
+    if (at + 4 <= end) bits |= view.getInt32((at += 4) - 4, true);
     for (; at < end; at++) bits |= view.getUint8(at);
     return (bits & 0x80808080) === 0;
   }

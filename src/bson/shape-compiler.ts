@@ -1,5 +1,5 @@
 // Generates code for common shapes. The source holds only numbers: keys are passed in as values and never become code.
-// Where the runtime forbids generated code, both functions give undefined and the decoder does the same work in loops.
+// Where the runtime forbids generated code, nothing is compiled and the decoder does the same work in loops.
 import { Fault } from './fault';
 import { BsonType } from './format';
 import type { Document } from './values';
@@ -15,8 +15,8 @@ interface FieldSource<Key> {
 }
 
 /**
- * Reads the document whose first field is at `source.offset`, and returns it if it has the Reader's shape. If not, it
- * returns how many fields did match, with their values put at `base` and `source.offset` left after them.
+ * Reads the fields at `source.offset` while they have the Reader's keys, and returns how many did, with their values put at
+ * `base` and `source.offset` left after them. A shape's only Reader returns the document instead, if all of it matched.
  */
 export type Reader<Key> = (
   source: FieldSource<Key>,
@@ -36,6 +36,9 @@ interface KeyPattern {
   readonly shift: number;
 }
 
+/** The most fields that one Reader takes. The time that V8 needs to optimise it grows with the square of its width. */
+export const READER_WIDTH = 48;
+
 let serial = 0;
 let isAllowed = true;
 
@@ -49,9 +52,27 @@ export function compileBuilder(keys: readonly KeyPattern[]): Builder | undefined
  * With each key's bytes as constants and no loop, a document costs about a third less than in the decoder's loop.
  * `samples` are one document's values: each field gets a short cut for the type that it had there.
  */
-export function compileReader<Key extends KeyPattern>(
+export function compileReaders<Key extends KeyPattern>(
   keys: readonly Key[],
   samples: readonly unknown[],
+): Reader<Key>[] {
+  const readers: Reader<Key>[] = [];
+  for (let from = 0; from < keys.length; from += READER_WIDTH) {
+    const reader = compileReader(
+      keys.slice(from, from + READER_WIDTH),
+      samples.slice(from),
+      keys.length <= READER_WIDTH,
+    );
+    if (reader === undefined) return [];
+    readers.push(reader);
+  }
+  return readers;
+}
+
+function compileReader<Key extends KeyPattern>(
+  keys: readonly Key[],
+  samples: readonly unknown[],
+  isWhole: boolean,
 ): Reader<Key> | undefined {
   const names = keys.map((_, i) => `v${i}`);
   const fields = keys.map(({ size, words, tail, shift }, i) => {
@@ -68,7 +89,7 @@ export function compileReader<Key extends KeyPattern>(
     try {
       miss: {
         ${fields.join('')}
-        if (at === end) return new Shaped(${names.join()});
+        ${isWhole ? `if (at === end) return new Shaped(${names.join()});` : ''}
       }
     } catch (error) {
       throw under(error, keys[matched].name);
@@ -90,7 +111,9 @@ function valueReader(i: number, sample: unknown): string {
     return `if (type === ${BsonType.boolean} && at < end && bytes[at] < 2) v${i} = bytes[at++] === 1; else ${anyType}`;
   }
   if (typeof sample !== 'number') return anyType;
-  return `if (type === ${BsonType.int32} && at + 4 <= end) { v${i} = view.getInt32(at, true); at += 4; } else ${anyType}`;
+  const [type, getter, size] =
+    (sample | 0) === sample ? [BsonType.int32, 'getInt32', 4] : [BsonType.double, 'getFloat64', 8];
+  return `if (type === ${type} && at + ${size} <= end) { v${i} = view.${getter}(at, true); at += ${size}; } else ${anyType}`;
 }
 
 /** Evaluates `expression` beside a constructor `Shaped(parameters)`, which stores `values` under the keys. */

@@ -1,15 +1,13 @@
 // Documents in a collection repeat their keys. The decoder remembers each sequence of keys (a shape), guesses the next
 // key and confirms it by comparing bytes, so a known key costs no string; and a common shape gets
 // code of its own. Every cache here is bounded.
-import { type Builder, compileBuilder, compileReader, type Reader } from './shape-compiler';
+import { type Builder, compileBuilder, compileReaders, READER_WIDTH, type Reader } from './shape-compiler';
 import type { Document } from './values';
 
 const KEY_SLOTS = 4096;
 const LONGEST_KEY = 128;
 /** V8 keeps about this many properties inside an object; a wider document gains nothing from a shape. */
 const WIDEST_SHAPE = 250;
-/** The time that V8 takes to optimise a reader grows with the square of its width. */
-const WIDEST_READER = 64;
 const MOST_SCANNED = 8;
 const MOST_SHAPES = 16_384;
 const MOST_COMPILED = 512;
@@ -19,6 +17,7 @@ const USES_BEFORE_BUILDER = 48;
 const REPEATS_BEFORE_READER = 256;
 /** Once the tree is full, it starts afresh after turning this many documents away: the workload may have changed. */
 const REFUSALS_BEFORE_RESET = 250_000;
+const NO_READERS: readonly Reader<Key>[] = [];
 
 /** A key that has been seen more than once. */
 export class Key {
@@ -60,9 +59,9 @@ export class Shape {
   readonly key: Key;
   /** The shape that followed this one last time. */
   guess: Shape | undefined = undefined;
-  /** Its compiled reader, once it has come often enough. */
-  read: Reader<Key> | undefined = undefined;
-  /** On a shape of one key: the shape with a reader that such documents had last. */
+  /** Its compiled readers, once it has come often enough. */
+  readers: readonly Reader<Key>[] = NO_READERS;
+  /** On a shape of one key: the shape with readers that such documents had last. */
   usual: Shape | undefined = undefined;
   readonly #parent: Shape | undefined;
   readonly #width: number;
@@ -115,12 +114,12 @@ export class Shape {
     const first = this.#first;
     if (this.#width === 0) return {};
     if (first.#last !== this) first.#last = this;
-    else if (++this.#repeats === REPEATS_BEFORE_READER && this.#width <= WIDEST_READER && mayCompile())
-      this.read = compileReader(this.#listKeys(), values.slice(base));
-    if (this.read !== undefined) first.usual = this;
+    else if (++this.#repeats === REPEATS_BEFORE_READER && mayCompile(Math.ceil(this.#width / READER_WIDTH)))
+      this.readers = compileReaders(this.#listKeys(), values.slice(base));
+    if (this.readers.length > 0) first.usual = this;
     if (this.#builder !== undefined) return new this.#builder(values, base);
     const keys = this.#listKeys();
-    if (++this.#uses === USES_BEFORE_BUILDER && mayCompile()) this.#builder = compileBuilder(keys);
+    if (++this.#uses === USES_BEFORE_BUILDER && mayCompile(1)) this.#builder = compileBuilder(keys);
     const document: Document = {};
     for (let i = 0; i < keys.length; i++) document[keys[i].name] = values[base + i];
     return document;
@@ -143,8 +142,8 @@ export class Shape {
   }
 }
 
-function mayCompile(): boolean {
-  return cache.compiled++ < MOST_COMPILED;
+function mayCompile(functions: number): boolean {
+  return (cache.compiled += functions) <= MOST_COMPILED;
 }
 
 class Cache {

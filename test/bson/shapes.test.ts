@@ -112,3 +112,27 @@ test('a compiled reader hands over wherever a document leaves its shape', () => 
   damaged[damaged.indexOf('x')] = 0xff;
   expect(() => decode(damaged)).toThrow('field "longer_key"');
 });
+
+test.each([48, 49, 96, 130, 300])('a shape of %i keys is read by one reader after another', (width) => {
+  const values = [7, 0.5, -0, 'text', true, null, { p: 1, q: [{ r: 2 }] }];
+  const entries = Object.keys(wide(width)).map((key, i) => [key, values[i % values.length]]);
+  const usual = Object.fromEntries(entries);
+  const expectRead = (document) => {
+    const result = decode(encode(document));
+    expect(result).toStrictEqual(document);
+    expect(Object.keys(result)).toEqual(Object.keys(document));
+  };
+  read(usual);
+  const fullReaders = sources.filter((source) => source.match(/break miss/g)?.length === 48);
+  expect(fullReaders).toHaveLength(Math.floor(Math.min(width, 250) / 48));
+  for (const at of [1, 47, 48, 49, 95, 96, 97, 249, 250, width - 1, width].filter((index) => index <= width)) {
+    const before = Object.fromEntries(entries.slice(0, at));
+    for (const other of [before, { ...before, other: wide(60), ...usual }, { ...usual, [`k${at}`]: wide(60) }]) {
+      expectRead(usual);
+      expectRead(other);
+    }
+  }
+  const damaged = encode({ ...usual, [`k${width - 1}`]: 'last' });
+  damaged[damaged.lastIndexOf('last')] = 0xff;
+  expect(() => decode(damaged)).toThrow(`field "k${width - 1}"`);
+});

@@ -26,6 +26,9 @@ export function documentOf(fields: readonly Field[]): Buffer {
 export function randomFields(dice: Dice, depth = 0): Field[] {
   const key = () => (dice.oneIn(4) ? dice.pick(KEYS) : KEYS[dice.below(13)]);
   const fields = dice.some(depth === 0 ? 9 : 4, () => randomField(dice, key(), depth));
+  // Wide enough to be read by several readers.
+  if (depth === 0 && dice.oneIn(10))
+    fields.unshift(...Array.from({ length: 44 + dice.below(60) }, (_, i) => randomField(dice, `wide${i}`, 2)));
   if (dice.oneIn(8)) fields.push(['__pclass', 5, binary(0x80, Buffer.from(dice.pick(['Known', 'Object'])))]);
   return fields;
 }
@@ -57,7 +60,9 @@ export function randomField(dice: Dice, key: string, depth = 0): Field {
     0x13: () => dice.bytes(16),
   };
   // Compiled readers have short cuts for the common types.
-  const type = dice.oneIn(2) ? dice.pick([2, 3, 4, 8, 0x0a, 0x10]) : dice.pick([...Array(19).keys(), 0x7e, 0xfe]) + 1;
+  const type = dice.oneIn(2)
+    ? dice.pick([1, 2, 3, 4, 8, 0x0a, 0x10])
+    : dice.pick([...Array(19).keys(), 0x7e, 0xfe]) + 1;
   return [key, type, values[type]?.() ?? Buffer.alloc(0)];
 }
 
