@@ -1,6 +1,6 @@
 import { Fault } from './fault';
 import { type FastBuffer, MAX_DOCUMENT_SIZE } from './format';
-import { headerWords } from './key-cache';
+import { FIRST_HEADER, headerAfter } from './key-cache';
 
 const INITIAL_SIZE = 16 * 1024;
 /** A writer that grew past this gives its memory back when it is released. */
@@ -23,6 +23,7 @@ export class Writer {
   droppedOperator = false;
 
   #newKeys = 0;
+  #lastHeader = FIRST_HEADER;
 
   private constructor() {}
 
@@ -146,19 +147,24 @@ export class Writer {
 
   /** An element's type and key. Its value comes next. */
   header(type: number, name: string): void {
-    const words = this.#newKeys < MOST_NEW_KEYS ? headerWords(name) : undefined;
-    if (words === undefined) {
+    const header = this.#newKeys < MOST_NEW_KEYS ? headerAfter(this.#lastHeader, name) : undefined;
+    if (header === undefined) {
       this.#newKeys++;
       this.byte(type);
       this.cstring(name, 'a key');
       return;
     }
-    this.reserve(words.length * 4);
+    const { size } = header;
+    this.reserve(size + 3);
     this.#newKeys = 0;
+    this.#lastHeader = header;
     const { view, offset } = this;
-    view.setInt32(offset, words[0] | type, true);
-    for (let i = 1; i < words.length; i++) view.setInt32(offset + i * 4, words[i], true);
-    this.offset = offset + name.length + 2;
+    view.setInt32(offset, header.word0 | type, true);
+    if (size > 4) view.setInt32(offset + 4, header.word1, true);
+    if (size > 8) view.setInt32(offset + 8, header.word2, true);
+    if (size > 12) view.setInt32(offset + 12, header.word3, true);
+    for (let at = 16; at < size; at += 4) view.setInt32(offset + at, header.words[at >> 2], true);
+    this.offset = offset + size;
   }
 
   /** Room for an array item's type, and its index as the key. */
