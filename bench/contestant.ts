@@ -65,8 +65,9 @@ export function obstacleTo(name: string): string | undefined {
 /** Starts the contestant's process. The target goes through a pipe, since its URI may hold a password. */
 export async function startContestant(name: string, target: Target): Promise<Contestant> {
   const file = contestantFiles.get(name)!;
+  // Node's pipes are sockets, on which PHP would stop waiting for its next job after a minute.
   const [program, ...args] = file.endsWith('.php')
-    ? ['php', '-d', 'display_errors=stderr', file]
+    ? ['php', '-d', 'display_errors=stderr', '-d', 'default_socket_timeout=-1', file]
     : [process.execPath, join(__dirname, 'worker.mjs'), file];
   const child = spawn(program, args, { stdio: ['pipe', 'pipe', 'inherit'] });
   child.stdin.on('error', () => {}); // A dead process is reported by `ask`.

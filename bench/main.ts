@@ -18,11 +18,11 @@ const USAGE = `Usage: npm run bench -- [options]
   --contestants A,B  these contestants
   --uri URI          use a scratch database on this server, and start none
   --replica-set      start a replica set of one member, not a standalone
-  --json FILE        write the results
+  --json FILE        write the results, after every task
   --compare FILE     show the change since the results in FILE
   --markdown FILE    write the tables
   --svg FILE         write the chart
-  --from FILE        take the results from FILE, and measure nothing
+  --from FILE        take the results from FILE, or those that --tasks and --contestants pick, and measure nothing
 
 Contestants: ${[...contestantFiles.keys()].join(' ')}
 Tasks: ${TASK_NAMES.join(' ')}`;
@@ -40,6 +40,8 @@ async function main(): Promise<void> {
   const earlier = args.compare && readResults(args.compare);
   for (const path of [args.json, args.markdown, args.svg]) if (path) accessSync(dirname(path), constants.W_OK);
 
+  const save = (results: Results): void =>
+    args.json && writeFileSync(args.json, `${JSON.stringify(results, null, 2)}\n`);
   const taskNames = choose('task', TASK_NAMES, args.tasks);
   const results = args.from
     ? readResults(args.from)
@@ -49,12 +51,14 @@ async function main(): Promise<void> {
         contestants: chooseContestants(args.contestants),
         uri: args.uri,
         replicaSet: args['replica-set'],
+        onTask: save,
       });
   results.tasks = results.tasks.filter(({ name }) => taskNames.includes(name));
+  if (args.from) results.contestants = choose('contestant', results.contestants, args.contestants);
 
   console.log(`\n${report(results)}`);
   if (earlier) console.log(`\n${comparison(results, earlier)}`);
-  if (args.json) writeFileSync(args.json, `${JSON.stringify(results, null, 2)}\n`);
+  save(results);
   if (args.markdown) writeFileSync(args.markdown, `${report(results)}\n`);
   if (args.svg) writeFileSync(args.svg, `${chart(results)}\n`);
 }

@@ -24,6 +24,8 @@ export interface Plan {
   contestants: readonly string[];
   uri?: string;
   replicaSet?: boolean;
+  /** Gets the results so far after each task, so that a long run that fails or is interrupted loses only its last. */
+  onTask(results: Results): void;
 }
 
 /** Runs the plan in a scratch database, and leaves nothing behind, even after a failure or Ctrl-C. */
@@ -99,6 +101,7 @@ async function runTasks(plan: Plan, defer: (cleanUp: () => unknown) => void): Pr
     const stage = await (isGridFS(task) ? setGridFSStage : setStage)(task, count, db, folder);
     if (logsIn) stage.job.uri = loginUri;
     results.tasks.push(await measure(task, stage, able, schedule, progress));
+    plan.onTask(results);
   }
   return results;
 }
