@@ -12,7 +12,10 @@ import { setStage } from './stage';
 import { isGridFS, type Task } from './tasks';
 
 const MODES = {
-  full: (task: Task) => ({ count: task.counts[0], warmUps: task.slow ? 1 : 2, rounds: task.slow ? 3 : 15 }),
+  full: ({ counts, slow, brief }: Task) => ({
+    count: counts[0],
+    ...(slow ? { warmUps: 1, rounds: 3 } : brief ? { warmUps: 20, rounds: 75 } : { warmUps: 2, rounds: 15 }),
+  }),
   quick: (task: Task) => ({ count: task.counts[1], warmUps: 1, rounds: 5 }),
   // More than a first batch, so that getMore runs too.
   tiny: (task: Task) => ({ count: Math.min(task.counts[1], isGridFS(task) ? 10 : 120), warmUps: 0, rounds: 1 }),

@@ -14,6 +14,8 @@ export interface Task {
   cold?: true;
   /** A round takes so long that a full run has few of them. */
   slow?: true;
+  /** A full run has many short rounds, since a shared machine's round trip drifts within the seconds that a long one takes. */
+  brief?: true;
   /** The size of each GridFS file, when there are several. */
   fileMiB?: number;
   callers?: number;
@@ -30,6 +32,7 @@ function task(name: string, kind: Task['kind'], workload: string, data?: DataSet
 }
 
 const whole: Partial<Task> = { counts: [10_000, 10_000] };
+const single: Partial<Task> = { counts: [1000, 2000], brief: true };
 const large: Partial<Task> = { counts: [10, 1] };
 const files: Partial<Task> = { counts: [500_000, 10_000], slow: true };
 const oneFile: Partial<Task> = { counts: [50, 50] };
@@ -38,9 +41,9 @@ const once: Partial<Task> = { counts: [1, 1], cold: true };
 
 export const TASKS: readonly Task[] = [
   ...codec,
-  task('run-command', 'command', 'command'),
-  task('find-one', 'read', 'findOne', 'tweet'),
-  task('insert-one', 'write', 'insertOne', 'small_doc'),
+  task('run-command', 'command', 'command', undefined, single),
+  task('find-one', 'read', 'findOne', 'tweet', single),
+  task('insert-one', 'write', 'insertOne', 'small_doc', single),
   task('insert-one-large', 'write', 'insertOne', 'large_doc', large),
   task('find-many', 'read', 'findEach', 'tweet', whole),
   task('find-many-array', 'read', 'findAll', 'tweet', whole),
