@@ -14,7 +14,7 @@ export interface Task {
   cold?: true;
   /** A round takes so long that a full run has few of them. */
   slow?: true;
-  /** A full run has many short rounds, since a shared machine's round trip drifts within the seconds that a long one takes. */
+  /** A full run has many short rounds, since a shared machine's speed drifts within the seconds that a long one takes. */
   brief?: true;
   /** The size of each GridFS file, when there are several. */
   fileMiB?: number;
@@ -23,8 +23,10 @@ export interface Task {
   ordered?: false;
 }
 
+const short: Partial<Task> = { counts: [1000, 2000], brief: true };
+
 const codec = (['flat', 'deep', 'full'] as const).flatMap((shape) =>
-  ['encode', 'decode'].map((workload) => task(`${shape}-${workload}`, 'codec', workload, `${shape}_bson`)),
+  ['encode', 'decode'].map((workload) => task(`${shape}-${workload}`, 'codec', workload, `${shape}_bson`, short)),
 );
 
 function task(name: string, kind: Task['kind'], workload: string, data?: DataSet, rest?: Partial<Task>): Task {
@@ -32,7 +34,6 @@ function task(name: string, kind: Task['kind'], workload: string, data?: DataSet
 }
 
 const whole: Partial<Task> = { counts: [10_000, 10_000] };
-const single: Partial<Task> = { counts: [1000, 2000], brief: true };
 const large: Partial<Task> = { counts: [10, 1] };
 const files: Partial<Task> = { counts: [500_000, 10_000], slow: true };
 const oneFile: Partial<Task> = { counts: [50, 50] };
@@ -41,13 +42,13 @@ const once: Partial<Task> = { counts: [1, 1], cold: true };
 
 export const TASKS: readonly Task[] = [
   ...codec,
-  task('run-command', 'command', 'command', undefined, single),
-  task('find-one', 'read', 'findOne', 'tweet', single),
-  task('insert-one', 'write', 'insertOne', 'small_doc', single),
+  task('run-command', 'command', 'command', undefined, short),
+  task('find-one', 'read', 'findOne', 'tweet', short),
+  task('insert-one', 'write', 'insertOne', 'small_doc', short),
   task('insert-one-large', 'write', 'insertOne', 'large_doc', large),
   task('find-many', 'read', 'findEach', 'tweet', whole),
   task('find-many-array', 'read', 'findAll', 'tweet', whole),
-  task('bulk-insert', 'write', 'insertMany', 'small_doc', whole),
+  task('bulk-insert', 'write', 'insertMany', 'small_doc', { ...whole, brief: true }),
   task('bulk-insert-large', 'write', 'insertMany', 'large_doc', large),
   task('bulk-write', 'write', 'bulkWrite', 'small_doc'),
   task('bulk-write-large', 'write', 'bulkWrite', 'large_doc', large),
