@@ -5,7 +5,7 @@ const SLOTS = 4096;
 const LONGEST_KEY = 64;
 
 /** An element's header as little-endian words: a zero byte for the type, the key, its NUL and padding. */
-export class Header {
+class Header {
   readonly name: string;
   /** Its length in bytes, without the padding. */
   readonly size: number;
@@ -21,7 +21,8 @@ export class Header {
   constructor(name: string, words: readonly number[]) {
     this.name = name;
     this.size = name.length + 2;
-    [this.word0 = 0, this.word1 = 0, this.word2 = 0, this.word3 = 0] = this.words = words;
+    this.words = words;
+    [this.word0 = 0, this.word1 = 0, this.word2 = 0, this.word3 = 0] = words;
   }
 }
 
@@ -57,6 +58,7 @@ function learn(name: string, slot: number): Header | undefined {
   // Two common keys would take one slot from each other for ever, so its holder is only seldom replaced.
   const holder = headers[slot];
   if (holder !== undefined && ++contests % 251 !== 0) return undefined;
+  // Checked first, since a key that cannot be kept comes here every time and should allocate nothing.
   for (let i = 0; i < name.length; i++) {
     const code = name.charCodeAt(i);
     if (code === 0 || code > 0x7f) return undefined;

@@ -38,7 +38,7 @@ const ObjectIdAt = ObjectId as unknown as new (bytes: Uint8Array, offset: number
 
 /** Reads the values that hold no other values. Each read checks its bounds and moves `offset` past the value. */
 export class ScalarReader {
-  protected readonly bytes: FastBuffer;
+  protected readonly bytes: Buffer;
   protected readonly view: DataView;
   protected readonly plan: DecodePlan;
   offset = 0;
@@ -48,7 +48,7 @@ export class ScalarReader {
   #windowEnd = 0;
 
   constructor(bytes: Buffer, plan: DecodePlan) {
-    this.bytes = bytes as FastBuffer;
+    this.bytes = bytes;
     this.view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
     this.plan = plan;
   }
@@ -155,7 +155,10 @@ export class ScalarReader {
     let bits = 0;
     let at = start;
     for (; at + 8 <= end; at += 8) bits |= view.getInt32(at, true) | view.getInt32(at + 4, true);
-    if (at + 4 <= end) bits |= view.getInt32((at += 4) - 4, true);
+    if (at + 4 <= end) {
+      bits |= view.getInt32(at, true);
+      at += 4;
+    }
     for (; at < end; at++) bits |= view.getUint8(at);
     return (bits & 0x80808080) === 0;
   }
