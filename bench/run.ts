@@ -16,7 +16,7 @@ const MODES = {
     count: counts[0],
     ...(slow ? { warmUps: 1, rounds: 3 } : brief ? { warmUps: 20, rounds: 75 } : { warmUps: 2, rounds: 15 }),
   }),
-  quick: (task: Task) => ({ count: task.counts[1], warmUps: 1, rounds: 5 }),
+  quick: (task: Task) => ({ count: task.counts[1], warmUps: 1, rounds: 3 }),
   // More than a first batch, so that getMore runs too.
   tiny: (task: Task) => ({ count: Math.min(task.counts[1], isGridFS(task) ? 10 : 120), warmUps: 0, rounds: 1 }),
 };

@@ -23,7 +23,7 @@ export interface Task {
   ordered?: false;
 }
 
-const short: Partial<Task> = { counts: [1000, 2000], brief: true };
+const short: Partial<Task> = { counts: [1000, 1000], brief: true };
 
 const codec = (['flat', 'deep', 'full'] as const).flatMap((shape) =>
   ['encode', 'decode'].map((workload) => task(`${shape}-${workload}`, 'codec', workload, `${shape}_bson`, short)),
