@@ -4,15 +4,21 @@ import { readInt32 } from '../bson/format';
 import { type Document, ObjectId } from '../bson/values';
 import { Writer } from '../bson/writer';
 import { serverExceptionFrom } from '../errors/classify';
-import { ConnectionException, ConnectionTimeoutException, messageOf } from '../errors/exceptions';
+import {
+  ClosedByDriverException,
+  ConnectionException,
+  ConnectionTimeoutException,
+  LogicException,
+  messageOf,
+} from '../errors/exceptions';
 import { compress, decompress, mayCompress } from '../wire/compressed';
 import type { Compressor } from '../wire/compressors';
 import { Framer, ProtocolError } from '../wire/framer';
 import { beginMessage, endMessage, HEADER_SIZE, type Message, MessageFlag, OpCode } from '../wire/message';
 import { Reply } from '../wire/reply';
-import { startTimer } from './clock';
 import type { Deadline } from './deadline';
 import { DEFAULT_LIMITS, limitsOf } from './limits';
+import { ReplyTimer } from './reply-timer';
 
 /** Every socket reads into this one buffer; the framer copies out of it before the next read. */
 const READ_BUFFER = Buffer.allocUnsafeSlow(64 * 1024);
@@ -46,7 +52,7 @@ export class Connection {
   idleSince = 0;
   purpose: string | undefined;
   onClose: (() => void) | undefined;
-  /** What closed it, if anything did. */
+  /** The error that it was closed with, if any. */
   failure: unknown;
 
   // What the handshake found.
@@ -66,9 +72,10 @@ export class Connection {
   readonly #framer = new Framer((frame) => this.#onFrame(frame));
   #socket: Socket | undefined;
   #background = false;
-  #closed = false;
+  /** `failed` is the doing of the network or the server, and only that may count against the server. */
+  #state: 'open' | 'closedByDriver' | 'failed' = 'open';
   #handler: ReplyHandler | undefined;
-  #stopTimer: (() => void) | undefined;
+  #timer: ReplyTimer | undefined;
   /** The `responseTo` of the reply that may come next. */
   #expected: number | undefined;
   #exhaustAllowed = false;
@@ -88,7 +95,7 @@ export class Connection {
   }
 
   get closed(): boolean {
-    return this.#closed;
+    return this.#state !== 'open';
   }
 
   /** Whether the server will send another reply unasked. */
@@ -110,7 +117,7 @@ export class Connection {
   /** Takes over a connected socket. */
   attach(socket: Socket): void {
     socket.on('error', (cause) => this.#fail(`The connection to ${this.address} failed: ${cause.message}`, cause));
-    if (this.#closed) {
+    if (this.closed) {
       socket.destroy();
       return;
     }
@@ -132,19 +139,25 @@ export class Connection {
     this.supportsSessions = typeof hello.logicalSessionTimeoutMinutes === 'number' || this.serviceId !== undefined;
   }
 
-  /** Writes a request. One with `moreToCome` is answered with `{ ok: 1 }` once the operating system has it. */
+  /**
+   * Writes a request. One with `moreToCome` is answered with `{ ok: 1 }` once the operating system has it.
+   * Throws, and leaves the earlier request alone, if that has not been answered.
+   */
   send(message: Message, handler: ReplyHandler, timeoutMS: number | undefined): void {
-    if (!this.#await(handler, timeoutMS)) return;
+    if (!this.#await(handler)) return;
     const isUnacknowledged = (message.flags & MessageFlag.moreToCome) !== 0;
     this.#expected = isUnacknowledged ? undefined : message.requestId;
     this.#exhaustAllowed = (message.flags & MessageFlag.exhaustAllowed) !== 0;
     if (this.compressor === undefined || !mayCompress(message.commandName)) {
-      this.#write(message.head, message.rest, isUnacknowledged);
+      this.#write(message.head, message.rest, isUnacknowledged, timeoutMS);
       return;
     }
     compress(message, this.compressor).then(
-      (frame) => this.#write(frame, [], isUnacknowledged),
-      (cause) => this.#fail(`A request to ${this.address} could not be compressed: ${messageOf(cause)}`, cause),
+      (frame) => this.#write(frame, [], isUnacknowledged, timeoutMS),
+      (cause: unknown) => {
+        const text = `A request to ${this.address} could not be compressed: ${messageOf(cause)}`;
+        this.destroy(new ClosedByDriverException(text, { address: this.address, cause }));
+      },
     );
   }
 
@@ -171,15 +184,19 @@ export class Connection {
   nextReply(options: WaitOptions = {}): Promise<Document> {
     return this.#receive(options, (handler) => {
       const early = this.#early.shift();
-      if (early === undefined) this.#await(handler, options.timeoutMS);
-      else handler.onReply(early);
+      if (early !== undefined) handler.onReply(early);
+      else if (this.#await(handler)) this.#startTimer(options.timeoutMS);
     });
   }
 
-  /** Closes the socket. A call that is waiting fails with `error`. */
+  /** Closes the socket by the driver's own choice. A call that is waiting fails with `error`. */
   destroy(error?: unknown): void {
-    if (this.#closed) return;
-    this.#closed = true;
+    this.#close('closedByDriver', error);
+  }
+
+  #close(state: 'closedByDriver' | 'failed', error: unknown): void {
+    if (this.closed) return;
+    this.#state = state;
     this.failure = error;
     this.abortConnect?.();
     this.#socket?.destroy();
@@ -199,43 +216,48 @@ export class Connection {
     }
   }
 
-  #await(handler: ReplyHandler, timeoutMS: number | undefined): boolean {
-    if (this.#closed) {
+  #await(handler: ReplyHandler): boolean {
+    if (this.#handler !== undefined)
+      throw new LogicException(`Connection ${this.id} to ${this.address} is busy with another request.`);
+    if (this.closed) {
       handler.onError(this.#closedError());
       return false;
     }
     this.#handler = handler;
     if (!this.#background) this.#socket?.ref();
-    if (timeoutMS) {
-      const message = `${this.address} did not answer within ${timeoutMS} ms.`;
-      const onTimeout = (): void => this.destroy(new ConnectionTimeoutException(message, { address: this.address }));
-      this.#stopTimer = startTimer(timeoutMS, onTimeout, 'background');
-    }
     return true;
+  }
+
+  #startTimer(timeoutMS: number | undefined): void {
+    if (!timeoutMS) return;
+    const { address } = this;
+    this.#timer = new ReplyTimer(timeoutMS, this.#socket, () =>
+      this.destroy(new ConnectionTimeoutException(`${address} did not answer within ${timeoutMS} ms.`, { address })),
+    );
   }
 
   #takeHandler(): ReplyHandler | undefined {
     const handler = this.#handler;
     this.#handler = undefined;
-    this.#stopTimer?.();
-    this.#stopTimer = undefined;
+    this.#timer?.stop();
+    this.#timer = undefined;
     this.#socket?.unref();
     return handler;
   }
 
-  #write(head: Buffer, rest: readonly Buffer[], isUnacknowledged: boolean): void {
+  #write(head: Buffer, rest: readonly Buffer[], isUnacknowledged: boolean, timeoutMS: number | undefined): void {
     const socket = this.#socket;
-    if (socket === undefined || this.#closed) return;
+    if (socket === undefined || this.closed) return;
     const onFlushed = isUnacknowledged ? (error?: Error | null): void => this.#onFlushed(error) : undefined;
-    if (rest.length === 0) {
-      socket.write(head, onFlushed);
-      return;
+    if (rest.length === 0) socket.write(head, onFlushed);
+    else {
+      // Corked, the chunks leave in one system call without being copied.
+      socket.cork();
+      socket.write(head);
+      rest.forEach((chunk, i) => socket.write(chunk, i === rest.length - 1 ? onFlushed : undefined));
+      socket.uncork();
     }
-    // Corked, the chunks leave in one system call without being copied.
-    socket.cork();
-    socket.write(head);
-    rest.forEach((chunk, i) => socket.write(chunk, i === rest.length - 1 ? onFlushed : undefined));
-    socket.uncork();
+    this.#startTimer(timeoutMS);
   }
 
   #onFlushed(error: Error | null | undefined): void {
@@ -252,6 +274,7 @@ export class Connection {
       if (begun === undefined) return;
       // Left for later, a stray start would swallow the next call's reply.
       this.#checkAsked(begun);
+      this.#timer?.noteProgress();
       Reply.checkStart(begun);
     } catch (error) {
       this.#refuse(error);
@@ -267,6 +290,8 @@ export class Connection {
   #onFrame(frame: Buffer): void {
     this.#checkAsked(frame);
     this.#expected = undefined;
+    // It has arrived, however long a busy process takes to decompress it.
+    this.#timer?.stop();
     if (readInt32(frame, 12) === OpCode.msg) this.#deliver(frame);
     else
       decompress(frame, this.decompressors)
@@ -291,11 +316,12 @@ export class Connection {
   }
 
   #fail(message: string, cause?: unknown): void {
-    if (!this.#closed) this.destroy(new ConnectionException(message, { address: this.address, cause }));
+    if (!this.closed) this.#close('failed', new ConnectionException(message, { address: this.address, cause }));
   }
 
   #closedError(): ConnectionException {
-    return new ConnectionException(`The connection to ${this.address} is closed.`, {
+    const Exception = this.#state === 'failed' ? ConnectionException : ClosedByDriverException;
+    return new Exception(`The connection to ${this.address} is closed.`, {
       address: this.address,
       cause: this.failure,
     });

@@ -74,7 +74,7 @@ export class Connector {
       await attempt.run(() => work(attempt));
     } catch (error) {
       connection.destroy();
-      if (deadline.signal?.aborted && error === deadline.signal.reason) throw error;
+      if (deadline.isAbortedBy(error)) throw error;
       // What Connection reports has the stage 'command', which would say that the user's command may have been sent.
       const isRaw =
         error instanceof ConnectionException ? error.stage === 'command' : !(error instanceof DriverException);

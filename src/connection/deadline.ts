@@ -19,44 +19,63 @@ function watchAbort(signal: AbortSignal, callback: () => void): () => void {
   };
 }
 
+function isAborted(signal: AbortSignal): boolean {
+  return signal.aborted;
+}
+
 /** What an operation is waiting for, as in "timeoutMS ran out while …". A function is called only on a timeout. */
 type Activity = string | (() => string);
 
-/** Carries one call's `timeoutMS` and `signal` through every wait on its way. */
+const NO_SIGNALS: readonly AbortSignal[] = [];
+
+/** Carries one call's `timeoutMS` and signals through every wait on its way. */
 export class Deadline {
   /** Never ends, and leaves the older timeouts in force. */
-  static readonly NONE = new Deadline(undefined, undefined);
+  static readonly NONE = new Deadline(undefined, NO_SIGNALS);
 
   /** Undefined when the older timeouts apply instead; 0 for no limit. */
   readonly timeoutMS: number | undefined;
-  readonly signal: AbortSignal | undefined;
   /** Whether `watch` can ever call back. */
   readonly canEnd: boolean;
+  /** Not joined by `AbortSignal.any`, which holds them weakly: a timeout signal could be collected and never fire. */
+  readonly #signals: readonly AbortSignal[];
   readonly #endsAt: number;
   /** The limit that ends it, when that is not `timeoutMS`. */
   readonly #limit: string | undefined;
 
-  private constructor(timeoutMS: number | undefined, signal: AbortSignal | undefined, endsAt?: number, limit?: string) {
+  private constructor(timeoutMS: number | undefined, signals: readonly AbortSignal[], endsAt?: number, limit?: string) {
     this.#limit = limit;
     this.timeoutMS = timeoutMS;
-    this.signal = signal;
+    this.#signals = signals;
     this.#endsAt = endsAt ?? (timeoutMS ? now() + timeoutMS : Infinity);
-    this.canEnd = signal !== undefined || this.#endsAt !== Infinity;
+    this.canEnd = signals.length > 0 || this.#endsAt !== Infinity;
   }
 
   /** Starts the clock. */
   static start(timeoutMS: number | undefined, signal?: AbortSignal): Deadline {
-    return timeoutMS === undefined && signal === undefined ? Deadline.NONE : new Deadline(timeoutMS, signal);
+    if (signal !== undefined) return new Deadline(timeoutMS, [signal]);
+    return timeoutMS === undefined ? Deadline.NONE : new Deadline(timeoutMS, NO_SIGNALS);
   }
 
-  /** The same end in time, under another signal or none. */
+  /** The same deadline, which `signal` ends too. */
   withSignal(signal: AbortSignal | undefined): Deadline {
-    return signal === this.signal ? this : new Deadline(this.timeoutMS, signal, this.#endsAt, this.#limit);
+    if (signal === undefined || this.#signals.includes(signal)) return this;
+    return new Deadline(this.timeoutMS, [signal, ...this.#signals], this.#endsAt, this.#limit);
+  }
+
+  /** The same signals, with a new clock or none. */
+  withTimeout(timeoutMS: number | undefined): Deadline {
+    return this.#signals.length === 0 ? Deadline.start(timeoutMS) : new Deadline(timeoutMS, this.#signals);
   }
 
   /** This deadline, ending at `time` if that is sooner. `limit` names the reason in the exception. */
   endingBy(time: number, limit: string): Deadline {
-    return time < this.#endsAt ? new Deadline(this.timeoutMS, this.signal, time, limit) : this;
+    return time < this.#endsAt ? new Deadline(this.timeoutMS, this.#signals, time, limit) : this;
+  }
+
+  /** One of its signals that has been aborted, if any has. */
+  get abortedSignal(): AbortSignal | undefined {
+    return this.#signals === NO_SIGNALS ? undefined : this.#signals.find(isAborted);
   }
 
   /** Milliseconds left: Infinity without a limit, and zero or less once it has passed. */
@@ -64,14 +83,20 @@ export class Deadline {
     return this.#endsAt === Infinity ? Infinity : this.#endsAt - now();
   }
 
-  /** Whether `thrown` is the reason of its signal, which may be any value, one of the driver's exceptions included. */
+  /** Whether `thrown` is the reason of a signal, which may be any value, one of the driver's exceptions included. */
   isAbortedBy(thrown: unknown): boolean {
-    return this.signal?.aborted === true && thrown === this.signal.reason;
+    return this.#signals.some((signal) => signal.aborted && thrown === signal.reason);
   }
 
-  /** Throws the signal's reason or the timeout, if either has come. */
+  /** Throws a signal's reason, if one has been aborted. */
+  throwIfAborted(): void {
+    const signal = this.abortedSignal;
+    if (signal !== undefined) throw signal.reason;
+  }
+
+  /** Throws a signal's reason or the timeout, if either has come. */
   check(activity: Activity): void {
-    if (this.signal?.aborted) throw this.signal.reason;
+    this.throwIfAborted();
     if (this.remaining() <= 0) throw this.timeout(activity);
   }
 
@@ -97,20 +122,19 @@ export class Deadline {
    * The returned function stops watching; call it when the wait is over.
    */
   watch(activity: Activity, onEnd: (reason: unknown) => void): () => void {
-    const { signal } = this;
     let stopTimer: (() => void) | undefined;
-    let stopSignal: (() => void) | undefined;
     const stop = (): void => {
       stopTimer?.();
-      stopSignal?.();
+      for (const stopSignal of stopSignals) stopSignal();
     };
     const end = (): void => {
+      const signal = this.abortedSignal;
       stop();
-      onEnd(signal?.aborted ? signal.reason : this.timeout(activity));
+      onEnd(signal === undefined ? this.timeout(activity) : signal.reason);
     };
-    if (signal?.aborted) return startTimer(0, end);
-    if (this.#endsAt !== Infinity) stopTimer = startTimer(this.remaining(), end);
-    if (signal !== undefined) stopSignal = watchAbort(signal, end);
+    const isOver = this.abortedSignal !== undefined;
+    const stopSignals = isOver ? [] : this.#signals.map((signal) => watchAbort(signal, end));
+    if (isOver || this.#endsAt !== Infinity) stopTimer = startTimer(isOver ? 0 : this.remaining(), end);
     return stop;
   }
 

@@ -1,3 +1,4 @@
+import { AsyncContext } from '../monitoring/async-context';
 import type { EventHub } from '../monitoring/event-hub';
 import type { ConnectionCheckOutFailedEvent } from '../monitoring/events';
 import { now, startTimer } from './clock';
@@ -19,6 +20,8 @@ export interface Checkout extends Queued<Checkout> {
   readonly purpose: string;
   readonly deadline: Deadline;
   readonly startedAt: number;
+  /** The operation's own, for its events and for the callbacks of a login. */
+  readonly context: AsyncContext;
   readonly resolve: (connection: Connection) => void;
   readonly reject: (error: unknown) => void;
   /** Once true, the operation has its answer and takes no connection. */
@@ -58,6 +61,7 @@ export class Checkouts {
       purpose,
       deadline,
       startedAt,
+      context: AsyncContext.capture(),
       resolve,
       reject,
       settled: false,
@@ -84,8 +88,8 @@ export class Checkouts {
     connection.purpose = checkout.purpose;
     checkout.resolve(connection);
     if (!this.#hub.wantsPool) return;
-    const duration = now() - checkout.startedAt;
-    this.#hub.publish('connectionCheckedOut', { address: this.#address, connectionId: connection.id, duration });
+    const event = { address: this.#address, connectionId: connection.id, duration: now() - checkout.startedAt };
+    checkout.context.run(() => this.#hub.publish('connectionCheckedOut', event));
   }
 
   /** Does nothing to one that is settled already. */
@@ -95,7 +99,8 @@ export class Checkouts {
     checkout.reject(error);
     if (!this.#hub.wantsPool) return;
     const event = { address: this.#address, reason, duration: now() - checkout.startedAt };
-    this.#hub.publish('connectionCheckOutFailed', event, reason === 'connectionError' ? { error } : undefined);
+    const logExtras = reason === 'connectionError' ? { error } : undefined;
+    checkout.context.run(() => this.#hub.publish('connectionCheckOutFailed', event, logExtras));
   }
 
   #settle(checkout: Checkout): void {

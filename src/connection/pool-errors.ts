@@ -1,5 +1,11 @@
 import { isNetworkError } from '../errors/classify';
-import { ConnectionException, ConnectionTimeoutException, LogicException, messageOf } from '../errors/exceptions';
+import {
+  ClosedByDriverException,
+  ConnectionException,
+  ConnectionTimeoutException,
+  LogicException,
+  messageOf,
+} from '../errors/exceptions';
 import { ErrorLabel } from '../errors/labels';
 
 /** How a socket fails under TLS, as opposed to TLS refusing what it was sent. */
@@ -41,7 +47,7 @@ export function poolPausedError(address: string, cause: unknown): ConnectionExce
 /** For a connection that is cut off: at `command` if it was in use, at `checkout` if it was still being made. */
 export function interruptedError(address: string, stage: 'command' | 'checkout', cause: unknown): ConnectionException {
   const message = `Connection to ${address} interrupted due to server monitor timeout`;
-  return new ConnectionException(message, { stage, address, cause });
+  return new ClosedByDriverException(message, { stage, address, cause });
 }
 
 export function checkOutTimeoutError(address: string, option: string, ms: number, usage: string): ConnectionException {

@@ -92,7 +92,7 @@ export class Pool {
     });
   }
 
-  /** Takes back a connection, broken or not. */
+  /** Takes back a connection, broken or not. Operations do that through their PooledConnection. */
   checkIn(connection: Connection): void {
     if (connection.purpose === undefined || !this.#all.has(connection)) {
       throw new LogicException(`Connection ${connection.id} is not checked out of the pool for ${this.#address}.`);
@@ -162,7 +162,8 @@ export class Pool {
           if (!this.#discardIfPerished(connection)) checkouts.succeed(next, connection);
         } else if (this.#mayGrow(this.#options.maxPoolSize || Infinity)) {
           checkouts.dequeue(next);
-          void this.#establish(next);
+          const checkout = next;
+          checkout.context.run(() => void this.#establish(checkout));
         } else return;
       }
     }
@@ -277,7 +278,8 @@ export class Pool {
 
   /** One at a time, which leaves the rest of maxConnecting to operations. Each success calls this again. */
   #fill(): void {
-    if (this.#pending.size === 0 && this.#mayGrow(this.#options.minPoolSize)) void this.#establish(undefined);
+    if (this.#pending.size === 0 && this.#mayGrow(this.#options.minPoolSize))
+      this.#hub.background.run(() => void this.#establish(undefined));
   }
 
   #fillAfter(ms: number): void {

@@ -95,7 +95,9 @@ export function resolveCall(
       throw unacknowledgedInSession();
     }
   }
-  return { deadline, session, transaction, address, lease: undefined, readPreference, readConcern, writeConcern };
+  const sessionOwner = options.session;
+  const attempt = session?.attempt;
+  return { deadline, session, sessionOwner, transaction, attempt, address, readPreference, readConcern, writeConcern };
 }
 
 /** Nothing would say when such a write had finished, so the session could not be used again. */
@@ -113,13 +115,10 @@ export function deadlineOf(
   inherited: number | undefined,
 ): Deadline {
   const timeoutMS = checkTimeoutMS(owner, options.timeoutMS);
-  const given = checkSignal(owner, options.signal);
+  const signal = checkSignal(owner, options.signal);
   const outer = session?.deadline;
-  const signal =
-    given && outer?.signal && given !== outer.signal
-      ? AbortSignal.any([given, outer.signal])
-      : (given ?? outer?.signal);
-  if (outer?.timeoutMS === undefined) return Deadline.start(timeoutMS ?? inherited, signal);
+  if (outer === undefined) return Deadline.start(timeoutMS ?? inherited, signal);
+  if (outer.timeoutMS === undefined) return outer.withTimeout(timeoutMS ?? inherited).withSignal(signal);
   if (timeoutMS === undefined) return outer.withSignal(signal);
   throw new InvalidArgumentException(`${owner}: cannot override timeoutMS inside a withTransaction that has its own.`);
 }

@@ -44,7 +44,7 @@ export class Command {
     const getMore: GetMoreSettings = {
       type: facts.cursorType,
       batchSize,
-      limit: undefined,
+      limit: facts.cursorType === 'plain' ? undefined : facts.limit,
       maxAwaitTimeMS: integerOption('Command', 'maxAwaitTimeMS', options?.maxAwaitTimeMS),
       comment: comment === undefined ? facts.comment : encodeComment(comment),
       noCursorTimeout: facts.noCursorTimeout,

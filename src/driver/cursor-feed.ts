@@ -75,7 +75,9 @@ export class CursorFeed {
 
   /** Whether the caller may read `batch` now, without taking a turn. */
   get isReady(): boolean {
-    return this.#readers === 0 && this.#remote?.interruption === undefined && this.#deadline.signal?.aborted !== true;
+    return (
+      this.#readers === 0 && this.#remote?.interruption === undefined && this.#deadline.abortedSignal === undefined
+    );
   }
 
   /** Whether `batch` is all that is left. */
@@ -87,10 +89,9 @@ export class CursorFeed {
   deadlineFor(options: WaitOptions | undefined): Deadline {
     const own = this.#deadline;
     const timeoutMS = checkTimeoutMS('Cursor', options?.timeoutMS);
-    const given = checkSignal('Cursor', options?.signal);
-    const signal = given && own.signal ? AbortSignal.any([given, own.signal]) : (given ?? own.signal);
+    const signal = checkSignal('Cursor', options?.signal);
     if (timeoutMS === undefined && this.#settings.timeoutMode === 'cursorLifetime') return own.withSignal(signal);
-    return Deadline.start(timeoutMS ?? own.timeoutMS, signal);
+    return own.withTimeout(timeoutMS ?? own.timeoutMS).withSignal(signal);
   }
 
   /** Runs `read` once the reads that were called earlier are done. */
@@ -103,7 +104,7 @@ export class CursorFeed {
       this.#checkAborted(deadline);
       return await read();
     } catch (error) {
-      if (deadline.signal?.aborted && this.#failure?.error === error) void this.kill();
+      if (deadline.abortedSignal && this.#failure?.error === error) void this.kill();
       const isTaken = error === this.#reported;
       this.#reported = error;
       throw withCallerStack(error, deadline, isTaken);
@@ -194,8 +195,8 @@ export class CursorFeed {
     return new Batch(reply, batch);
   }
 
-  #checkAborted({ signal }: Deadline): void {
-    if (signal?.aborted) throw signal.reason;
+  #checkAborted(deadline: Deadline): void {
+    deadline.throwIfAborted();
     if (this.#remote?.interruption !== undefined) throw this.#remote.interruption.reason;
   }
 }

@@ -6,6 +6,7 @@ import type { Document } from '../bson/values';
 import { Deadline } from '../connection/deadline';
 import { LogicException } from '../errors/exceptions';
 import { checkOptionNames } from '../errors/option-names';
+import { cursorClosedError } from '../execution/server-cursor';
 import type { CursorFeed } from './cursor-feed';
 import { CursorId } from './cursor-id';
 import { INSPECT, show } from './inspect';
@@ -183,7 +184,7 @@ export class Cursor<T = Document> implements AsyncIterable<T>, AsyncDisposable {
   async #next(options: WaitOptions | undefined, once: boolean): Promise<T | null> {
     const feed = this.#feed;
     if (options === undefined && feed.isReady && !feed.batch.isEmpty) return feed.batch.take(feed.plan) as T;
-    if (feed.isClosed && !this.#isFinished) throw new LogicException('The cursor has been closed.');
+    if (feed.isClosed && !this.#isFinished) throw cursorClosedError();
     return await this.#read(this.#deadlineFor(options), once);
   }
 
@@ -203,6 +204,6 @@ export class Cursor<T = Document> implements AsyncIterable<T>, AsyncDisposable {
 
   #checkUnfinished(): void {
     if (this.#isFinished) throw new LogicException('The cursor has been read to its end, and cannot be read again.');
-    if (this.#feed.isClosed) throw new LogicException('The cursor has been closed.');
+    if (this.#feed.isClosed) throw cursorClosedError();
   }
 }

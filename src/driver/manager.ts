@@ -2,8 +2,7 @@ import type { InspectOptions } from 'node:util';
 import type { Document } from '../bson/values';
 import { checkOptionNames } from '../errors/option-names';
 import { withCallerStack } from '../execution/caller-stack';
-import { shutDown } from '../execution/housekeeping';
-import { Once } from '../execution/once';
+import { shutDown } from '../execution/shut-down';
 import { Runtime } from '../execution/runtime';
 import type { Subscriber } from '../monitoring/events';
 import { type DriverInfo, resolveDriverOptions } from '../options/driver-options';
@@ -11,6 +10,7 @@ import type { ReadConcern } from '../options/read-concern';
 import { PRIMARY, ReadPreference } from '../options/read-preference';
 import { type DriverOptions, resolveSettings, type UriOptions } from '../options/settings';
 import type { WriteConcern } from '../options/write-concern';
+import { Once } from '../sessions/once';
 import { adoptTypeMap, deadlineOf } from './call-options';
 // Server first: Executes leads back to it through the results, and it must find its base class ready.
 import { Server } from './server';

@@ -2,15 +2,15 @@ import type { InspectOptions } from 'node:util';
 import { decode } from '../bson/decode';
 import { encode } from '../bson/encode';
 import { type Document, Timestamp, UUID } from '../bson/values';
-import { Deadline } from '../connection/deadline';
-import { InvalidArgumentException, LogicException } from '../errors/exceptions';
+import type { Deadline } from '../connection/deadline';
+import { InvalidArgumentException } from '../errors/exceptions';
 import { checkOptionNames, kindOf } from '../errors/option-names';
+import { endSession } from '../execution/end-session';
 import { abort, commit } from '../execution/end-transaction';
-import type { Closable, Runtime } from '../execution/runtime';
+import type { Runtime } from '../execution/runtime';
 import { withTransaction } from '../execution/with-transaction';
 import { ClientSession } from '../sessions/client-session';
 import { later, readClusterTime } from '../sessions/cluster-time';
-import type { ServerSession } from '../sessions/server-sessions';
 import {
   checkTransition,
   type Transaction,
@@ -34,11 +34,17 @@ import { WAIT_OPTIONS, type WaitOptions } from './wait-options';
 
 const WITH_TRANSACTION_OPTIONS = new Set([...TRANSACTION_OPTIONS, ...WAIT_OPTIONS]);
 
-/** Gives back the server session of a session that was dropped without being ended. */
-const abandoned = new FinalizationRegistry<[Runtime, ServerSession]>(([runtime, session]) => release(runtime, session));
+/** Ends a session that was dropped without being ended. */
+const abandoned = new FinalizationRegistry<[Runtime, ClientSession, number | undefined]>(
+  (held) => void endSession(...held),
+);
 
-function release(runtime: Runtime, session: ServerSession): void {
-  if (runtime.explicitSessions.delete(session)) runtime.sessionPool.release(session);
+/** Outside the class, so that the callback cannot keep a Session from being collected. */
+function newState(runtime: Runtime, { consistency, snapshotTime, timeoutMS }: SessionSettings): ClientSession {
+  const onLeave = (transaction: Transaction): void => void abort(runtime, state, transaction, timeoutMS);
+  const state: ClientSession = new ClientSession(runtime.sessionPool, consistency, onLeave);
+  state.snapshotTime = snapshotTime;
+  return state;
 }
 
 /** A sequence of operations, for transactions, causal consistency or snapshot reads. They run one at a time, in call order. */
@@ -58,9 +64,6 @@ export class Session implements AsyncDisposable {
   readonly #runtime: Runtime;
   readonly #settings: SessionSettings;
   readonly #state: ClientSession;
-  /** Known to the Manager while a transaction is open, so that close() aborts it. */
-  readonly #openTransaction: Closable = { shutDown: (deadline) => this.#end(deadline) };
-  #ending: Promise<void> | undefined;
 
   private constructor(manager: Manager, runtime: Runtime, options: SessionOptions) {
     const { readConcern, writeConcern, readPreference, options: uriOptions } = runtime.settings;
@@ -68,11 +71,9 @@ export class Session implements AsyncDisposable {
     this.#manager = manager;
     this.#runtime = runtime;
     this.#settings = sessionSettingsOf(options, inherited, uriOptions.timeoutMS);
-    const serverSession = runtime.sessionPool.acquire();
-    this.#state = new ClientSession(serverSession, this.#settings.consistency);
-    this.#state.snapshotTime = this.#settings.snapshotTime;
-    runtime.explicitSessions.add(serverSession);
-    abandoned.register(this.#state, [runtime, serverSession], this.#state);
+    this.#state = newState(runtime, this.#settings);
+    runtime.sessions.add(this.#state);
+    abandoned.register(this, [runtime, this.#state, this.#settings.timeoutMS], this);
   }
 
   /** @internal */
@@ -94,13 +95,7 @@ export class Session implements AsyncDisposable {
 
   /** Commits, after the operations called before it. It may be called again after an UnknownTransactionCommitResult. */
   async commitTransaction(options: WaitOptions = {}): Promise<void> {
-    try {
-      await commit(this.#runtime, this.#state, this.#deadlineFor('commitTransaction', options));
-    } finally {
-      const { transaction } = this.#state;
-      const holdsLocks = transaction?.isActive || (transaction?.hasStarted && !transaction.endWasSent);
-      if (!holdsLocks) this.#runtime.closables.delete(this.#openTransaction);
-    }
+    await commit(this.#runtime, this.#state, this.#deadlineFor('commitTransaction', options));
   }
 
   /** Aborts, after the operations called before it. No failure rejects it: the server aborts by itself in the end. */
@@ -108,13 +103,14 @@ export class Session implements AsyncDisposable {
     const deadline = this.#deadlineFor('abortTransaction', options);
     checkTransition(this.#state.state, 'abort');
     // A signal ends the wait, not the abort, or the transaction would keep its locks.
-    const aborting = this.#abort(deadline.withSignal(undefined));
-    await Deadline.start(undefined, deadline.signal).race('aborting.', aborting);
+    const aborting = abort(this.#runtime, this.#state, this.#state.transaction as Transaction, deadline.timeoutMS);
+    await deadline.withTimeout(undefined).race('aborting.', aborting);
   }
 
   /**
    * Runs `callback` in a transaction and commits it. After a transient error the callback runs again, so it must be safe
-   * to repeat, and must let the driver's errors through. `timeoutMS` and `signal` cover the operations inside it.
+   * to repeat, and must let the driver's errors through. Calls that a failed run makes later are refused.
+   * `timeoutMS` and `signal` cover the operations inside it.
    */
   async withTransaction<T>(
     callback: (session: Session) => T | Promise<T>,
@@ -125,29 +121,34 @@ export class Session implements AsyncDisposable {
     if (typeof callback !== 'function')
       throw new InvalidArgumentException(`${owner} takes a function, not ${kindOf(callback)}.`);
     checkOptionNames(owner, options ?? undefined, WITH_TRANSACTION_OPTIONS);
+    state.attempt?.throwIfFailed();
     checkTransition(state.deadline === undefined ? state.state : 'in_progress', 'start');
     const settings = transactionSettingsOf(owner, options ?? {}, this.#settings.transaction);
     const deadline = (state.deadline = deadlineOf(owner, options ?? {}, undefined, this.#settings.timeoutMS));
     try {
-      return await withTransaction(this.#runtime, state, deadline, {
-        start: () => this.#start(settings),
-        run: () => callback(this),
-        commit: () => this.commitTransaction(),
-        abort: () => this.#abort(Deadline.start(deadline.timeoutMS)),
-      });
+      return await withTransaction(
+        this.#runtime,
+        state,
+        deadline,
+        () => this.#start(settings),
+        () => callback(this),
+      );
     } finally {
       state.deadline = undefined;
     }
   }
 
-  /** Aborts any open transaction, and ends the session after the operations called before it. No failure rejects it. */
+  /** After the operations called before it, aborts any open transaction, kills its cursors and ends. No failure rejects it. */
   async endSession(options: WaitOptions = {}): Promise<void> {
     checkOptionNames('endSession', options, WAIT_OPTIONS);
     const deadline = deadlineOf('endSession', options, undefined, this.#settings.timeoutMS);
-    // The deadline ends the wait; the session still ends when its turn comes.
-    await deadline.race('ending a session.', this.#end(deadline.withSignal(undefined))).catch((error) => {
-      if (deadline.isAbortedBy(error)) throw error;
-    });
+    abandoned.unregister(this);
+    // The deadline ends the wait; the session still ends after its earlier operations.
+    await deadline
+      .race('ending a session.', endSession(this.#runtime, this.#state, deadline.timeoutMS))
+      .catch((error) => {
+        if (deadline.isAbortedBy(error)) throw error;
+      });
   }
 
   /** Ends the session, for `await using`. */
@@ -246,39 +247,17 @@ export class Session implements AsyncDisposable {
     return show('Session', this.toJSON(), depth, options);
   }
 
-  #start(settings: TransactionSettings): void {
+  #start(settings: TransactionSettings): Transaction {
     this.#checkOpen();
-    if (this.#state.isRollingBack)
-      throw new LogicException('The callback of an earlier withTransaction is still running.');
     checkTransition(this.#state.state, 'start');
     if (!settings.writeConcern.isAcknowledged()) {
       throw new InvalidArgumentException(
         'The write concern is w: 0, and transactions do not support unacknowledged write concerns.',
       );
     }
-    this.#state.startTransaction(settings);
-    this.#runtime.tracing?.startTransaction(this.#state.transaction as Transaction);
-    this.#runtime.closables.add(this.#openTransaction);
-  }
-
-  #abort(deadline: Deadline): Promise<void> {
-    this.#runtime.closables.delete(this.#openTransaction);
-    return abort(this.#runtime, this.#state, deadline);
-  }
-
-  #end(deadline: Deadline): Promise<void> {
-    const state = this.#state;
-    if (this.#ending !== undefined) return this.#ending;
-    void this.#abort(deadline);
-    state.hasEnded = true;
-    abandoned.unregister(state);
-    return (this.#ending = new Promise((resolve) => {
-      state.turns.run(() => {
-        state.isReleased = true;
-        release(this.#runtime, state.serverSession);
-        resolve();
-      });
-    }));
+    const transaction = this.#state.startTransaction(settings);
+    this.#runtime.tracing?.startTransaction(transaction);
+    return transaction;
   }
 
   #deadlineFor(owner: string, options: WaitOptions): Deadline {
@@ -289,6 +268,6 @@ export class Session implements AsyncDisposable {
 
   #checkOpen(): void {
     this.#runtime.checkOpen();
-    this.#state.checkOpen();
+    this.#state.checkUsable();
   }
 }

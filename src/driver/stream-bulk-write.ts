@@ -1,11 +1,14 @@
+import { encodeElements } from '../bson/encode';
 import { InvalidArgumentException, messageOf } from '../errors/exceptions';
 import { kindOf } from '../errors/option-names';
 import { BulkOperation } from '../execution/bulk-operation';
 import { withCallerStack } from '../execution/caller-stack';
 import { execute } from '../execution/executor';
-import type { Call } from '../execution/operation';
+import type { Link } from '../execution/link';
+import type { Call, Operation } from '../execution/operation';
 import { type Closable, closedError, type Runtime } from '../execution/runtime';
 import type { WriteTally } from '../execution/write-tally';
+import type { Pin } from '../sessions/transaction';
 import { resultOf, tallyFor, WRITE } from './bulk-calls';
 import { BulkWrite, type BulkWriteOptions } from './bulk-write';
 import { BulkWriteException } from './bulk-write-exception';
@@ -28,9 +31,24 @@ const OPTION_NAMES = new Set(
 /** Large enough that a round trip is nothing beside it, and small enough that encoding it stalls nobody. */
 const PART_BYTES = 1024 * 1024;
 
+const PING: Operation<void> = {
+  kind: 'command',
+  commandName: 'ping',
+  database: 'admin',
+  retryable: false,
+  write: (writer) => void writer.bytes(encodeElements({ ping: 1 })),
+  read: () => undefined,
+};
+
 /** One part of a stream. Its errors stay in the tally until the stream ends. */
 class Part extends BulkOperation<void> {
-  protected finish(): void {}
+  /** Whether to keep the connection afterwards, and then the connection. */
+  keepsConnection = false;
+  pin: Pin | undefined;
+
+  protected finish(link: Link): void {
+    if (this.keepsConnection) this.pin = link.pin('streamBulkWrite', true);
+  }
 
   protected interrupted(error: unknown): unknown {
     return error;
@@ -77,10 +95,9 @@ class BulkStream {
     const { transaction } = this.#call;
     const running = this.#write(operations);
     if (transaction === undefined) return running;
-    const over: Promise<void> = running
-      .catch((error) => transaction.noteFailure(error))
-      .then(() => void transaction.streams.delete(over));
-    transaction.streams.add(over);
+    const forget = (): void => void transaction.streams.delete(running);
+    transaction.streams.add(running);
+    running.then(forget, forget);
     return running;
   }
 
@@ -99,7 +116,7 @@ class BulkStream {
       this.#stop(error);
     }
     closables.delete(closable);
-    if (deadline.signal?.aborted && this.#failure !== undefined) throw deadline.signal.reason;
+    if (this.#failure !== undefined) deadline.throwIfAborted();
     await this.#executing?.catch(() => undefined);
     for (let index = this.#first; index < this.#taken; index++) tally.unattempted.push(index);
     if (this.#failure === undefined) return resultOf(this.#runtime, tally, this.#call);
@@ -152,9 +169,24 @@ class BulkStream {
     const tally = this.#tally;
     const call = this.#call;
     const operation = new Part(this.#target.database, this.#target.collection, part.claim(), tally);
+    const mayBeFollowed = part.byteLength >= PART_BYTES;
+    operation.keepsConnection = mayBeFollowed && !tally.isAcknowledged && this.#bulkOptions.ordered !== false;
     await (this.#executing = execute(this.#runtime, operation, call));
+    if (operation.pin !== undefined) await this.#awaitServer(operation.pin);
     if (operation.hasStopped) this.#isStopped = true;
     await this.#onProgress?.(WriteResult.of(this.#runtime, tally), end - tally.unattempted.length);
+  }
+
+  /**
+   * Waits until the server has run an unacknowledged part, which the next one could otherwise overtake. Keeping the
+   * connection for the whole stream would do too, but would starve a source that reads through the same pool.
+   */
+  async #awaitServer(pin: Pin): Promise<void> {
+    try {
+      await execute(this.#runtime, PING, { deadline: this.#call.deadline, pin });
+    } finally {
+      pin.connection?.unpin();
+    }
   }
 
   #stop(error: unknown): void {

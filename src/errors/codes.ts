@@ -18,6 +18,7 @@ export const ErrorCode = {
   UnsatisfiableWriteConcern: 100,
   ReadConcernMajorityNotAvailableYet: 134,
   PrimarySteppedDown: 189,
+  NoSuchTransaction: 251,
   ExceededTimeLimit: 262,
   APIVersionError: 322,
   APIStrictError: 323,

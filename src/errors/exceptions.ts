@@ -145,6 +145,9 @@ export class ConnectionTimeoutException extends ConnectionException {
   }
 }
 
+/** The driver itself closed the socket, which says nothing about the server. Users see a ConnectionException. */
+export class ClosedByDriverException extends ConnectionException {}
+
 /** `timeoutMS` ran out. The last failure before that, if there was one, is the `cause`. */
 export class OperationTimeoutException extends RuntimeException {
   static {

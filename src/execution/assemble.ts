@@ -137,7 +137,7 @@ function writeSession(writer: Writer, operation: Operation<unknown>, link: Link,
   writer.bytes(session.element);
   if (transaction !== undefined) {
     identity.txnNumber = transaction.number;
-    if ((identity.startsTransaction ??= !transaction.hasStarted)) writer.bytes(START_TRANSACTION);
+    if ((identity.startsTransaction ??= transaction.sent === 'nothing')) writer.bytes(START_TRANSACTION);
     writer.bytes(NO_AUTOCOMMIT);
   } else if (isRetryableWrite(operation, link)) {
     identity.txnNumber ??= ++session.txnNumber;

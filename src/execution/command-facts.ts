@@ -18,6 +18,8 @@ export interface CommandFacts {
   hasWriteStage: boolean;
   cursorType: GetMoreSettings['type'];
   batchSize: number | undefined;
+  /** The `limit` of a `find`. */
+  limit: number | undefined;
   comment: Buffer | undefined;
   noCursorTimeout: boolean;
 }
@@ -38,6 +40,7 @@ export function factsOf(command: Buffer): CommandFacts {
       hasWriteStage: false,
       cursorType: 'plain',
       batchSize: undefined,
+      limit: undefined,
       comment: undefined,
       noCursorTimeout: false,
     };
@@ -57,6 +60,7 @@ function note(facts: CommandFacts, field: Elements): void {
   else if (field.keyIs('maxTimeMS')) facts.maxTime = [field.start, field.end];
   else if (field.keyIs('comment')) facts.comment = field.bytes.subarray(field.start, field.end);
   else if (field.keyIs('batchSize')) facts.batchSize = field.number();
+  else if (field.keyIs('limit') && facts.name === 'find') facts.limit = field.number();
   else if (field.keyIs('noCursorTimeout')) facts.noCursorTimeout = isTrue(field);
   else if (field.keyIs('awaitData') && isTrue(field)) facts.cursorType = 'awaitData';
   else if (field.keyIs('tailable') && isTrue(field) && facts.cursorType === 'plain') facts.cursorType = 'tailable';

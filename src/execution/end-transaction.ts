@@ -2,10 +2,15 @@ import { writeField } from '../bson/encoder';
 import { BsonType } from '../bson/format';
 import type { Writer } from '../bson/writer';
 import { Deadline } from '../connection/deadline';
+import { ErrorCode } from '../errors/codes';
+import { DriverException, OperationTimeoutException } from '../errors/exceptions';
 import { WriteConcern } from '../options/write-concern';
 import type { ClientSession } from '../sessions/client-session';
+import type { OperationQueue } from '../sessions/operation-queue';
+import type { ServerSession } from '../sessions/server-sessions';
 import { checkTransition, type Transaction } from '../sessions/transaction';
 import { writeWriteConcern } from './assemble';
+import { cleanUp } from './cleanup';
 import { execute } from './executor';
 import type { Link } from './link';
 import type { Operation } from './operation';
@@ -14,78 +19,129 @@ import type { Runtime } from './runtime';
 /** How long a repeated commit waits for a majority, unless the transaction's own write concern says. */
 const REPEAT_WTIMEOUT_MS = 10_000;
 
+/** Calls `commitOnce` as often as it sees fit. No other call of the session comes in between. */
+export type CommitLoop = (commitOnce: () => Promise<void>) => Promise<void>;
+
 /** Commits once the session's earlier operations are done. If one of them fails meanwhile, aborts instead. */
-export async function commit(runtime: Runtime, session: ClientSession, deadline: Deadline): Promise<void> {
+export async function commit(
+  runtime: Runtime,
+  session: ClientSession,
+  deadline: Deadline,
+  loop: CommitLoop = (commitOnce): Promise<void> => commitOnce(),
+): Promise<void> {
   checkTransition(session.state, 'commit');
   const transaction = session.transaction as Transaction;
-  const { writeConcern, maxCommitTimeMS } = transaction.settings;
-  const isRepeat = transaction.state === 'committed';
+  if (transaction.streams.size > 0) await awaitStreams(transaction, deadline);
+  let isRepeat = transaction.state === 'committed';
   transaction.state = 'committed';
-  const writeOptions = (writer: Writer, { failures }: Link): void => {
-    // An earlier attempt may have committed on a primary that is gone. Only a majority's answer can be trusted then.
-    const concern =
-      isRepeat || failures.anyButOverload
-        ? new WriteConcern(WriteConcern.MAJORITY, writeConcern.wtimeout || REPEAT_WTIMEOUT_MS, writeConcern.journal)
-        : writeConcern;
-    writeWriteConcern(writer, concern, deadline.timeoutMS);
-    if (maxCommitTimeMS !== undefined && deadline.timeoutMS === undefined) {
-      writeField(writer, 'maxTimeMS', maxCommitTimeMS, 'data', 'maxCommitTimeMS');
+  const commitOnce = async (queue: OperationQueue): Promise<void> => {
+    const { failure } = transaction;
+    transaction.isOver = true;
+    if (failure !== undefined) {
+      transaction.state = 'aborted';
+      transaction.failure = undefined;
+      await deadline.race(
+        'aborting the transaction.',
+        rollBack(runtime, session, transaction, queue, deadline.timeoutMS),
+      );
+      throw failure.error;
     }
+    // An earlier commit that was queued may have aborted it.
+    checkTransition(transaction.state, 'commit');
+    const operation = commitOperation(transaction, isRepeat, deadline.timeoutMS);
+    isRepeat = true;
+    if (transaction.sent !== 'nothing') await execute(runtime, operation, { deadline, session, queue, transaction });
   };
-  if (transaction.streams.size > 0)
-    await deadline.race('waiting for a stream of writes.', Promise.all(transaction.streams));
-  const mayFailFirst = session.turns.isBusy || transaction.failure !== undefined;
-  session.turns.run(() => (transaction.isOver = true));
-  const operation = endOperation('commit', transaction, writeOptions, () => transaction.failure === undefined);
-  const committing = execute(runtime, operation, { deadline, session, transaction });
-  if (!mayFailFirst) return await committing;
-  // Queued now, so that no later call comes between.
-  const undoing = rollBack(
-    runtime,
-    session,
-    transaction,
-    Deadline.start(deadline.timeoutMS),
-    () => transaction.failure !== undefined,
+  await session.queue.runTogether(deadline, (queue) =>
+    loop(() => commitOnce(queue)).finally(() => runtime.tracing?.endTransaction(transaction)),
   );
-  await committing;
-  if (transaction.failure === undefined) return;
-  transaction.state = 'aborted';
-  await deadline.race('aborting the transaction.', undoing);
-  throw transaction.failure.error;
+}
+
+/** The transaction stays open meanwhile, since a stream's source may be reading in it. */
+async function awaitStreams(transaction: Transaction, deadline: Deadline): Promise<void> {
+  const outcomes = await deadline.race('waiting for a stream of writes.', Promise.allSettled(transaction.streams));
+  checkTransition(transaction.state, 'commit');
+  const failed = outcomes.find((outcome) => outcome.status === 'rejected');
+  if (failed !== undefined) transaction.failure ??= { error: failed.reason };
 }
 
 /**
- * Aborts once the session's earlier operations are done, unless the server has been sent a commit or an abort by then.
- * It never rejects: the server aborts by itself in the end.
+ * Aborts once the session's earlier operations are done, unless the server has been sent a commit or an abort by then,
+ * and unpins. The command gets the whole of `timeoutMS`, however long it had to wait. It never rejects: the server
+ * aborts by itself in the end.
  */
-export async function abort(runtime: Runtime, session: ClientSession, deadline: Deadline): Promise<void> {
-  const { transaction } = session;
-  if (transaction === undefined) return;
+export function abort(
+  runtime: Runtime,
+  session: ClientSession,
+  transaction: Transaction,
+  timeoutMS: number | undefined,
+): Promise<void> {
   if (transaction.isActive) transaction.state = 'aborted';
-  session.turns.run(() => (transaction.isOver = true));
-  const aborting = rollBack(runtime, session, transaction, deadline, () => !transaction.endWasSent);
-  session.turns.run(() => transaction.unpin());
-  await aborting;
+  if (transaction.isOver && transaction.sent !== 'statements' && !session.queue.isBusy) {
+    transaction.unpin();
+    return Promise.resolve();
+  }
+  return session.queue
+    .runTogether(Deadline.start(timeoutMS), (queue) => rollBack(runtime, session, transaction, queue, timeoutMS))
+    .catch(() => undefined);
 }
 
 async function rollBack(
   runtime: Runtime,
   session: ClientSession,
   transaction: Transaction,
-  deadline: Deadline,
-  isWanted: () => boolean,
+  queue: OperationQueue,
+  timeoutMS: number | undefined,
 ): Promise<void> {
-  const writeOptions = (writer: Writer): void =>
-    writeWriteConcern(writer, transaction.settings.writeConcern, deadline.timeoutMS);
-  const operation = endOperation('abort', transaction, writeOptions, isWanted);
-  await execute(runtime, operation, { deadline, session, transaction }).catch(() => undefined);
+  transaction.isOver = true;
+  if (transaction.sent === 'statements') {
+    const { writeConcern } = transaction.settings;
+    const operation = endOperation('abort', transaction, (writer) =>
+      writeWriteConcern(writer, writeConcern, timeoutMS),
+    );
+    const call = { deadline: Deadline.start(timeoutMS), session, queue, transaction };
+    const address = transaction.pin?.server.address;
+    await execute(runtime, operation, call).catch((error: unknown) => {
+      const again = (): void => abortLater(runtime, session.serverSession, transaction, address);
+      const cameFirst = error instanceof DriverException && error.code === ErrorCode.NoSuchTransaction;
+      if (cameFirst) void transaction.lateStart?.then(again);
+      else if (transaction.sent === 'statements' && error instanceof OperationTimeoutException) again();
+    });
+  }
+  transaction.unpin();
+  runtime.tracing?.endTransaction(transaction);
+}
+
+/** An abort that nobody waits for. It names its transaction itself, since the session may have moved on or ended. */
+function abortLater(
+  runtime: Runtime,
+  { id }: ServerSession,
+  { number }: Transaction,
+  address: string | undefined,
+): void {
+  const command = { abortTransaction: 1, lsid: { id }, txnNumber: BigInt(number), autocommit: false };
+  void cleanUp(runtime, 'admin', command, { deadline: Deadline.NONE, address });
+}
+
+function commitOperation(transaction: Transaction, isRepeat: boolean, timeoutMS: number | undefined): Operation<void> {
+  const { writeConcern, maxCommitTimeMS } = transaction.settings;
+  return endOperation('commit', transaction, (writer, { failures }) => {
+    // An earlier attempt may have committed on a primary that is gone. Only a majority's answer can be trusted then.
+    const concern =
+      isRepeat || failures.anyButOverload
+        ? new WriteConcern(WriteConcern.MAJORITY, writeConcern.wtimeout || REPEAT_WTIMEOUT_MS, writeConcern.journal)
+        : writeConcern;
+    writeWriteConcern(writer, concern, timeoutMS);
+    if (maxCommitTimeMS !== undefined && timeoutMS === undefined) {
+      writeField(writer, 'maxTimeMS', maxCommitTimeMS, 'data', 'maxCommitTimeMS');
+    }
+  });
 }
 
 function endOperation(
   kind: 'commit' | 'abort',
   transaction: Transaction,
   writeOptions: (writer: Writer, link: Link) => void,
-  isWanted: () => boolean,
 ): Operation<void> {
   const commandName = `${kind}Transaction`;
   return {
@@ -93,7 +149,6 @@ function endOperation(
     commandName,
     database: 'admin',
     retryable: true,
-    isNeedless: () => !transaction.hasStarted || !isWanted(),
     write(writer, link): undefined {
       writer.header(BsonType.int32, commandName);
       writer.int32(1);

@@ -5,12 +5,15 @@ import type { ReplyHandler } from '../connection/connection';
 import { serverExceptionFrom } from '../errors/classify';
 import { ErrorCode } from '../errors/codes';
 import { DriverException, LogicException, OperationTimeoutException } from '../errors/exceptions';
+import { AsyncContext } from '../monitoring/async-context';
 import { type CommandOutcome, startCommand } from '../monitoring/command-events';
+import { type OperationQueue, WAITING_IN_QUEUE } from '../sessions/operation-queue';
+import type { ServerSession } from '../sessions/server-sessions';
 import { commandOf, type Message } from '../wire/message';
 import type { Reply } from '../wire/reply';
 import { assemble, type Identity } from './assemble';
 import { throwToCaller } from './caller-stack';
-import { attemptOf, explained, finalError } from './failure-report';
+import { attemptOf, blameFirstError, explained, finalError, noteFirstError } from './failure-report';
 import { Link } from './link';
 import { type Call, MORE, type Operation } from './operation';
 import { pause } from './pause';
@@ -30,9 +33,11 @@ import type { OperationTrace } from './tracing';
 
 /** How long the connection of an aborted call waits for its reply. Keeping it spares a new one; closing it stops the command. */
 const DRAIN_MS = 1000;
+/** The same for a transaction's first statement. If the abort overtook it, it would open a transaction that nobody ends. */
+const FIRST_STATEMENT_DRAIN_MS = 10_000;
 
 /**
- * Runs an operation: take the session's turn, select, check out, assemble, send, classify, perhaps retry.
+ * Runs an operation: wait in the session's queue, select, check out, assemble, send, classify, perhaps retry.
  * With a warm connection that is one promise and one write, and no timer unless the call has a deadline.
  */
 export function execute<T>(runtime: Runtime, operation: Operation<T>, call: Call): Promise<T> {
@@ -49,10 +54,13 @@ class Execution<T> implements ReplyHandler {
   readonly #operation: Operation<T>;
   readonly #link: Link;
   readonly #trace: OperationTrace | undefined;
-  /** Undefined once the caller has its answer. */
+  readonly #context: AsyncContext;
+  /** Undefined once the caller has its answer. A command that is still out then is being drained. */
   #resolve: ((result: T | Promise<never>) => void) | undefined;
-  #hasTurn = false;
+  /** The session's queue, while this holds it. */
+  #queue: OperationQueue | undefined;
   #stopWaiting: (() => void) | undefined;
+  #onLateReply: (() => void) | undefined;
   #identity: Identity = { txnNumber: undefined, startsTransaction: undefined };
   #deprioritized: string[] | undefined;
   #wasSent = false;
@@ -70,22 +78,20 @@ class Execution<T> implements ReplyHandler {
     this.#operation = operation;
     this.#link = new Link(runtime, call);
     this.#trace = trace;
+    this.#context = AsyncContext.capture(runtime.callsUserCode);
     this.#resolve = resolve;
   }
 
   start(): void {
-    const { session, deadline } = this.#link.call;
-    if (session === undefined) return this.#attempt();
-    if (deadline.canEnd && session.turns.isBusy) {
-      this.#stopWaiting = deadline.watch("waiting for the session's earlier operations.", (reason) =>
-        this.#reject(reason),
-      );
-    }
-    session.turns.take(() => {
+    const { session, deadline, queue = session?.queue } = this.#link.call;
+    if (queue === undefined) return this.#attempt();
+    if (deadline.canEnd && queue.isBusy)
+      this.#stopWaiting = deadline.watch(WAITING_IN_QUEUE, (reason) => this.#reject(reason));
+    queue.acquire(() => {
       this.#endWait();
-      this.#hasTurn = true;
-      if (this.#resolve === undefined || this.#operation.isNeedless?.()) this.#settle(undefined as T);
-      else this.#attempt();
+      this.#queue = queue;
+      if (this.#resolve === undefined) this.#end();
+      else this.#context.run(() => this.#attempt());
     });
   }
 
@@ -117,6 +123,8 @@ class Execution<T> implements ReplyHandler {
     if (call.session?.isReleased) throw new LogicException('The session has ended.');
     if (call.transaction?.isOver && kind !== 'commit' && kind !== 'abort')
       throw new LogicException('The transaction has ended.');
+    if (call.transaction === undefined) call.attempt?.throwIfFailed();
+    this.#operation.checkWanted?.();
     if (call.deadline.canEnd)
       call.deadline.check(() => `about to send ${JSON.stringify(this.#operation.commandName)}.`);
   }
@@ -127,8 +135,7 @@ class Execution<T> implements ReplyHandler {
     const { deadline, transaction } = call;
     const message = assemble(this.#operation, link, this.#identity);
     if (transaction !== undefined) {
-      transaction.markStarted();
-      transaction.endWasSent ||= transaction.isOver;
+      transaction.noteSent();
       link.pinTransaction();
     }
     this.#wasSent = true;
@@ -137,7 +144,7 @@ class Execution<T> implements ReplyHandler {
     if (deadline.canEnd) {
       const activity = (): string =>
         `waiting for ${connection.address} to answer ${JSON.stringify(message.commandName)}.`;
-      this.#stopWaiting = deadline.watch(activity, (reason) => this.#abandon(reason));
+      this.#stopWaiting = deadline.watch(activity, (reason) => this.#context.run(() => this.#abandon(reason)));
     }
     connection.send(
       message,
@@ -147,10 +154,20 @@ class Execution<T> implements ReplyHandler {
   }
 
   onReply(reply: Reply): void {
+    this.#context.run(() => this.#onReply(reply));
+  }
+
+  onError(error: unknown): void {
+    this.#context.run(() => this.#onError(error));
+  }
+
+  #onReply(reply: Reply): void {
     const link = this.#link;
+    const { transaction } = link.call;
     this.#endWait();
     try {
       link.gossip(reply);
+      if (transaction !== undefined && (!reply.ok || reply.hasWriteErrors)) noteFirstError(transaction, reply);
       if (this.#resolve === undefined) return this.#discard(reply);
       if (!reply.ok) return this.#onRefusal(serverExceptionFrom(reply.document()));
       this.#outcome?.succeeded(reply.decode(), now() - this.#sentAt);
@@ -163,13 +180,12 @@ class Execution<T> implements ReplyHandler {
     }
   }
 
-  onError(error: unknown): void {
+  #onError(error: unknown): void {
     const link = this.#link;
     this.#endWait();
     if (link.serverSession !== undefined) link.serverSession.dirty = true;
-    if (this.#resolve === undefined) return link.release();
     this.#publishFailure(error);
-    if (!link.call.deadline.isAbortedBy(error)) link.server.handleError(error, link.connection);
+    link.server.handleError(error, link.connection);
     this.#fail(error);
   }
 
@@ -226,6 +242,8 @@ class Execution<T> implements ReplyHandler {
     const attempt = attemptOf(this.#operation, link, this.#identity, this.#wasSent);
     for (const label of labelsFor(attempt, error, link.failures)) error.addErrorLabel(label);
     error.message += adviceFor(attempt, error);
+    if (error.code === ErrorCode.NoSuchTransaction && call.transaction?.firstError !== undefined)
+      error.message += blameFirstError(call.transaction.firstError);
     const earlier = link.failures.error;
     const failures = (link.failures = withFailure(link.failures, attempt, error, reply));
     const retries = !runtime.isClosed && mayRetry(attempt, error, failures, options);
@@ -235,7 +253,7 @@ class Execution<T> implements ReplyHandler {
       (this.#deprioritized ??= []).push(link.server.address);
     }
     link.releaseServer();
-    if (unpins(attempt.kind, error)) call.transaction?.unpin();
+    if (unpins(attempt.kind, error, retries)) call.transaction?.unpin();
     if (!retries) return this.#reject(finalError(this.#operation, link, error, earlier));
     const delay = backoffMS(error, failures.count, Math.random());
     if (delay >= call.deadline.remaining())
@@ -244,44 +262,71 @@ class Execution<T> implements ReplyHandler {
     this.#after(pause(runtime, call.deadline, delay), () => this.#attempt());
   }
 
-  /** The deadline ended while the command was out. */
+  /**
+   * The deadline ended while the command was out, and the caller is answered now. After a signal the connection waits
+   * a while for the reply, and so does the session if a later command could overtake this one to any effect.
+   * After `timeoutMS` the session goes on at once, and only the outcome of a transaction's first statement is awaited.
+   */
   #abandon(reason: unknown): void {
     const link = this.#link;
     const { call, connection } = link;
-    if (call.deadline.signal?.aborted !== true || link.isPinned) return connection.destroy(reason);
-    if (call.session !== undefined) call.session.serverSession.dirty = true;
-    connection.background = true;
-    this.#stopWaiting = startTimer(DRAIN_MS, () => connection.destroy(), 'background');
-    this.#publishFailure(reason);
+    const { transaction } = call;
+    const { kind } = this.#operation;
+    const opensTransaction = transaction !== undefined && this.#identity.startsTransaction === true;
+    const isAbort = call.deadline.isAbortedBy(reason);
+    if (!isAbort) {
+      if (!opensTransaction || transaction.pin?.connection !== undefined) return connection.destroy(reason);
+      transaction.lateStart = new Promise((resolve) => (this.#onLateReply = resolve));
+      (link.serverSession as ServerSession).dirty = true;
+    }
+    const holdsSession =
+      isAbort && this.#queue && (transaction !== undefined || (kind !== 'read' && kind !== 'getMore'));
+    const drainMS = opensTransaction ? FIRST_STATEMENT_DRAIN_MS : DRAIN_MS;
+    // Calls that wait in the session's queue hold nothing that keeps the process alive.
+    connection.background = !holdsSession;
+    this.#stopWaiting = startTimer(drainMS, () => connection.destroy(), 'background');
+    link.failures = { ...link.failures, anySent: true, anyMayHaveRun: true };
     this.#answer(this.#rejection(reason));
+    this.#publishFailure(reason);
+    if (!holdsSession) this.#releaseQueue();
   }
 
   #discard(reply: Reply): void {
     this.#link.connection.background = false;
     if (reply.ok) this.#operation.discard?.(reply, this.#link);
-    this.#link.release();
+    this.#onLateReply?.();
+    this.#end();
   }
 
   #rejection(error: unknown): Promise<never> {
-    return throwToCaller(explained(this.#operation, this.#link, error, this.#wasSent), this.#link.call.deadline);
+    return throwToCaller(explained(this.#operation, this.#link, error), this.#link.call.deadline);
   }
 
   #reject(error: unknown): void {
-    if (this.#resolve === undefined) this.#link.release();
+    if (this.#resolve === undefined) this.#end();
     else this.#settle(this.#rejection(error));
   }
 
   #settle(result: T | Promise<never>): void {
-    this.#link.release();
     this.#answer(result);
+    this.#end();
   }
 
   #answer(result: T | Promise<never>): void {
     this.#resolve?.(result);
     this.#resolve = undefined;
-    if (!this.#hasTurn) return;
-    this.#hasTurn = false;
-    this.#link.call.session?.turns.end();
+  }
+
+  /** Gives back all that the operation holds. */
+  #end(): void {
+    this.#link.release();
+    this.#releaseQueue();
+  }
+
+  #releaseQueue(): void {
+    const queue = this.#queue;
+    this.#queue = undefined;
+    queue?.release();
   }
 
   #endWait(): void {

@@ -1,6 +1,10 @@
 // What the executor makes of a failure: the facts for the retry policy, and the exception for the caller.
+import { serverExceptionFrom } from '../errors/classify';
 import { ErrorCode } from '../errors/codes';
 import { ConnectionException, type DriverException, OperationTimeoutException } from '../errors/exceptions';
+import { isRecord } from '../errors/option-names';
+import type { Transaction } from '../sessions/transaction';
+import type { Reply } from '../wire/reply';
 import { type Identity, isRetryableWrite } from './assemble';
 import type { Link } from './link';
 import type { Operation } from './operation';
@@ -40,16 +44,24 @@ export function finalError(
 }
 
 /** Tells the operation and its transaction of the failure, and gives what to throw. A signal's reason stays as it is. */
-export function explained(
-  operation: Operation<unknown>,
-  { call, failures }: Link,
-  error: unknown,
-  wasSent: boolean,
-): unknown {
-  const isAbort = call.deadline.isAbortedBy(error);
-  const known = isAbort && wasSent ? { ...failures, anySent: true, anyMayHaveRun: true } : failures;
-  const explanation = operation.explain?.(error, known) ?? error;
-  const thrown = isAbort ? error : explanation;
+export function explained(operation: Operation<unknown>, { call, failures }: Link, error: unknown): unknown {
+  const explanation = operation.explain?.(error, failures) ?? error;
+  const thrown = call.deadline.isAbortedBy(error) ? error : explanation;
   if (operation.kind !== 'cleanup') call.transaction?.noteFailure(thrown);
   return thrown;
+}
+
+/** Keeps a transaction's first error, which a server aborts it for and never mentions again. */
+export function noteFirstError(transaction: Transaction, reply: Reply): void {
+  if (transaction.isOver || transaction.firstError !== undefined) return;
+  const document = reply.document();
+  const failure = reply.ok ? (Object(document.writeErrors) as unknown[])[0] : document;
+  if (!isRecord(failure)) return;
+  const { code, message } = serverExceptionFrom(document, failure);
+  if (code !== ErrorCode.NoSuchTransaction) transaction.firstError = `(code ${code}) ${message}`;
+}
+
+/** What to add to the message of a failure that follows from a transaction's `firstError`. */
+export function blameFirstError(firstError: string): string {
+  return ` The server aborted the transaction at an earlier error, and catching that does not undo it: ${firstError}`;
 }

@@ -1,11 +1,13 @@
 import { now } from '../connection/clock';
 import type { Connection } from '../connection/connection';
+import type { PooledConnection } from '../connection/pooled-connection';
 import { isSigned, later, readClusterTime, readLogicalTime } from '../sessions/cluster-time';
 import type { ServerSession } from '../sessions/server-sessions';
+import type { Pin } from '../sessions/transaction';
 import type { ServerDescription } from '../topology/server-description';
 import type { TopologyServer } from '../topology/topology-server';
 import type { Reply } from '../wire/reply';
-import type { Call, Lease } from './operation';
+import type { Call } from './operation';
 import { type Failures, NO_FAILURES } from './retry-policy';
 import type { Runtime } from './runtime';
 
@@ -20,9 +22,7 @@ export class Link {
   failures: Failures = NO_FAILURES;
   #server: TopologyServer | undefined;
   #description: ServerDescription | undefined;
-  #connection: Connection | undefined;
-  /** Whether the connection belongs to a cursor or a transaction, and so stays out of the pool. */
-  #isPinned = false;
+  #pooled: PooledConnection | undefined;
   #implicitSession: ServerSession | undefined;
 
   constructor(runtime: Runtime, call: Call) {
@@ -42,24 +42,16 @@ export class Link {
 
   /** The current attempt's connection. Operations are called only while there is one. */
   get connection(): Connection {
-    return this.#connection as Connection;
+    return (this.#pooled as PooledConnection).connection;
   }
 
   get hasServer(): boolean {
     return this.#server !== undefined;
   }
 
-  get hasConnection(): boolean {
-    return this.#connection !== undefined;
-  }
-
-  get isPinned(): boolean {
-    return this.#isPinned;
-  }
-
   /** The session that commands run under, once there is one. */
   get serverSession(): ServerSession | undefined {
-    return this.call.session?.serverSession ?? this.call.lease?.serverSession ?? this.#implicitSession;
+    return this.call.session?.serverSession ?? this.call.cursorSession ?? this.#implicitSession;
   }
 
   useServer(server: TopologyServer): void {
@@ -68,45 +60,43 @@ export class Link {
     this.#description = server.description;
   }
 
-  useConnection(connection: Connection, isPinned: boolean): void {
-    this.#connection = connection;
-    this.#isPinned = isPinned;
+  useConnection(pooled: PooledConnection): void {
+    this.#pooled = pooled;
   }
 
   /** The session for a command that is about to be sent. An implicit one is taken only now, so that few are needed. */
   useSession(): ServerSession | undefined {
     let session = this.serverSession;
     if (session === this.#implicitSession && !this.connection.supportsSessions) return undefined;
-    if (session === undefined && this.call.lease === undefined) {
+    if (session === undefined && this.call.pin === undefined) {
       session = this.#implicitSession = this.runtime.sessionPool.acquire();
     }
     if (session !== undefined) session.lastUse = now();
     return session;
   }
 
-  /** Binds the transaction to its mongos, or behind a load balancer to its connection. */
+  /** Binds the transaction to its mongos, or behind a load balancer to its connection, unless that is a cursor's. */
   pinTransaction(): void {
-    const { transaction } = this.call;
-    const { server, connection } = this;
-    if (transaction === undefined || transaction.pin !== undefined) return;
-    if (this.description.type === 'Mongos') transaction.pin = { server, connection: undefined };
-    else if (this.description.type === 'LoadBalancer')
-      transaction.pin = { server, connection: this.#pin(connection, 'transaction') };
+    const { transaction, pin } = this.call;
+    const { type } = this.description;
+    if (transaction === undefined || transaction.pin !== undefined || pin !== undefined) return;
+    if (type === 'Mongos' || type === 'LoadBalancer') transaction.pin = this.pin('transaction');
   }
 
-  /** Hands a new cursor what its getMores need. `releaseLease` gives it back. */
-  lease(): Lease {
-    const { server } = this;
-    const serverSession = this.#implicitSession;
+  /**
+   * Where later commands must go to follow this one. With `keepsConnection` the caller becomes the connection's owner,
+   * unless a transaction is that already, and must `unpin` it.
+   */
+  pin(purpose: string, keepsConnection: boolean = this.description.type === 'LoadBalancer'): Pin {
+    const pooled = keepsConnection && this.#pooled?.state === 'checkedOut' ? this.#pooled : undefined;
+    return { server: this.server, connection: pooled?.pin(purpose) };
+  }
+
+  /** Hands the implicit session, if there is one, to a new cursor, which must release it. */
+  takeImplicitSession(): ServerSession | undefined {
+    const session = this.#implicitSession;
     this.#implicitSession = undefined;
-    const needsPin = this.description.type === 'LoadBalancer' && !this.#isPinned;
-    return { server, serverSession, connection: needsPin ? this.#pin(this.connection, 'cursor') : undefined };
-  }
-
-  #pin(connection: Connection, purpose: string): Connection {
-    this.#isPinned = true;
-    connection.purpose = purpose;
-    return connection;
+    return session;
   }
 
   /** Takes the times and the recovery token from any reply, failed or not. */
@@ -136,11 +126,11 @@ export class Link {
   /** Ends an attempt. */
   releaseServer(): void {
     const server = this.#server;
-    const connection = this.#connection;
-    this.#server = this.#connection = undefined;
+    const pooled = this.#pooled;
+    this.#server = this.#pooled = undefined;
     if (server === undefined) return;
     server.operationCount--;
-    if (connection !== undefined && !this.#isPinned) server.pool.checkIn(connection);
+    pooled?.release();
   }
 
   /** Ends the operation. */
@@ -149,10 +139,4 @@ export class Link {
     if (this.#implicitSession !== undefined) this.runtime.sessionPool.release(this.#implicitSession);
     this.#implicitSession = undefined;
   }
-}
-
-/** Gives back what a cursor kept. */
-export function releaseLease(runtime: Runtime, { server, connection, serverSession }: Lease): void {
-  if (connection !== undefined) server.pool.checkIn(connection);
-  if (serverSession !== undefined) runtime.sessionPool.release(serverSession);
 }

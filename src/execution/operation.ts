@@ -4,8 +4,10 @@ import type { ReadConcern } from '../options/read-concern';
 import type { ReadPreference } from '../options/read-preference';
 import type { WriteConcern } from '../options/write-concern';
 import type { ClientSession } from '../sessions/client-session';
+import type { OperationQueue } from '../sessions/operation-queue';
 import type { ServerSession } from '../sessions/server-sessions';
 import type { Pin, Transaction } from '../sessions/transaction';
+import type { TransactionAttempt } from '../sessions/transaction-attempt';
 import type { DocumentSequence } from '../wire/message';
 import type { Reply } from '../wire/reply';
 import type { Link } from './link';
@@ -17,20 +19,23 @@ export type OperationKind = 'read' | 'write' | 'command' | 'getMore' | 'commit' 
 /** What `read` returns when the operation has another command to send. */
 export const MORE = Symbol('more');
 
-/** What an open cursor keeps from the command that opened it. */
-export interface Lease extends Pin {
-  /** The implicit session, if the caller gave none. */
-  readonly serverSession: ServerSession | undefined;
-}
-
 /** How one call is to run: the caller's options, with what they inherit filled in. */
 export interface Call {
   readonly deadline: Deadline;
   readonly session?: ClientSession;
+  /** The caller's Session. Whatever may still send in it holds this, since a Session that is collected ends. */
+  readonly sessionOwner?: object;
+  /** Where it waits for the session's earlier operations, if not in the session's own queue. */
+  readonly queue?: OperationQueue;
   readonly transaction?: Transaction;
+  /** The attempt of `withTransaction` that made the call. */
+  readonly attempt?: TransactionAttempt;
   /** The one server to use. */
   readonly address?: string;
-  readonly lease?: Lease;
+  /** Where a cursor or a stream of writes must go on. It comes before the transaction's. */
+  readonly pin?: Pin;
+  /** The implicit session that a cursor was opened in. */
+  readonly cursorSession?: ServerSession;
   /** Undefined for the primary, with no `$readPreference`. */
   readonly readPreference?: ReadPreference;
   readonly readConcern?: ReadConcern;
@@ -61,8 +66,8 @@ export interface Operation<T> {
   /** Whether `read` takes a reply with a write concern error, once no retry is left. */
   readonly readsWriteConcernError?: boolean;
 
-  /** Whether, by the time its turn comes, there is nothing to send. It then resolves to undefined. */
-  isNeedless?(): boolean;
+  /** Throws if the command is no longer wanted. Called before each attempt. */
+  checkWanted?(): void;
   /** Appends the command's own fields, name first. Called once for each attempt. */
   write(writer: Writer, link: Link): DocumentSequence | undefined;
   /** The result, from a reply with `ok: 1`. */

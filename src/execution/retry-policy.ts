@@ -189,8 +189,10 @@ export function deprioritizes(error: DriverException, isSharded: boolean, option
   return isSharded || (options.enableOverloadRetargeting && error.hasErrorLabel(ErrorLabel.SystemOverloadedError));
 }
 
-/** Whether a transaction must let go of its mongos or its connection. */
-export function unpins(kind: OperationKind, error: DriverException): boolean {
-  const label = kind === 'commit' ? ErrorLabel.UnknownTransactionCommitResult : ErrorLabel.TransientTransactionError;
-  return kind === 'abort' || error.hasErrorLabel(label) || error.hasErrorLabel(ErrorLabel.TransientTransactionError);
+/** Whether a transaction must let go of its mongos or its connection. Only a commit or an abort can go on elsewhere. */
+export function unpins(kind: OperationKind, error: DriverException, willRetry: boolean): boolean {
+  if (kind === 'abort') return true;
+  const isTransient = error.hasErrorLabel(ErrorLabel.TransientTransactionError);
+  if (kind === 'commit') return isTransient || error.hasErrorLabel(ErrorLabel.UnknownTransactionCommitResult);
+  return isTransient && !willRetry;
 }

@@ -1,4 +1,5 @@
 import { now } from '../connection/clock';
+import { PooledConnection } from '../connection/pooled-connection';
 import { ConnectionException } from '../errors/exceptions';
 import { PRIMARY } from '../options/read-preference';
 import type { Criteria } from '../topology/selection';
@@ -15,10 +16,12 @@ export function route(
   deprioritized: readonly string[] | undefined,
 ): Promise<void> | undefined {
   const { call, runtime } = link;
-  const pin = call.transaction?.pin ?? call.lease;
+  // A cursor that was opened in a transaction has no connection of its own, and goes on through the transaction's.
+  const shared = call.transaction?.pin;
+  const pin = call.pin === undefined || (call.pin.connection === undefined && shared?.connection) ? shared : call.pin;
   if (pin?.connection !== undefined) {
     link.useServer(pin.server);
-    link.useConnection(pin.connection, true);
+    link.useConnection(pin.connection.use());
     return undefined;
   }
   const criteria: Criteria = {
@@ -35,7 +38,7 @@ export function route(
     link.useServer(server);
     const connection = server.pool.tryCheckOut(purpose);
     if (connection !== undefined) {
-      link.useConnection(connection, false);
+      link.useConnection(new PooledConnection(server.pool, connection));
       return undefined;
     }
   } else if (runtime.isClosed) {
@@ -54,5 +57,6 @@ async function waitForRoute(link: Link, criteria: Criteria, purpose: string): Pr
       ? deadline
       : deadline.endingBy(now() + limit, `serverSelectionTimeoutMS (${limit} ms)`);
   if (!link.hasServer) link.useServer(await topology.select(criteria, deadline));
-  link.useConnection(await link.server.pool.checkOut(checkoutDeadline, purpose), false);
+  const { pool } = link.server;
+  link.useConnection(new PooledConnection(pool, await pool.checkOut(checkoutDeadline, purpose)));
 }

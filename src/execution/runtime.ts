@@ -3,13 +3,14 @@ import { Connector } from '../connection/connector';
 import { LogicException } from '../errors/exceptions';
 import { EventHub } from '../monitoring/event-hub';
 import type { Settings } from '../options/settings';
+import type { ClientSession } from '../sessions/client-session';
 import type { ClusterTime } from '../sessions/cluster-time';
-import { type ServerSession, ServerSessionPool } from '../sessions/server-sessions';
+import { ServerSessionPool } from '../sessions/server-sessions';
 import { Topology } from '../topology/topology';
 import type { Deadline } from '../connection/deadline';
 import { Tracing } from './tracing';
 
-/** Something that close() must end: an open cursor, an open transaction, a pause before a retry. */
+/** Something that close() must end: an open cursor, a stream of writes, a pause before a retry. */
 export interface Closable {
   /** Never rejects. */
   shutDown(deadline: Deadline): Promise<void> | void;
@@ -24,17 +25,19 @@ export class Runtime {
   readonly connector: Connector;
   readonly topology: Topology;
   readonly sessionPool: ServerSessionPool;
-  /** The server sessions that explicit sessions hold. */
-  readonly explicitSessions = new Set<ServerSession>();
+  /** The explicit sessions that have not given their server sessions back. */
+  readonly sessions = new Set<ClientSession>();
   readonly closables = new Set<Closable>();
   /** The encoded Stable API fields. */
   readonly serverApi: Buffer | undefined;
   /** The latest that any server has sent. */
   clusterTime: ClusterTime | undefined;
   isClosed = false;
+  readonly #hasCallbacks: boolean;
 
   constructor(settings: Settings) {
-    const { logger, serverApi, tracing } = settings.driverOptions;
+    const { logger, serverApi, tracing, oidcCallback, awsCredentialProvider, resolver } = settings.driverOptions;
+    this.#hasCallbacks = (logger ?? oidcCallback ?? awsCredentialProvider ?? resolver ?? tracing) !== undefined;
     this.settings = settings;
     this.hub = new EventHub(logger);
     this.tracing = Tracing.of(tracing, this.hub);
@@ -42,6 +45,12 @@ export class Runtime {
     this.topology = new Topology(settings, this.hub, this.connector);
     this.sessionPool = new ServerSessionPool(() => this.topology.description.logicalSessionTimeoutMinutes);
     this.serverApi = serverApi && encodeElements(serverApi.bsonSerialize());
+  }
+
+  /** Whether an operation may come to call a subscriber, a logger or another of the user's functions. */
+  get callsUserCode(): boolean {
+    const { hub } = this;
+    return this.#hasCallbacks || hub.wantsCommands || hub.wantsPool || hub.wantsSelection;
   }
 
   checkOpen(): void {

@@ -3,17 +3,19 @@ import type { Writer } from '../bson/writer';
 import { startTimer } from '../connection/clock';
 import { Deadline } from '../connection/deadline';
 import { ErrorCode } from '../errors/codes';
-import { DriverException } from '../errors/exceptions';
+import { DriverException, LogicException } from '../errors/exceptions';
+import { AsyncContext } from '../monitoring/async-context';
 import type { ClientSession } from '../sessions/client-session';
-import type { Transaction } from '../sessions/transaction';
+import { Once } from '../sessions/once';
+import type { ServerSession } from '../sessions/server-sessions';
+import type { Pin, Transaction } from '../sessions/transaction';
 import { type CursorReply, readCursor } from '../wire/cursor-reply';
 import { serverTimeMS } from './assemble';
 import { type BatchMeasure, isFullFirstBatch, measure, nextBatchSize } from './batch-sizing';
+import { cleanUp } from './cleanup';
 import { execute } from './executor';
-import { tidy } from './housekeeping';
-import { type Link, releaseLease } from './link';
-import { Once } from './once';
-import type { Lease, Operation } from './operation';
+import type { Link } from './link';
+import type { Call, Operation } from './operation';
 import { type Closable, closedError, type Runtime } from './runtime';
 
 /** How a cursor is read after its first batch. */
@@ -27,13 +29,16 @@ export interface GetMoreSettings {
   readonly noCursorTimeout?: boolean;
 }
 
+/** How long a kill waits for the getMore on its pinned connection. A server holds one for a second by default. */
+const GET_MORE_WAIT_MS = 1500;
+
 const abandoned = new FinalizationRegistry<[ServerCursor, number | undefined]>(
   ([cursor, timeoutMS]) => void cursor.kill(Deadline.start(timeoutMS)),
 );
 
 /** A cursor that is open on a server. It knows nothing of the Cursor that reads it, so that one can be collected. */
 export class ServerCursor implements Closable {
-  /** Zero once the server has no more. */
+  /** Zero once the server has no more to give. */
   id: bigint;
   /** Why it was killed, when its reader did not ask for that. */
   interruption: { readonly reason: unknown } | undefined;
@@ -45,37 +50,49 @@ export class ServerCursor implements Closable {
   readonly #collection: string;
   readonly #session: ClientSession | undefined;
   readonly #transaction: Transaction | undefined;
-  readonly #lease: Lease;
+  /** What each of its commands needs to find the cursor. It owns the connection and the implicit session in there. */
+  readonly #binding: { readonly pin: Pin; readonly cursorSession?: ServerSession; readonly sessionOwner?: object };
   readonly #stops: (() => void)[] = [];
+  /** Zero once the server has freed the cursor. */
+  #serverId: bigint;
   #unread: number;
   #last: BatchMeasure | undefined;
-  /** Resolves when the getMore under way is over. */
-  #pending: Promise<void> | undefined;
+  /** Answers the reader of the getMore that is under way, without waiting for the server. */
+  #endRead: ((reason: unknown) => void) | undefined;
   readonly #ending = new Once();
 
   constructor(link: Link, first: CursorReply, settings: GetMoreSettings) {
     const { runtime, call } = link;
     const dot = first.namespace.indexOf('.');
-    this.id = first.id;
+    this.id = this.#serverId = first.id;
     this.#runtime = runtime;
     this.#settings = settings;
     this.#database = first.namespace.slice(0, dot);
     this.#collection = first.namespace.slice(dot + 1);
     this.#session = call.session;
     this.#transaction = call.transaction;
-    this.#unread = settings.limit && settings.batchSize ? settings.limit : Infinity;
+    this.#unread = settings.limit && (settings.batchSize || settings.type !== 'plain') ? settings.limit : Infinity;
     this.isLong = settings.type === 'plain' && !settings.batchSize && isFullFirstBatch(measure(first));
-    this.#count(first);
-    this.#lease = link.lease();
+    this.#note(first);
+    this.#binding = {
+      pin: link.pin('cursor'),
+      cursorSession: link.takeImplicitSession(),
+      sessionOwner: call.sessionOwner,
+    };
     runtime.closables.add(this);
-    const { signal, timeoutMS } = call.deadline;
-    if (signal !== undefined) {
-      const onAbort = (reason: unknown): void => void this.#interrupt(reason, Deadline.start(timeoutMS));
-      this.#stops.push(Deadline.start(undefined, signal).watch('reading a cursor.', onAbort));
+    call.session?.cursors.add(this);
+    const { timeoutMS } = call.deadline;
+    const signals = call.deadline.withTimeout(undefined);
+    if (signals.canEnd) {
+      const context = AsyncContext.capture(runtime.callsUserCode);
+      const onAbort = (reason: unknown): void =>
+        void context.run(() => this.#interrupt(reason, Deadline.start(timeoutMS)));
+      this.#stops.push(signals.watch('reading a cursor.', onAbort));
     }
     if (settings.noCursorTimeout) this.#keepSessionAlive(this.#stops.length);
     // Its reply came while close() was ending the others.
     if (runtime.isClosed) void this.shutDown(Deadline.NONE);
+    else if (this.id === 0n) void this.kill(Deadline.start(timeoutMS));
   }
 
   /** The next batch. One call at a time. */
@@ -89,29 +106,27 @@ export class ServerCursor implements Closable {
       retryable: false,
       purpose: this.#settings.type === 'changeStream' ? 'change stream' : 'cursor',
       omitsMaxTime: true,
+      checkWanted: () => {
+        // In a transaction the kill is queued behind, and a failure here would stop a commit that is waiting.
+        if (this.#ending.hasBegun && this.#transaction === undefined) throw cursorClosedError();
+      },
       write: (writer, link) => this.#writeGetMore(writer, link),
-      read: readCursor,
+      read: (reply) => this.#note(readCursor(reply)),
+      discard: (reply) => void (this.#serverId = readCursor(reply).id),
     };
-    // Set first, since a subscriber may kill the cursor from inside `execute`.
-    let done!: () => void;
-    this.#pending = new Promise((resolve) => (done = resolve));
     try {
-      const next = await execute(this.#runtime, operation, {
-        deadline,
-        session,
-        transaction: session?.join(),
-        lease: this.#lease,
+      const call: Call = { deadline, session, transaction: session?.join(), ...this.#binding };
+      if (call.pin?.connection === undefined) return await execute(this.#runtime, operation, call);
+      return await new Promise((resolve, reject) => {
+        this.#endRead = reject;
+        execute(this.#runtime, operation, call).then(resolve, reject);
       });
-      this.#count(next);
-      this.id = next.id;
-      return next;
     } catch (error) {
-      if (error instanceof DriverException && error.code === ErrorCode.CursorNotFound) this.id = 0n;
+      if (error instanceof DriverException && error.code === ErrorCode.CursorNotFound) this.id = this.#serverId = 0n;
       throw this.interruption ? this.interruption.reason : error;
     } finally {
-      this.#pending = undefined;
-      done();
-      if (this.id === 0n) void this.kill(deadline);
+      this.#endRead = undefined;
+      if (this.id === 0n) void this.kill(Deadline.start(deadline.timeoutMS));
     }
   }
 
@@ -135,31 +150,37 @@ export class ServerCursor implements Closable {
   }
 
   async #kill(deadline: Deadline): Promise<void> {
-    const lease = this.#lease;
-    const pending = this.#pending;
+    const { pin, cursorSession } = this.#binding;
+    const pooled = pin.connection;
     // The stack of a signal's reason may hold the reader, and the registry would then keep both for ever.
     abandoned.unregister(this);
     for (const stop of this.#stops) stop();
-    // Behind a load balancer the cursor dies with its connection, and a getMore leaves no other way to reach it.
-    if (pending !== undefined) lease.connection?.destroy();
-    if (this.id !== 0n && lease.connection?.closed !== true) {
-      const command = { killCursors: this.#collection, cursors: [this.id] };
-      await tidy(this.#runtime, this.#database, command, { deadline, lease, ...this.#sessionForKill() });
+    // Behind a load balancer only its own connection reaches the cursor, and the cursor dies with that connection.
+    if (pooled?.state === 'pinnedInUse') {
+      this.#endRead?.(cursorClosedError());
+      await pooled.released(Math.min(GET_MORE_WAIT_MS, deadline.remaining()));
+      if (deadline.timeoutMS) deadline = Deadline.start(deadline.timeoutMS);
     }
-    const release = (): void => {
-      this.#runtime.closables.delete(this);
-      releaseLease(this.#runtime, lease);
-    };
-    if (pending === undefined) release();
-    else void pending.then(release);
+    // A transaction's end frees its cursors.
+    if (this.#serverId !== 0n && pooled?.connection.closed !== true && this.#transaction?.isActive !== false) {
+      const command = { killCursors: this.#collection, cursors: [this.#serverId] };
+      await cleanUp(this.#runtime, this.#database, command, { deadline, ...this.#binding, ...this.#sessionForKill() });
+    }
+    this.#runtime.closables.delete(this);
+    this.#session?.cursors.delete(this);
+    if (cursorSession !== undefined) this.#runtime.sessionPool.release(cursorSession);
+    pooled?.unpin();
   }
 
-  /** The explicit session, unless it would make the kill wait, or join a transaction that the cursor is no part of. */
-  #sessionForKill(): { session?: ClientSession; transaction?: Transaction } {
+  /**
+   * In a transaction the kill waits in the session's queue, since killing a getMore would abort the transaction.
+   * Otherwise it leaves the explicit session out if that would make it wait, or join a transaction.
+   */
+  #sessionForKill(): Pick<Call, 'session' | 'transaction'> {
     const session = this.#session;
-    if (session === undefined || session.hasEnded || session.turns.isBusy) return {};
-    if (session.transaction?.isActive !== true) return { session };
-    return session.transaction === this.#transaction ? { session, transaction: this.#transaction } : {};
+    if (this.#transaction !== undefined) return { session, transaction: this.#transaction };
+    if (session === undefined || session.hasEnded || session.queue.isBusy || session.transaction?.isActive) return {};
+    return { session };
   }
 
   #writeGetMore(writer: Writer, link: Link): undefined {
@@ -167,7 +188,7 @@ export class ServerCursor implements Closable {
     const roundTripMS = link.server.description.roundTripTime ?? link.connection.handshakeMS;
     const batchSize = this.isLong && this.#last ? nextBatchSize(this.#last, roundTripMS) : this.#settings.batchSize;
     writer.header(BsonType.int64, 'getMore');
-    writer.int64(this.id);
+    writer.int64(this.#serverId);
     writer.header(BsonType.string, 'collection');
     writer.string(this.#collection);
     if (batchSize) {
@@ -181,22 +202,31 @@ export class ServerCursor implements Closable {
     if (comment !== undefined) writer.bytes(comment);
   }
 
-  #count(reply: CursorReply): void {
-    if (reply.id === 0n || (this.#unread === Infinity && !this.isLong)) return;
+  /** Takes note of a batch. A server leaves a tailable cursor open at its limit, and never sends more. */
+  #note(reply: CursorReply): CursorReply {
+    this.id = this.#serverId = reply.id;
+    if (reply.id === 0n || (this.#unread === Infinity && !this.isLong)) return reply;
     this.#last = measure(reply);
     this.#unread -= this.#last.count;
+    if (this.#unread <= 0 && this.#settings.type !== 'plain') this.id = 0n;
+    return reply;
   }
 
   /** A server ends a cursor with its session, whatever `noCursorTimeout` says. */
   #keepSessionAlive(slot: number): void {
-    const serverSession = this.#session?.serverSession ?? this.#lease.serverSession;
+    const serverSession = this.#session?.serverSession ?? this.#binding.cursorSession;
     const minutes = this.#runtime.topology.description.logicalSessionTimeoutMinutes ?? 30;
     if (serverSession === undefined) return;
     const refresh = (): void => {
-      const call = { deadline: Deadline.NONE, address: this.#lease.server.address };
-      void tidy(this.#runtime, 'admin', { refreshSessions: [{ id: serverSession.id }] }, call);
+      const call = { deadline: Deadline.NONE, address: this.#binding.pin.server.address };
+      void cleanUp(this.#runtime, 'admin', { refreshSessions: [{ id: serverSession.id }] }, call);
       this.#keepSessionAlive(slot);
     };
     this.#stops[slot] = startTimer(Math.max(minutes * 10_000, 1000), refresh, 'background');
   }
+}
+
+/** The exception for reading a cursor after `close()`. */
+export function cursorClosedError(): LogicException {
+  return new LogicException('The cursor has been closed.');
 }

@@ -11,17 +11,10 @@ import type { Link } from './link';
 import type { Call, Operation } from './operation';
 import { commandAttributes, operationAttributes, payloadAttributes } from './span-attributes';
 
-/** A transaction's span ends with the last of the commits and aborts that are under way. */
-interface TransactionTrace {
-  readonly span: Span | undefined;
-  endings: number;
-  hasEnded: boolean;
-}
-
 /** One Manager's OpenTelemetry spans: commands within operations, within transactions or the caller's span. */
 export class Tracing {
   readonly #tracer: Tracer;
-  readonly #transactions = new WeakMap<Transaction, TransactionTrace>();
+  readonly #transactions = new WeakMap<Transaction, { readonly span: Span | undefined; hasEnded: boolean }>();
 
   private constructor(tracer: Tracer) {
     this.#tracer = tracer;
@@ -35,21 +28,24 @@ export class Tracing {
 
   startTransaction(transaction: Transaction): void {
     const span = this.#tracer.start('transaction', {}, this.#tracer.contextUnder(undefined));
-    this.#transactions.set(transaction, { span, endings: 0, hasEnded: false });
+    this.#transactions.set(transaction, { span, hasEnded: false });
+  }
+
+  /** Only the first call counts. A commit that is repeated later still finds its parent. */
+  endTransaction(transaction: Transaction): void {
+    const trace = this.#transactions.get(transaction);
+    if (trace === undefined || trace.hasEnded) return;
+    trace.hasEnded = true;
+    this.#tracer.end(trace.span);
   }
 
   /** Calls `run` at once, and keeps the operation's span open until its promise settles. */
   async trace<T>(operation: Operation<T>, call: Call, run: (trace?: OperationTrace) => Promise<T>): Promise<T> {
     const { kind } = operation;
     // Ending and refreshing sessions is the driver's own business.
-    if (kind === 'cleanup' && call.lease === undefined) return await run();
+    if (kind === 'cleanup' && call.pin === undefined) return await run();
     const transaction = call.transaction && this.#transactions.get(call.transaction);
-    const ending = kind === 'commit' || kind === 'abort' ? transaction : undefined;
     const trace = new OperationTrace(this.#tracer, operation, transaction?.span);
-    if (ending !== undefined) ending.endings++;
-    if (operation.isNeedless === undefined) trace.start();
-    // An abort is often queued just in case, and only its turn shows whether it does anything.
-    else call.session?.turns.run(() => operation.isNeedless?.() || trace.start());
     try {
       return await run(trace);
     } catch (error) {
@@ -57,10 +53,6 @@ export class Tracing {
       throw error;
     } finally {
       trace.end();
-      if (ending !== undefined && --ending.endings === 0 && !ending.hasEnded) {
-        ending.hasEnded = true;
-        this.#tracer.end(ending.span);
-      }
     }
   }
 }
@@ -69,30 +61,22 @@ export class Tracing {
 export class OperationTrace {
   readonly #tracer: Tracer;
   readonly #operation: Operation<unknown>;
-  /** Taken during the call, since the later steps run in a socket's or another caller's context. */
-  readonly #context: unknown;
-  #hasStarted = false;
+  readonly #span: Span | undefined;
+  /** Taken during the call, since the later steps may run in a socket's or another caller's context. */
+  readonly #commandContext: unknown;
   #isSensitive = false;
-  #span: Span | undefined;
-  #commandContext: unknown;
   #command: Span | undefined;
 
   constructor(tracer: Tracer, operation: Operation<unknown>, parent: Span | undefined) {
+    const context = tracer.contextUnder(parent);
+    const attributes = operationAttributes(operation);
     this.#tracer = tracer;
     this.#operation = operation;
-    this.#context = tracer.contextUnder(parent);
-  }
-
-  start(): void {
-    if (this.#hasStarted) return;
-    this.#hasStarted = true;
-    const attributes = operationAttributes(this.#operation);
-    this.#span = this.#tracer.start(attributes['db.operation.summary'], attributes, this.#context);
-    this.#commandContext = this.#tracer.contextUnder(this.#span, this.#context);
+    this.#span = tracer.start(attributes['db.operation.summary'], attributes, context);
+    this.#commandContext = tracer.contextUnder(this.#span, context);
   }
 
   fail(error: unknown): void {
-    this.start();
     this.#tracer.recordFailure(this.#span, error, this.#isSensitive);
   }
 

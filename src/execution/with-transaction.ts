@@ -1,9 +1,13 @@
 import { now } from '../connection/clock';
-import { Deadline } from '../connection/deadline';
+import type { Deadline } from '../connection/deadline';
 import { ErrorCode } from '../errors/codes';
 import { DriverException, OperationTimeoutException } from '../errors/exceptions';
 import { ErrorLabel } from '../errors/labels';
 import type { ClientSession } from '../sessions/client-session';
+import type { Transaction } from '../sessions/transaction';
+import { TransactionAttempt } from '../sessions/transaction-attempt';
+import { abort, commit } from './end-transaction';
+import { blameFirstError } from './failure-report';
 import { pause } from './pause';
 import type { Runtime } from './runtime';
 
@@ -14,75 +18,119 @@ const BACKOFF_MAX_MS = 500;
 /** A commit can fail with no I/O at all, and repeating it at once would starve the event loop. */
 const COMMIT_PAUSE_MS = 5;
 
-/** The steps of one transaction. */
-interface TransactionSteps<T> {
-  start(): void;
-  run(): T | Promise<T>;
-  commit(): Promise<void>;
-  /** Never rejects. */
-  abort(): Promise<void>;
-}
-
 /** The Convenient API for Transactions: runs and commits, again as long as the error's labels and the time allow. */
 export async function withTransaction<T>(
   runtime: Runtime,
   session: ClientSession,
   deadline: Deadline,
-  steps: TransactionSteps<T>,
+  start: () => Transaction,
+  callback: () => T | Promise<T>,
 ): Promise<T> {
   const window =
     deadline.timeoutMS === undefined ? deadline.endingBy(now() + RETRY_WINDOW_MS, "withTransaction's 120 s") : deadline;
-  for (let attempt = 1; ; attempt++) {
-    deadline.check('about to start a transaction.');
-    steps.start();
-    try {
-      const result = await runOrAbort(session, deadline, steps);
-      if (session.transaction?.isActive) await commitUntilKnown(runtime, window, steps);
-      return result;
-    } catch (error) {
-      // A commit that was never sent would leave the transaction holding its locks.
-      const { transaction } = session;
-      if (transaction?.state === 'committed' && !transaction.endWasSent) void steps.abort();
-      if (deadline.isAbortedBy(error)) throw error;
-      if (!hasLabel(error, ErrorLabel.TransientTransactionError) || error instanceof OperationTimeoutException)
-        throw error;
-      const delay = Math.random() * Math.min(BACKOFF_INITIAL_MS * 1.5 ** attempt, BACKOFF_MAX_MS);
-      if (delay >= window.remaining()) throw window.timeoutAfter('retrying a transaction', error);
-      await pause(runtime, Deadline.start(undefined, deadline.signal), delay);
-    }
-  }
-}
-
-async function runOrAbort<T>(session: ClientSession, { signal }: Deadline, steps: TransactionSteps<T>): Promise<T> {
-  const running = (async (): Promise<T> => steps.run())();
+  /** The error that the callback last caught, although it had ended the transaction. */
+  let swallowed: string | undefined;
   try {
-    return await Deadline.start(undefined, signal).race('running a transaction.', running);
+    for (let count = 1; ; count++) {
+      deadline.check('about to start a transaction.');
+      const transaction = start();
+      try {
+        return await runAttempt(runtime, session, transaction, deadline, window, callback);
+      } catch (error) {
+        if (deadline.isAbortedBy(error) || error instanceof OperationTimeoutException) throw error;
+        const isAftermath = error instanceof DriverException && error.code === ErrorCode.NoSuchTransaction;
+        if (!isTimeout(error)) swallowed = isAftermath ? transaction.firstError : undefined;
+        if (!hasLabel(error, ErrorLabel.TransientTransactionError)) throw error;
+        const delay = Math.random() * Math.min(BACKOFF_INITIAL_MS * 1.5 ** count, BACKOFF_MAX_MS);
+        if (delay >= window.remaining()) throw window.timeoutAfter('retrying a transaction', error);
+        await pause(runtime, deadline.withTimeout(undefined), delay);
+      }
+    }
   } catch (error) {
-    // The callback may still be running. Until it and the rollback are done, its calls must not slip out of the transaction.
-    session.isRollingBack = true;
-    const rollback = session.transaction?.isActive ? steps.abort() : undefined;
-    const settled = Promise.allSettled([running, rollback]).then(() => void (session.isRollingBack = false));
-    if (!signal?.aborted) await settled;
+    // Time can run out at any step of the last attempt, and that step knows nothing of why there were so many.
+    if (swallowed !== undefined && error instanceof DriverException && !deadline.isAbortedBy(error))
+      addToMessage(error, blameFirstError(swallowed));
     throw error;
   }
 }
 
-async function commitUntilKnown(runtime: Runtime, window: Deadline, steps: TransactionSteps<unknown>): Promise<void> {
-  for (;;) {
-    try {
-      return await steps.commit();
-    } catch (error) {
-      const hasEnded = error instanceof OperationTimeoutException || window.isAbortedBy(error);
-      if (
-        !hasLabel(error, ErrorLabel.UnknownTransactionCommitResult) ||
-        hasEnded ||
-        error.code === ErrorCode.MaxTimeMSExpired
-      )
-        throw error;
-      if (window.remaining() <= 0) throw window.timeoutAfter('retrying a commit', error);
-      await pause(runtime, Deadline.start(undefined, window.signal), COMMIT_PAUSE_MS);
+/** Runs the callback and commits, or else rolls back. Whatever a failed attempt has begun is refused from then on. */
+async function runAttempt<T>(
+  runtime: Runtime,
+  session: ClientSession,
+  first: Transaction,
+  deadline: Deadline,
+  window: Deadline,
+  callback: () => T | Promise<T>,
+): Promise<T> {
+  const attempt = new TransactionAttempt(session.key);
+  const signals = deadline.withTimeout(undefined);
+  let committing: Transaction | undefined;
+  try {
+    const result = await signals.race(
+      'running a transaction.',
+      attempt.run(async () => callback()),
+    );
+    // The callback may have ended its transaction, and even started another.
+    const transaction = session.transaction ?? first;
+    if (transaction.isActive) {
+      committing = transaction;
+      await commit(runtime, session, deadline, (commitOnce) => commitUntilKnown(runtime, window, attempt, commitOnce));
+    } else if (transaction.failure !== undefined) throw transaction.failure.error;
+    attempt.end('succeeded');
+    return result;
+  } catch (error) {
+    attempt.end('failed');
+    const transaction = committing ?? session.transaction;
+    // Even a transaction that is called committed holds its locks, if the commit was never sent.
+    if (transaction !== undefined && transaction.sent !== 'end') {
+      const rollback = attempt.run(() => abort(runtime, session, transaction, deadline.timeoutMS));
+      if (committing === undefined && !signals.abortedSignal) await signals.race('aborting a transaction.', rollback);
     }
+    throw error;
   }
+}
+
+async function commitUntilKnown(
+  runtime: Runtime,
+  window: Deadline,
+  attempt: TransactionAttempt,
+  commitOnce: () => Promise<void>,
+): Promise<void> {
+  try {
+    for (;;) {
+      try {
+        return await commitOnce();
+      } catch (error) {
+        const hasEnded = error instanceof OperationTimeoutException || window.isAbortedBy(error);
+        if (
+          !hasLabel(error, ErrorLabel.UnknownTransactionCommitResult) ||
+          hasEnded ||
+          error.code === ErrorCode.MaxTimeMSExpired
+        )
+          throw error;
+        if (window.remaining() <= 0) throw window.timeoutAfter('retrying a commit', error);
+        await pause(runtime, window.withTimeout(undefined), COMMIT_PAUSE_MS);
+      }
+    }
+  } catch (error) {
+    // Now, before the session's queue lets through any call that the callback left behind.
+    attempt.end('failed');
+    throw error;
+  }
+}
+
+/** Whether `timeoutMS` ran out. A bulk reports that as its cause. */
+function isTimeout(error: unknown): boolean {
+  const cause = error instanceof DriverException ? error.cause : undefined;
+  return error instanceof OperationTimeoutException || cause instanceof OperationTimeoutException;
+}
+
+function addToMessage(error: Error, text: string): void {
+  const { message, stack } = error;
+  if (message.includes(text)) return;
+  error.message += text;
+  error.stack = stack?.replace(message, () => error.message);
 }
 
 function hasLabel(error: unknown, label: string): error is DriverException {

@@ -2,6 +2,7 @@ import { channel, type Channel } from 'node:diagnostics_channel';
 import type { Document } from '../bson/values';
 import { InvalidArgumentException, messageOf } from '../errors/exceptions';
 import type { Logger } from '../options/driver-options';
+import { AsyncContext } from './async-context';
 import { CATALOG, SELECTION_MESSAGES, type Topic } from './catalog';
 import type { Events, ServerHeartbeatSucceededEvent, Subscriber } from './events';
 import { Log, oneLine } from './log';
@@ -23,6 +24,8 @@ let lastTopologyId = 0;
 /** Hands one Manager's events to its subscribers and its log. Test the `wants…` flag before building an event. */
 export class EventHub {
   readonly topologyId = ++lastTopologyId;
+  /** The context in which the Manager was made, for what it does on no caller's behalf. */
+  readonly background = AsyncContext.capture();
   readonly wantsSelection: boolean;
   wantsPool = false;
   wantsTopology = false;
@@ -62,6 +65,11 @@ export class EventHub {
 
   /** Freezes the event and delivers it. `logExtras` are fields that only its log message has. Never throws. */
   publish<Name extends keyof Events>(name: Name, event: Events[Name], logExtras?: Document): void {
+    if (CATALOG[name][0] === 'topology') this.background.run(() => this.#deliver(name, event, logExtras));
+    else this.#deliver(name, event, logExtras);
+  }
+
+  #deliver<Name extends keyof Events>(name: Name, event: Events[Name], logExtras: Document | undefined): void {
     if (name === 'serverHeartbeatSucceeded') {
       event = { ...event, reply: redactHello((event as ServerHeartbeatSucceededEvent).reply) };
     }

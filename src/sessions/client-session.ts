@@ -1,65 +1,108 @@
 import type { Deadline } from '../connection/deadline';
 import { LogicException } from '../errors/exceptions';
 import type { ClusterTime, LogicalTime } from './cluster-time';
-import type { ServerSession } from './server-sessions';
+import { Once } from './once';
+import { OperationQueue } from './operation-queue';
+import type { ServerSession, ServerSessionPool } from './server-sessions';
 import { checkTransition, Transaction, type TransactionSettings, type TransactionState } from './transaction';
-import { Turns } from './turns';
+import { TransactionAttempt } from './transaction-attempt';
 
-/** The state of an explicit session. An implicit one is just a ServerSession. */
+/** Which of its earlier operations a session's reads see. */
+export type Consistency = 'causal' | 'snapshot' | 'none';
+
+let lastKey = 0;
+
+/** The state of an explicit session. It never refers to its Session, so that one can be collected. */
 export class ClientSession {
-  readonly serverSession: ServerSession;
-  readonly consistency: 'causal' | 'snapshot' | 'none';
-  readonly turns = new Turns();
+  /** Tells it from every other session of the process. */
+  readonly key = ++lastKey;
+  readonly consistency: Consistency;
+  readonly queue = new OperationQueue();
+  /** Its open cursors, which end with it. */
+  readonly cursors = new Set<{ kill(deadline: Deadline): Promise<void> }>();
+  readonly ending = new Once();
   clusterTime: ClusterTime | undefined;
   operationTime: LogicalTime | undefined;
   snapshotTime: LogicalTime | undefined;
   transaction: Transaction | undefined;
   /** Set while `withTransaction` runs, and shared by the operations inside it. */
   deadline: Deadline | undefined;
-  /** Set while `withTransaction` rolls back a failed callback, whose other branches may still be making calls. */
-  isRollingBack = false;
-  hasEnded = false;
-  /** Whether its server session has gone back to the pool. Calls made before the end still run until then. */
-  isReleased = false;
+  readonly #onLeave: (transaction: Transaction) => void;
+  /** Undefined once the server session has gone back. Calls made before the end still run until then. */
+  #pool: ServerSessionPool | undefined;
+  #serverSession: ServerSession;
+  #isIdKnown = false;
 
-  constructor(serverSession: ServerSession, consistency: 'causal' | 'snapshot' | 'none') {
-    this.serverSession = serverSession;
+  /** `onLeave` gets each transaction that the session moves on from, to free what it still holds. */
+  constructor(pool: ServerSessionPool, consistency: Consistency, onLeave: (transaction: Transaction) => void) {
+    this.#pool = pool;
+    this.#serverSession = pool.acquire();
     this.consistency = consistency;
+    this.#onLeave = onLeave;
+  }
+
+  /** One from the pool may have come close to expiry since the session's start, so the first use checks again. */
+  get serverSession(): ServerSession {
+    if (!this.#isIdKnown && this.#pool?.expiresSoon(this.#serverSession)) this.#serverSession = this.#pool.acquire();
+    this.#isIdKnown = true;
+    return this.#serverSession;
+  }
+
+  get hasEnded(): boolean {
+    return this.ending.hasBegun;
+  }
+
+  get isReleased(): boolean {
+    return this.#pool === undefined;
   }
 
   get state(): TransactionState {
     return this.transaction?.state ?? 'none';
   }
 
-  checkOpen(): void {
-    if (this.hasEnded) throw new LogicException('The session has ended.');
+  /** The attempt of `withTransaction` that the running code was begun by, if any. */
+  get attempt(): TransactionAttempt | undefined {
+    return TransactionAttempt.current(this.key);
   }
 
-  startTransaction(settings: TransactionSettings): void {
+  /** Throws if the running code may not use the session. */
+  checkUsable(): void {
+    if (this.hasEnded) throw new LogicException('The session has ended.');
+    this.attempt?.throwIfFailed();
+  }
+
+  startTransaction(settings: TransactionSettings): Transaction {
     if (this.consistency === 'snapshot')
       throw new LogicException('Transactions are not supported in snapshot sessions.');
     checkTransition(this.state, 'start');
-    this.leaveTransaction();
+    this.#leaveTransaction();
     const transaction = (this.transaction = new Transaction(settings));
     // Earlier calls may not have drawn their numbers yet, and the server wants them rising.
-    this.turns.run(() => (transaction.number = ++this.serverSession.txnNumber));
+    this.queue.run(() => (transaction.number = ++this.serverSession.txnNumber));
+    return transaction;
   }
 
   /** The transaction that an operation called now belongs to. Outside one, the last transaction is forgotten. */
   join(): Transaction | undefined {
-    this.checkOpen();
-    if (this.isRollingBack) {
-      throw new LogicException(
-        'The callback of withTransaction has failed, so this call would run outside its transaction.',
-      );
-    }
-    if (this.transaction?.isActive === false) this.leaveTransaction();
+    this.checkUsable();
+    if (this.transaction?.isActive === false) this.#leaveTransaction();
     return this.transaction;
   }
 
-  leaveTransaction(): void {
+  /** The server session as it is, unless it has been given back. */
+  heldServerSession(): ServerSession | undefined {
+    return this.#pool && this.#serverSession;
+  }
+
+  /** Gives the server session back. */
+  release(): void {
+    this.#pool?.release(this.#serverSession);
+    this.#pool = undefined;
+  }
+
+  #leaveTransaction(): void {
     const { transaction } = this;
     this.transaction = undefined;
-    if (transaction !== undefined) this.turns.run(() => transaction.unpin());
+    if (transaction !== undefined) this.#onLeave(transaction);
   }
 }

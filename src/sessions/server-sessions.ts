@@ -28,14 +28,14 @@ export class ServerSessionPool {
   acquire(): ServerSession {
     const time = now();
     let session = this.#idle.pop();
-    while (session !== undefined && this.#expiresSoon(session, time)) session = this.#idle.pop();
+    while (session !== undefined && (session.dirty || this.expiresSoon(session, time))) session = this.#idle.pop();
     return session ?? new ServerSession();
   }
 
   release(session: ServerSession): void {
     const idle = this.#idle;
     // The returned session's last use stands in for the time, which saves reading the clock; `acquire` has the last word.
-    while (idle.length > 0 && this.#expiresSoon(idle[0], session.lastUse)) idle.shift();
+    while (idle.length > 0 && this.expiresSoon(idle[0], session.lastUse)) idle.shift();
     if (!session.dirty) idle.push(session);
   }
 
@@ -44,7 +44,8 @@ export class ServerSessionPool {
     return this.#idle.splice(0);
   }
 
-  #expiresSoon(session: ServerSession, time: number): boolean {
+  /** Whether the server may forget it within a minute. */
+  expiresSoon(session: ServerSession, time: number = now()): boolean {
     const minutes = this.#timeoutMinutes();
     return minutes !== undefined && time - session.lastUse > (minutes - 1) * MINUTE_MS;
   }

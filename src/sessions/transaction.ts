@@ -1,4 +1,4 @@
-import type { Connection } from '../connection/connection';
+import type { PooledConnection } from '../connection/pooled-connection';
 import { LogicException } from '../errors/exceptions';
 import type { ReadConcern } from '../options/read-concern';
 import type { ReadPreference } from '../options/read-preference';
@@ -23,7 +23,7 @@ export interface TransactionSettings {
 /** Where later commands must go: a server, and behind a load balancer one connection to it. */
 export interface Pin {
   readonly server: TopologyServer;
-  readonly connection: Connection | undefined;
+  readonly connection: PooledConnection | undefined;
 }
 
 const NOT_STARTED = 'No transaction started: call startTransaction() first.';
@@ -52,15 +52,17 @@ export class Transaction {
   /** As the caller sees it. */
   state: Exclude<TransactionState, 'none'> = 'starting';
   number = 0;
-  /** Whether a command with `startTransaction` has been sent. */
-  hasStarted = false;
-  /** Whether its commit or abort has had its turn, after which nothing else may be sent in it. */
+  /** What the server has been sent. After `statements` alone, it may be holding the transaction's locks. */
+  sent: 'nothing' | 'statements' | 'end' = 'nothing';
+  /** Whether the session's queue has reached its commit or abort, after which no statement may be sent. */
   isOver = false;
-  /** Whether a commit or an abort has been sent. */
-  endWasSent = false;
-  /** The failure of an operation that a commit was waiting for. The caller could not have seen it, so it stops the commit. */
+  /** A failure that came too late for whoever commits to have seen it, and so stops the commit. */
   failure: { readonly error: unknown } | undefined;
-  /** Streams of writes under way, which take a turn for each part. None of these promises rejects. */
+  /** The first error that the server gave a statement, which is why it has no such transaction afterwards. */
+  firstError: string | undefined;
+  /** Set if `timeoutMS` gave up on its first statement. It resolves if the server answers that all the same. */
+  lateStart: Promise<void> | undefined;
+  /** Streams of writes under way, whose parts are queued one by one. */
   readonly streams = new Set<Promise<unknown>>();
   recoveryToken: Buffer | undefined;
   pin: Pin | undefined;
@@ -74,8 +76,8 @@ export class Transaction {
   }
 
   /** Notes that one of its commands is being sent. */
-  markStarted(): void {
-    this.hasStarted = true;
+  noteSent(): void {
+    this.sent = this.isOver ? 'end' : 'statements';
     if (this.state === 'starting') this.state = 'in_progress';
   }
 
@@ -87,6 +89,6 @@ export class Transaction {
   unpin(): void {
     const { pin } = this;
     this.pin = undefined;
-    if (pin?.connection !== undefined) pin.server.pool.checkIn(pin.connection);
+    pin?.connection?.unpin();
   }
 }

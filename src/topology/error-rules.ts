@@ -2,7 +2,12 @@
 import { mayBeOverload } from '../connection/pool-errors';
 import { isNetworkError } from '../errors/classify';
 import { ErrorCode } from '../errors/codes';
-import { ConnectionException, ConnectionTimeoutException, ServerException } from '../errors/exceptions';
+import {
+  ClosedByDriverException,
+  ConnectionException,
+  ConnectionTimeoutException,
+  ServerException,
+} from '../errors/exceptions';
 import { ErrorLabel } from '../errors/labels';
 import { ProtocolError } from '../wire/framer';
 import {
@@ -39,6 +44,7 @@ interface Reaction {
 /** Undefined for a failure that changes nothing. The caller has ruled out a connection of an older generation. */
 export function reactionTo(error: unknown, phase: ErrorPhase, server: ServerDescription): Reaction | undefined {
   if (!(error instanceof ServerException || error instanceof ConnectionException)) return undefined;
+  if (error instanceof ClosedByDriverException) return undefined;
   if (error instanceof ServerException && isStateChangeError(error)) {
     const topologyVersion = parseTopologyVersion(error.getResultDocument());
     if (compareTopologyVersion(server.topologyVersion, topologyVersion) >= 0) return undefined;

@@ -3,6 +3,7 @@ import type { Connector } from '../connection/connector';
 import type { Deadline } from '../connection/deadline';
 import { ownCopy } from '../errors/own-copy';
 import { ConnectionException, InvalidArgumentException, LogicException, ServerException } from '../errors/exceptions';
+import { AsyncContext } from '../monitoring/async-context';
 import type { EventHub } from '../monitoring/event-hub';
 import type { ReadPreference } from '../options/read-preference';
 import type { Settings } from '../options/settings';
@@ -95,6 +96,7 @@ export class Topology {
     return new Promise((resolve, reject) => {
       const { serverSelectionTimeoutMS: limit } = this.#options;
       const stops: (() => void)[] = [];
+      const context = AsyncContext.capture(this.#hub.wantsSelection);
       const leave = (outcome: 'succeeded' | 'failed', data: Record<string, unknown>): void => {
         this.#waiters.delete(waiter);
         this.#firstContacts.delete(waiter);
@@ -103,8 +105,8 @@ export class Topology {
       };
       const waiter: Waiter = {
         criteria,
-        succeed: (server) => (leave('succeeded', { address: server.address }), resolve(server)),
-        fail: (failure) => (leave('failed', { failure }), reject(failure)),
+        succeed: (server) => (context.run(() => leave('succeeded', { address: server.address })), resolve(server)),
+        fail: (failure) => (context.run(() => leave('failed', { failure })), reject(failure)),
       };
       this.open();
       this.#log('started', criteria);
@@ -114,7 +116,7 @@ export class Topology {
         waiter.fail(this.#error(criteria, `${criteria.operationName} waited ${limit} ms (serverSelectionTimeoutMS).`));
       };
       const ended = (reason: unknown): void => {
-        const cause = deadline.signal?.aborted ? undefined : this.#error(criteria);
+        const cause = deadline.abortedSignal ? undefined : this.#error(criteria);
         waiter.fail(cause ? deadline.timeout(`selecting a server. ${cause.message}`, cause) : reason);
       };
       stops.push(startTimer(limit, timedOut));

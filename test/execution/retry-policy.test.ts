@@ -198,5 +198,7 @@ test.each([
   ['commit', [UNKNOWN_COMMIT], true],
   ['abort', [], true],
 ])('a failed %s with %j unpins: %s', (kind, labels, expected) => {
-  expect(unpins(kind, refusal(8, labels))).toBe(expected);
+  expect(unpins(kind, refusal(8, labels), false)).toBe(expected);
+  // Of those that will be retried, a statement stays where its transaction is.
+  expect(unpins(kind, refusal(8, labels), true)).toBe(expected && kind !== 'write');
 });

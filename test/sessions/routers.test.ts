@@ -119,3 +119,20 @@ test('a commit that fails at once, again and again, lets the monitors run', asyn
   await session.withTransaction(callback, { timeoutMS: 15_000 });
   expect(client.names()).toEqual(['insert', 'commitTransaction']);
 });
+
+test('a statement whose new connection is turned away stays on its mongos, and so does the abort', async () => {
+  for (let round = 0; round < 8; round++) {
+    const { client, routers, addresses } = await route(2);
+    const session = client.manager.startSession();
+    session.startTransaction();
+    await insert(client, { session });
+    const pinned = routers.find(({ address }) => address === addresses('insert')[0])!;
+    pinned.received('insert')[0].socket.destroy();
+    await eventually(() => client.named('connectionClosed').length === 1);
+    let refusals = 1;
+    pinned.on('hello', ({ command }) => (command.client && refusals-- > 0 ? 'close' : undefined));
+    await insert(client, { session });
+    await session.abortTransaction();
+    expect([...addresses('insert'), ...addresses('abortTransaction')]).toEqual(Array(3).fill(pinned.address));
+  }
+});

@@ -1,0 +1,294 @@
+// Work that belongs to a transaction stays inside it, whatever becomes of the callback, the signal or the session.
+import { setTimeout as sleep } from 'node:timers/promises';
+import { LogicException, OperationTimeoutException, RuntimeException } from '../../src';
+import { failureOf, ids } from '../driver/harness';
+import { runScript } from '../driver/script';
+import { useReplicaSet } from '../support/deployments';
+import { afterCollection, collectGarbage } from '../support/garbage';
+import { TcpProxy } from '../support/tcp-proxy';
+import { eventually } from '../support/wait';
+import { bulkOf, CALLS, gate, insert, nextTurn, TRANSIENT, useClients, useFailCommand } from './harness';
+
+const set = useReplicaSet({ members: 1 });
+const fail = useFailCommand(set);
+const connect = useClients(set);
+
+const increment = (client, _id, options) =>
+  client.write(
+    bulkOf((bulk) => bulk.update({ _id }, { $inc: { n: 1 } })),
+    options,
+  );
+const transient = () => new RuntimeException('Try again.', { errorLabels: [TRANSIENT] });
+
+async function openTransactions() {
+  const pipeline = [{ $currentOp: {} }, { $match: { transaction: { $exists: true } } }];
+  return (await set.members[0].command('admin', { aggregate: 1, pipeline, cursor: {} })).cursor.firstBatch;
+}
+
+async function begin(options = {}) {
+  const client = await connect(options).seed(2, { n: 0 });
+  return { client, session: client.manager.startSession() };
+}
+
+describe('a branch of a failed attempt', () => {
+  test('does not join the next one, after a real write conflict', async () => {
+    const { client, session } = await begin();
+    const rival = client.manager.startSession();
+    rival.startTransaction();
+    await increment(client, 0, { session: rival });
+    const [secondAttempt, late] = [gate(), gate<Promise<unknown>>()];
+    let attempts = 0;
+    await session.withTransaction(async () => {
+      if (++attempts === 1) {
+        const branch = secondAttempt.promise.then(() => increment(client, 1, { session }));
+        late.open(failureOf(branch));
+        return await Promise.all([increment(client, 0, { session }), branch]);
+      }
+      await rival.abortTransaction();
+      secondAttempt.open();
+      expect(await late.promise).toBeInstanceOf(LogicException);
+      return await Promise.all([0, 1].map((_id) => increment(client, _id, { session })));
+    });
+    expect(await client.stored()).toEqual([0, 1].map((_id) => ({ _id, n: 1 })));
+  });
+
+  const ENDINGS = {
+    commitTransaction: (_, { session }) => session.commitTransaction(),
+    abortTransaction: (_, { session }) => session.abortTransaction(),
+    startTransaction: async (_, { session }) => session.startTransaction(),
+    withTransaction: (_, { session }) => session.withTransaction(() => {}),
+  };
+
+  test.each(Object.entries({ ...CALLS, ...ENDINGS }))('is refused %s, long afterwards', async (_, call) => {
+    const { client, session } = await begin();
+    const wake = gate();
+    let late;
+    await failureOf(
+      session.withTransaction(() => {
+        late = failureOf(wake.promise.then(() => sleep(1)).then(() => call(client, { session })));
+        throw new Error('mine');
+      }),
+    );
+    collectGarbage();
+    await nextTurn();
+    wake.open();
+    expect((await late).message).toContain('begun by an attempt of withTransaction that has failed');
+    expect(client.commands).toEqual([]);
+  });
+
+  test("is refused inside another session's transaction too, which itself goes on", async () => {
+    const { client, session } = await begin();
+    const [wake, other] = [gate(), client.manager.startSession()];
+    let inner;
+    const callback = async () => {
+      await wake.promise;
+      expect(await failureOf(increment(client, 0, { session }))).toBeInstanceOf(LogicException);
+      await increment(client, 1, { session: other });
+    };
+    await failureOf(session.withTransaction(() => ((inner = other.withTransaction(callback)), Promise.reject('no'))));
+    wake.open();
+    await inner;
+    expect((await client.stored()).map(({ n }) => n)).toEqual([0, 1]);
+  });
+
+  test('is refused if it was waiting behind a commit that failed', async () => {
+    const { client, session } = await begin();
+    await fail(['commitTransaction'], { errorCode: 251 });
+    const committing = gate();
+    client.manager.addSubscriber({ commandStarted: ({ command }) => command.commitTransaction && committing.open() });
+    let late;
+    await session.withTransaction(async () => {
+      late ??= failureOf(committing.promise.then(() => increment(client, 1, { session })));
+      await increment(client, 0, { session });
+    });
+    expect(await late).toBeInstanceOf(LogicException);
+    expect((await client.stored()).map(({ n }) => n)).toEqual([1, 0]);
+  });
+
+  test("does not hinder the session's other users", async () => {
+    const { client, session } = await begin();
+    const controller = new AbortController();
+    const neverEnds = () => (controller.abort('stop'), gate().promise);
+    await expect(session.withTransaction(neverEnds, { signal: controller.signal })).rejects.toBe('stop');
+    await increment(client, 0, { session });
+    await session.withTransaction(() => increment(client, 0, { session }));
+    expect((await client.stored())[0].n).toBe(2);
+  });
+});
+
+test('what a committed attempt left running may still use the session', async () => {
+  const { client, session } = await begin();
+  const wake = gate();
+  let attempts = 0;
+  let later;
+  await session.withTransaction(() => {
+    if (++attempts === 1) throw transient();
+    later = wake.promise.then(() => increment(client, 0, { session }));
+  });
+  wake.open();
+  expect((await later).getModifiedCount()).toBe(1);
+});
+
+test('promises are watched only while an attempt is running, or a failed one has work left', async () => {
+  // Node gives a promise an async id only while some hook is on.
+  const body = `
+    const isWatched = () => Object.getOwnPropertySymbols(Promise.resolve()).length > 0;
+    const session = manager.startSession();
+    const write = () => manager.executeBulkWrite('db.watched', bulkOf(1), { session });
+    await write();
+    const seen = [isWatched()];
+    await session.withTransaction(() => (seen.push(isWatched()), write()));
+    await new Promise(setImmediate);
+    seen.push(isWatched());
+    await session.withTransaction(() => Promise.reject(1)).catch(() => {});
+    while (isWatched()) { gc(); await new Promise(setImmediate); }
+    console.log(JSON.stringify(seen));`;
+  const usesHooks = Number.parseInt(process.versions.node) < 24;
+  expect(JSON.parse(await runScript(body, set.uri))).toEqual([false, usesHooks, false]);
+});
+
+describe('a first statement that is given up on its way leaves no transaction open', () => {
+  let proxy: TcpProxy;
+  beforeEach(async () => (proxy = await TcpProxy.start(set.members[0])));
+  afterEach(() => proxy.stop());
+
+  /** Holds the insert in the proxy, and lists what the server answers. */
+  function holdInsert() {
+    const [held, release, answered] = [gate(), gate(), [] as string[]];
+    proxy.onRequest = ({ name }) => (name === 'insert' ? (held.open(), release.promise) : undefined);
+    proxy.onReply = ({ name, body, isHello }) => void (isHello || answered.push(`${name} ${body.ok}`));
+    return { held, release, answered };
+  }
+
+  test('after a signal, the caller is answered at once and the rollback follows', async () => {
+    const { client, session } = await begin({ uri: proxy.uri });
+    const { held, release, answered } = holdInsert();
+    const controller = new AbortController();
+    const callback = () => insert(client, { session }, { large: Buffer.alloc(8_000_000) });
+    const failure = failureOf(session.withTransaction(callback, { signal: controller.signal }));
+    await held.promise;
+    controller.abort('stop');
+    expect(await Promise.race([failure, nextTurn()])).toBe('stop');
+    await client.run({ ping: 1 });
+    release.open();
+    await session.endSession();
+    expect(answered).toEqual(['ping 1', 'insert 1', 'abortTransaction 1']);
+    expect(await openTransactions()).toEqual([]);
+  });
+
+  test('after timeoutMS, a rollback that came first is repeated', async () => {
+    const { client, session } = await begin({ uri: proxy.uri });
+    const { release, answered } = holdInsert();
+    await failureOf(session.withTransaction(() => insert(client, { session }), { timeoutMS: 1000 }));
+    await session.endSession();
+    release.open();
+    await eventually(() => expect(answered).toEqual(['abortTransaction 0', 'insert 1', 'abortTransaction 1']));
+    expect(await openTransactions()).toEqual([]);
+  });
+});
+
+describe('an error that the callback swallowed is named', () => {
+  const swallow = (client, session) => insert(client, { session }, { _id: 0 }).catch(() => {});
+
+  test.each([
+    ['the commit', swallow],
+    ['a later statement', (client, session) => swallow(client, session).then(() => insert(client, { session }))],
+  ])('when time runs out, after failures of %s', async (_, callback) => {
+    const { client, session } = await begin();
+    const error = await failureOf(session.withTransaction(() => callback(client, session), { timeoutMS: 2000 }));
+    expect([error, error.cause]).toContainEqual(expect.any(OperationTimeoutException));
+    expect(error.message.match(/\(code 11000\) E11000 duplicate key/g)).toHaveLength(1);
+    expect(error.stack).toContain('E11000');
+  });
+
+  test('by a commit made by hand', async () => {
+    const { client, session } = await begin();
+    session.startTransaction();
+    await swallow(client, session);
+    expect(await failureOf(session.commitTransaction())).toMatchObject({
+      code: 251,
+      message: expect.stringContaining('E11000'),
+    });
+  });
+});
+
+describe('a timeout signal that is joined to another survives a collection', () => {
+  const outer = () => ({ signal: new AbortController().signal });
+  const inner = () => ({ signal: AbortSignal.timeout(400) });
+  const collectWhile = async (call: Promise<unknown>) => {
+    const failure = failureOf(call);
+    await nextTurn();
+    collectGarbage();
+    return failure;
+  };
+
+  test('in withTransaction', async () => {
+    const { client, session } = await begin();
+    await fail(['insert'], { blockConnection: true, blockTimeMS: 3000 });
+    const error = await collectWhile(session.withTransaction(() => insert(client, { session, ...inner() }), outer()));
+    expect(error.name).toBe('TimeoutError');
+    await session.endSession();
+    expect(ids(await client.stored())).toEqual([0, 1]);
+  });
+
+  test('on a cursor', async () => {
+    const client = connect();
+    await client.run({ create: client.collection, capped: true, size: 4096 });
+    const cursor = await (await client.seed(1)).find({ tailable: true, awaitData: true }, outer());
+    await cursor.next();
+    expect((await collectWhile(cursor.next(inner()))).name).toBe('TimeoutError');
+  });
+});
+
+test.each(['close', 'endSession'])(
+  'withTransaction does not resolve when %s() aborted its transaction',
+  async (how) => {
+    const { client, session } = await begin();
+    const callback = async () => {
+      await increment(client, 0, { session });
+      await (how === 'close' ? client.manager.close() : session.endSession());
+    };
+    expect(await failureOf(session.withTransaction(callback))).toBeInstanceOf(LogicException);
+    expect(await openTransactions()).toEqual([]);
+  },
+);
+
+test('a transaction whose commit was never sent is aborted when the session moves on', async () => {
+  const { client, session } = await begin();
+  session.startTransaction();
+  await increment(client, 0, { session });
+  await failureOf(session.commitTransaction({ signal: AbortSignal.abort() }));
+  await client.find({}, { session });
+  expect(client.names()).toEqual(['update', 'abortTransaction', 'find']);
+});
+
+test('a transaction that is dropped open is aborted', async () => {
+  const client = await connect().seed(1);
+  await (async () => {
+    const session = client.manager.startSession();
+    session.startTransaction();
+    await increment(client, 0, { session });
+  })();
+  expect(await openTransactions()).toHaveLength(1);
+  await afterCollection(async () => expect(await openTransactions()).toEqual([]));
+});
+
+test('a dropped session lasts as long as its cursor', async () => {
+  const client = await connect().seed(5);
+  const cursor = await client.find({ batchSize: 2 }, { session: client.manager.startSession() });
+  collectGarbage();
+  await nextTurn();
+  expect(await cursor.toArray()).toHaveLength(5);
+});
+
+test('a session that is first used long after its start does not use an id that is about to expire', async () => {
+  const { client, session } = await begin();
+  await client.run({ ping: 1 });
+  const [prompt, late] = [session, client.manager.startSession()];
+  await client.find({}, { session: prompt });
+  const { performance } = process.getBuiltinModule('node:perf_hooks');
+  const now = performance.now.bind(performance);
+  const clock = jest.spyOn(performance, 'now').mockImplementation(() => now() + 29.5 * 60_000);
+  await client.find({}, { session: late }).finally(() => clock.mockRestore());
+  expect(new Set(client.commands.map(({ lsid }) => String(lsid.id))).size).toBe(3);
+});
