@@ -152,7 +152,7 @@ export class Connection {
       this.#write(message.head, message.rest, isUnacknowledged, timeoutMS);
       return;
     }
-    compress(message, this.compressor).then(
+    compress(message, this.compressor, this.limits.maxMessageSizeBytes).then(
       (frame) => this.#write(frame, [], isUnacknowledged, timeoutMS),
       (cause: unknown) => {
         const text = `A request to ${this.address} could not be compressed: ${messageOf(cause)}`;

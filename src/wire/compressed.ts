@@ -19,10 +19,12 @@ export function mayCompress(commandName: string): boolean {
   return !NEVER_COMPRESSED.has(commandName.toLowerCase());
 }
 
-/** A request as an OP_COMPRESSED. */
-export async function compress({ head, rest }: Message, compressor: Compressor): Promise<Buffer> {
+/** A request as an OP_COMPRESSED; or as it is, if compression grows it past the server's `maxSize`. */
+export async function compress({ head, rest }: Message, compressor: Compressor, maxSize: number): Promise<Buffer> {
   const original = Buffer.concat([head.subarray(HEADER_SIZE), ...rest]);
-  const frame = Buffer.concat([head.subarray(0, PAYLOAD_START), await compressor.compress(original)]);
+  const payload = await compressor.compress(original);
+  if (PAYLOAD_START + payload.length > maxSize) return Buffer.concat([head.subarray(0, HEADER_SIZE), original]);
+  const frame = Buffer.concat([head.subarray(0, PAYLOAD_START), payload]);
   frame.writeInt32LE(frame.length, 0);
   frame.writeInt32LE(OpCode.compressed, 12);
   frame.writeInt32LE(OpCode.msg, HEADER_SIZE);
