@@ -1,4 +1,5 @@
 // The calls that write a bulk, for Manager and Server alike.
+import type { DecodePlan } from '../bson/type-map';
 import { ErrorCode } from '../errors/codes';
 import { serverExceptionFrom } from '../errors/classify';
 import { InvalidArgumentException } from '../errors/exceptions';
@@ -11,7 +12,7 @@ import type { Runtime } from '../execution/runtime';
 import { WriteTally } from '../execution/write-tally';
 import { BulkWrite } from './bulk-write';
 import { BulkWriteException } from './bulk-write-exception';
-import { optionsFrom, resolveCall, type Uses } from './call-options';
+import { optionsFrom, planOf, resolveCall, type Uses } from './call-options';
 import { type Namespace, parseNamespace } from './namespace';
 import { WriteResult } from './write-result';
 
@@ -21,8 +22,8 @@ class WholeBulk extends BulkOperation<WriteResult> {
   readonly #runtime: Runtime;
   readonly #bulk: BulkWrite;
 
-  constructor(runtime: Runtime, { database, collection }: Namespace, bulk: BulkWrite, call: Call) {
-    super(database, collection, bulk.claim(), tallyFor(call));
+  constructor(runtime: Runtime, { database, collection }: Namespace, bulk: BulkWrite, tally: WriteTally) {
+    super(database, collection, bulk.claim(), tally);
     this.#runtime = runtime;
     this.#bulk = bulk;
   }
@@ -39,8 +40,8 @@ class WholeBulk extends BulkOperation<WriteResult> {
 }
 
 /** An empty tally for a call. */
-export function tallyFor(call: Call): WriteTally {
-  return new WriteTally(call.writeConcern?.isAcknowledged() ?? true);
+export function tallyFor(call: Call, plan: DecodePlan): WriteTally {
+  return new WriteTally(call.writeConcern?.isAcknowledged() ?? true, plan);
 }
 
 /** The result of a bulk whose commands were all answered. Throws if the answers hold errors. */
@@ -71,8 +72,10 @@ export function executeBulkWrite(
     const target = parseNamespace(namespace);
     if (!(bulk instanceof BulkWrite))
       throw new InvalidArgumentException(`${owner} takes a BulkWrite, not ${kindOf(bulk)}.`);
-    const call = resolveCall(owner, runtime, address, optionsFrom(owner, given), WRITE);
-    return execute(runtime, new WholeBulk(runtime, target, bulk, call), call);
+    const options = optionsFrom(owner, given);
+    const call = resolveCall(owner, runtime, address, options, WRITE);
+    const tally = tallyFor(call, planOf(runtime, options));
+    return execute(runtime, new WholeBulk(runtime, target, bulk, tally), call);
   } catch (error) {
     return Promise.reject(error);
   }

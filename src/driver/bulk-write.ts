@@ -87,7 +87,8 @@ export class BulkWrite {
   updateAs(form: UpdateForm, filter: object, update: object, options: UpdateOptions): void {
     const writer = Writer.acquire();
     try {
-      this.#append('update', writer, 0, writeUpdate(writer, filter, update, options, form));
+      const run = this.#append('update', writer, 0, writeUpdate(writer, filter, update, options, form));
+      if (options.upsert) run.hasUpserts = true;
     } finally {
       Writer.release(writer);
     }
@@ -157,7 +158,7 @@ export class BulkWrite {
     return show('BulkWrite', fields, depth, options);
   }
 
-  #append(kind: WriteKind, writer: Writer, start: number, isMulti: boolean): void {
+  #append(kind: WriteKind, writer: Writer, start: number, isMulti: boolean): WriteRun {
     if (this.#isExecuted) throw new LogicException('This BulkWrite has already been executed; make a new one.');
     const runs = this.#runs;
     let run = runs.length === 0 ? undefined : runs[runs.length - 1];
@@ -165,6 +166,7 @@ export class BulkWrite {
     if (run === undefined) runs.push((run = new WriteRun(kind)));
     run.append(writer, start, this.#firstIndex + this.#count++, isMulti);
     this.#byteLength += writer.offset - start;
+    return run;
   }
 }
 

@@ -24,7 +24,7 @@ export interface ExecuteOptions extends WaitOptions {
   readonly writeConcern?: WriteConcern;
   /** The session, and with it any transaction, to run in. */
   readonly session?: Session;
-  /** How a cursor's documents are decoded. It replaces the Manager's map. */
+  /** How a cursor's documents, and your values in a write's result, are decoded. It replaces the Manager's map. */
   readonly typeMap?: TypeMap;
   /** What `timeoutMS` covers on a cursor: by default its whole life, or on a tailable one each read. */
   readonly timeoutMode?: TimeoutMode;
@@ -129,6 +129,11 @@ export function adoptTypeMap(runtime: Runtime): void {
   if (typeMap !== undefined) managerPlans.set(runtime, compileTypeMap(typeMap));
 }
 
+/** A call's type map, or else the Manager's. */
+export function planOf(runtime: Runtime, { typeMap }: ExecuteOptions): DecodePlan {
+  return typeMap == null ? (managerPlans.get(runtime) ?? DEFAULT_PLAN) : compileTypeMap(typeMap);
+}
+
 /** How a call's cursor is to be read. */
 export function cursorSettingsOf(
   owner: string,
@@ -137,7 +142,7 @@ export function cursorSettingsOf(
   { timeoutMS }: Deadline,
   getMore: GetMoreSettings,
 ): CursorSettings {
-  const { typeMap, timeoutMode } = options;
+  const { timeoutMode } = options;
   const isTailable = getMore.type !== 'plain';
   if (timeoutMode != null) {
     if (timeoutMode !== 'iteration' && timeoutMode !== 'cursorLifetime') {
@@ -150,6 +155,6 @@ export function cursorSettingsOf(
   if (timeoutMS && (getMore.maxAwaitTimeMS ?? 0) >= timeoutMS) {
     throw new InvalidArgumentException(`${owner}: maxAwaitTimeMS must be less than timeoutMS.`);
   }
-  const plan = typeMap == null ? (managerPlans.get(runtime) ?? DEFAULT_PLAN) : compileTypeMap(typeMap);
+  const plan = planOf(runtime, options);
   return { plan, getMore, timeoutMode: timeoutMode ?? (isTailable ? 'iteration' : 'cursorLifetime') };
 }

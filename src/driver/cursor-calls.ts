@@ -1,13 +1,15 @@
 // The calls that give a Cursor, for Manager and Server alike.
 import { BsonType } from '../bson/format';
 import type { Writer } from '../bson/writer';
-import { InvalidArgumentException } from '../errors/exceptions';
+import { InvalidArgumentException, ServerException } from '../errors/exceptions';
 import { kindOf } from '../errors/option-names';
 import { type CommandFacts, isRetryableWriteCommand, subjectOf } from '../execution/command-facts';
 import { execute } from '../execution/executor';
 import type { Link } from '../execution/link';
 import type { Operation, OperationKind } from '../execution/operation';
+import type { Failures } from '../execution/retry-policy';
 import type { Runtime } from '../execution/runtime';
+import { mapUserValues } from '../execution/user-values';
 import type { Reply } from '../wire/reply';
 import {
   cursorSettingsOf,
@@ -54,6 +56,18 @@ abstract class CursorOperation<T> {
 
   read(reply: Reply, link: Link): Cursor<T> {
     return Cursor.of(new CursorFeed(reply, link, this.#settings, this.#expectsCursor));
+  }
+
+  /** Nothing answers an unacknowledged command, so a cursor that it opens has no documents. */
+  protected emptyCursor(standIn: Reply, link: Link): Cursor<T> {
+    const feed = new CursorFeed(standIn, link, this.#settings, false);
+    feed.batch.clear();
+    return Cursor.of(feed);
+  }
+
+  /** Puts the user's values in the reply of a failure under the type map. */
+  mapFailure(reply: Reply): void {
+    mapUserValues(reply, reply.document(), this.#settings.plan);
   }
 
   discard(reply: Reply, link: Link): void {
@@ -112,6 +126,17 @@ class CommandOperation<T> extends CursorOperation<T> implements Operation<Cursor
     this.#command = command;
   }
 
+  override read(reply: Reply, link: Link): Cursor<T> {
+    const isUnanswered = link.call.writeConcern?.isAcknowledged() === false;
+    const opensCursor = this.#command.cursor ?? (this.commandName === 'aggregate' || this.commandName === 'bulkWrite');
+    return isUnanswered && opensCursor ? this.emptyCursor(reply, link) : super.read(reply, link);
+  }
+
+  explain(error: unknown, { reply }: Failures): unknown {
+    if (reply !== undefined && error instanceof ServerException) this.mapFailure(reply);
+    return error;
+  }
+
   get collection(): string | undefined {
     return subjectOf(this.#command.bytes);
   }
@@ -163,7 +188,14 @@ export function executeCommand<T>(
       throw new InvalidArgumentException(`${method} takes a Command, not ${kindOf(command)}.`);
     const { encoded } = command;
     const options = optionsFrom(method, given);
-    const call = resolveCall(method, runtime, address, options, usesOf(method, encoded.facts, options));
+    let call = resolveCall(method, runtime, address, options, usesOf(method, encoded.facts, options));
+    // A pipeline that writes nothing is run for its documents, which `w: 0` would lose.
+    if (
+      call.writeConcern?.isAcknowledged() === false &&
+      encoded.facts.name === 'aggregate' &&
+      !encoded.facts.hasWriteStage
+    )
+      call = { ...call, writeConcern: undefined };
     const settings = cursorSettingsOf(method, runtime, options, call.deadline, encoded.getMore);
     if (settings.timeoutMode === 'iteration' && encoded.facts.hasWriteStage) {
       throw new InvalidArgumentException(`${method}: timeoutMode cannot be 'iteration' with $out or $merge.`);

@@ -12,7 +12,7 @@ import type { Pin } from '../sessions/transaction';
 import { resultOf, tallyFor, WRITE } from './bulk-calls';
 import { BulkWrite, type BulkWriteOptions } from './bulk-write';
 import { BulkWriteException } from './bulk-write-exception';
-import { checkCallOptions, type ExecuteOptions, resolveCall } from './call-options';
+import { checkCallOptions, type ExecuteOptions, planOf, resolveCall } from './call-options';
 import { type Namespace, parseNamespace } from './namespace';
 import { wrongOption } from './option-values';
 import type { WriteModel } from './write-models';
@@ -20,13 +20,15 @@ import { WriteResult } from './write-result';
 
 /** The options of `streamBulkWrite`. `timeoutMS` covers the whole stream. */
 export interface StreamBulkWriteOptions
-  extends BulkWriteOptions, Pick<ExecuteOptions, 'writeConcern' | 'session' | 'timeoutMS' | 'signal'> {
+  extends BulkWriteOptions, Pick<ExecuteOptions, 'writeConcern' | 'session' | 'typeMap' | 'timeoutMS' | 'signal'> {
   /** Called after each batch with the running result, and with how many operations the server has answered for. */
   readonly onProgress?: (result: WriteResult, operationsDone: number) => unknown;
 }
 
 const OPTION_NAMES = new Set(
-  'ordered bypassDocumentValidation comment let maxTimeMS writeConcern session timeoutMS signal onProgress'.split(' '),
+  'ordered bypassDocumentValidation comment let maxTimeMS writeConcern session typeMap timeoutMS signal onProgress'.split(
+    ' ',
+  ),
 );
 /** Large enough that a round trip is nothing beside it, and small enough that encoding it stalls nobody. */
 const PART_BYTES = 1024 * 1024;
@@ -87,7 +89,7 @@ class BulkStream {
     this.#part = BulkWrite.startingAt(0, this.#bulkOptions);
     this.#call = resolveCall(owner, runtime, undefined, options, WRITE);
     this.#onProgress = onProgress;
-    this.#tally = tallyFor(this.#call);
+    this.#tally = tallyFor(this.#call, planOf(runtime, options));
   }
 
   /** A commit that is called meanwhile waits for the whole stream, as it does for any other operation. */

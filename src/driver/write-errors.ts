@@ -46,17 +46,20 @@ export class WriteError extends ReportedError {
   readonly keyValue: Document | null;
   /** For a duplicate key, the keys of the index; else null. */
   readonly keyPattern: Document | null;
+  /** The server's fields without the type map, whose Maps and classes JSON may have no form for. */
+  readonly #plain: Document;
 
-  private constructor(index: number, fields: Document) {
+  private constructor(index: number, fields: Document, plain: Document) {
     super(fields);
+    this.#plain = plain;
     this.index = index;
     this.keyValue = isRecord(fields.keyValue) ? fields.keyValue : null;
     this.keyPattern = isRecord(fields.keyPattern) ? fields.keyPattern : null;
   }
 
   /** @internal */
-  static from(index: number, fields: Document): WriteError {
-    return new WriteError(index, fields);
+  static from(index: number, fields: Document, plain: Document): WriteError {
+    return new WriteError(index, fields, plain);
   }
 
   /** The operation's place in the bulk, counted from 0. */
@@ -67,6 +70,12 @@ export class WriteError extends ReportedError {
   /** For a duplicate key, the key; else null. */
   getKeyValue(): Document | null {
     return this.keyValue;
+  }
+
+  /** The public fields, as plain data. */
+  override toJSON(): Document {
+    const { info, keyValue } = new WriteError(this.index, this.#plain, this.#plain);
+    return withoutBigInts({ ...(this as object), info, keyValue }) as Document;
   }
 }
 

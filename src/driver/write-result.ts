@@ -54,13 +54,13 @@ export class WriteResult {
 
   /** The `_id` of each upserted document, keyed by its operation's index. */
   getUpsertedIds(): Record<number, unknown> {
-    return Object.fromEntries(this.#tally.upserts.map(({ index, fields }) => [index, fields._id]));
+    return Object.fromEntries(this.#tally.upserts.map(({ index, mapped }) => [index, mapped._id]));
   }
 
   /** The operations that the server refused, by rising index. */
   getWriteErrors(): WriteError[] {
     return this.#tally.writeErrors
-      .map(({ index, fields }) => WriteError.from(index, fields))
+      .map(({ index, fields, mapped }) => WriteError.from(index, mapped, fields))
       .sort((a, b) => a.index - b.index);
   }
 
@@ -86,7 +86,9 @@ export class WriteResult {
       modifiedCount: this.getModifiedCount(),
       deletedCount: this.getDeletedCount(),
       upsertedCount: this.getUpsertedCount(),
-      upsertedIds: withoutBigInts(this.getUpsertedIds()),
+      upsertedIds: withoutBigInts(
+        Object.fromEntries(this.#tally.upserts.map(({ index, fields }) => [index, fields._id])),
+      ),
       writeErrors: this.getWriteErrors(),
       writeConcernError: this.getWriteConcernError(),
     };

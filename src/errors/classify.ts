@@ -15,7 +15,7 @@ export function isNetworkError(error: unknown): error is ConnectionException {
 
 /**
  * The exception for a reply with `ok: 0`. For a write concern error, pass that sub-document as `failure`:
- * it gives the code and message, and the reply gives the labels.
+ * it gives the code and message.
  */
 export function serverExceptionFrom(
   reply: Record<string, unknown>,
@@ -24,12 +24,14 @@ export function serverExceptionFrom(
   const code = typeof failure.code === 'number' ? failure.code : 0;
   const message =
     typeof failure.errmsg === 'string' ? failure.errmsg : 'The server refused the command and gave no reason.';
-  const labels: unknown[] = Array.isArray(reply.errorLabels) ? reply.errorLabels : [];
   const codeName = typeof failure.codeName === 'string' ? failure.codeName : '';
   const Exception = code === ErrorCode.MaxTimeMSExpired ? ExecutionTimeoutException : CommandException;
-  return new Exception(message, reply, {
-    code,
-    codeName,
-    errorLabels: labels.filter((label) => typeof label === 'string'),
-  });
+  return new Exception(message, reply, { code, codeName, errorLabels: errorLabelsOf(reply) });
+}
+
+/** A reply's labels: its own, and those inside its write concern error. */
+export function errorLabelsOf(reply: Record<string, unknown>): string[] {
+  const { errorLabels: inner } = Object(reply.writeConcernError) as Record<string, unknown>;
+  const labels = [reply.errorLabels, inner].flatMap((list): unknown[] => (Array.isArray(list) ? list : []));
+  return [...new Set(labels.filter((label) => typeof label === 'string'))];
 }

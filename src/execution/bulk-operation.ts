@@ -6,6 +6,7 @@ import { ErrorLabel } from '../errors/labels';
 import type { Reply } from '../wire/reply';
 import type { Link } from './link';
 import { MORE, type Operation } from './operation';
+import { ReplyRoom } from './reply-room';
 import type { Failures } from './retry-policy';
 import type { WriteBatch, WriteKind, WriteRun } from './write-run';
 import type { WriteTally } from './write-tally';
@@ -81,8 +82,24 @@ export abstract class BulkOperation<T> implements Operation<T> {
       writer.safeInt64(this.#plan.maxTimeMS);
     }
     this.#server = link.server;
-    const room = limits.maxMessageSizeBytes - writer.offset - ENVELOPE_SIZE;
-    return (this.#batch ??= run.batchAfter(this.#previous, limits.maxWriteBatchSize, room));
+    return (this.#batch ??= this.#cut(link, limits.maxMessageSizeBytes - writer.offset - ENVELOPE_SIZE));
+  }
+
+  /** The next batch: what fits in `maxBytes`, and can be answered in one reply. */
+  #cut(link: Link, maxBytes: number): WriteBatch {
+    const { maxBsonObjectSize: replySize, maxWriteBatchSize } = link.connection.limits;
+    let maxCount = maxWriteBatchSize;
+    if (!this.#stopsAtError(link)) {
+      const { replyRoom } = this.tally;
+      maxCount = Math.min(maxCount, replyRoom.maxCount(replySize));
+      maxBytes = Math.min(maxBytes, replyRoom.maxBytes(replySize));
+    } else if (this.#run.hasUpserts) maxBytes = Math.min(maxBytes, ReplyRoom.upsertBytes(replySize));
+    return this.#run.batchAfter(this.#previous, maxCount, maxBytes);
+  }
+
+  /** After a write error a transaction is aborted. */
+  #stopsAtError({ call }: Link): boolean {
+    return this.#plan.ordered || call.transaction !== undefined;
   }
 
   read(reply: Reply, link: Link): T | typeof MORE {
@@ -92,8 +109,8 @@ export abstract class BulkOperation<T> implements Operation<T> {
     tally.server = this.#server;
     const failedAt = tally.add(reply, run, batch);
     const end = batch.first + batch.count;
-    // After a write error a transaction is aborted, and after a failed retry the next command would fare no better.
-    const stopsAtError = failedAt !== undefined && (this.#plan.ordered || link.call.transaction !== undefined);
+    const stopsAtError = failedAt !== undefined && this.#stopsAtError(link);
+    // After a failed retry the next command would fare no better.
     const stops =
       stopsAtError || (reply.hasWriteConcernError && tally.errorLabels.includes(ErrorLabel.RetryableWriteError));
     this.#batch = undefined;

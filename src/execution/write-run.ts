@@ -27,6 +27,8 @@ export class WriteRun {
   /** The size of the largest statement, and the caller's index of it. */
   largest = 0;
   largestIndex = 0;
+  /** Whether the reply may list an id for each statement. */
+  hasUpserts = false;
   readonly #chunks: Buffer[] = [];
   /** How much of the last chunk is used. The others are cut to size. */
   #used = 0;

@@ -1,14 +1,24 @@
+import { Elements } from '../bson/elements';
+import { DEFAULT_PLAN, type DecodePlan } from '../bson/type-map';
 import type { Document } from '../bson/values';
+import { errorLabelsOf } from '../errors/classify';
 import { UnexpectedValueException } from '../errors/exceptions';
 import { isRecord } from '../errors/option-names';
 import type { TopologyServer } from '../topology/topology-server';
 import type { Reply } from '../wire/reply';
+import { ReplyRoom } from './reply-room';
+import { mapUserValues } from './user-values';
 import type { WriteBatch, WriteRun } from './write-run';
 
 /** A statement's error or upserted id, under the caller's index. */
 interface Indexed {
   readonly index: number;
   readonly fields: Document;
+}
+
+/** The same, and in `mapped` with the user's values under the type map. */
+interface Outcome extends Indexed {
+  readonly mapped: Document;
 }
 
 /** What has become of a bulk's operations so far. Indexes are the caller's. */
@@ -18,8 +28,8 @@ export class WriteTally {
   matched = 0;
   modified = 0;
   deleted = 0;
-  readonly upserts: Indexed[] = [];
-  readonly writeErrors: Indexed[] = [];
+  readonly upserts: Outcome[] = [];
+  readonly writeErrors: Outcome[] = [];
   /** The first one. */
   writeConcernError: Document | undefined;
   /** The labels of replies with errors in them. */
@@ -28,9 +38,12 @@ export class WriteTally {
   readonly unattempted: number[] = [];
   /** Where the last command went. Undefined while none has been sent. */
   server: TopologyServer | undefined;
+  readonly replyRoom = new ReplyRoom();
+  readonly #plan: DecodePlan;
 
-  constructor(isAcknowledged: boolean) {
+  constructor(isAcknowledged: boolean, plan: DecodePlan) {
     this.isAcknowledged = isAcknowledged;
+    this.#plan = plan;
   }
 
   /**
@@ -53,13 +66,18 @@ export class WriteTally {
       this.matched += n - upserts.length;
       this.modified += nModified;
     }
+    this.replyRoom.note(errors.length > 0 ? writeErrorBytes(reply) : 0, batch, errors);
     if (details === undefined) return undefined;
-    for (const { index, fields } of upserts) this.upserts.push({ index: run.indexAt(index), fields });
-    for (const { index, fields } of errors) this.writeErrors.push({ index: run.indexAt(index), fields });
+    const mapped = this.#plan === DEFAULT_PLAN ? details : reply.decode();
+    mapUserValues(reply, mapped, this.#plan);
+    const keep = (into: Outcome[], entries: readonly Indexed[], list: unknown): void =>
+      entries.forEach(({ index, fields }, at) =>
+        into.push({ index: run.indexAt(index), fields, mapped: (list as Document[])[at] }),
+      );
+    keep(this.upserts, upserts, mapped.upserted);
+    keep(this.writeErrors, errors, mapped.writeErrors);
     if (reply.hasWriteConcernError) this.writeConcernError ??= Object(details.writeConcernError) as Document;
-    for (const label of Array.isArray(details.errorLabels) ? (details.errorLabels as unknown[]) : []) {
-      if (typeof label === 'string' && !this.errorLabels.includes(label)) this.errorLabels.push(label);
-    }
+    for (const label of errorLabelsOf(details)) if (!this.errorLabels.includes(label)) this.errorLabels.push(label);
     return errors[0]?.index;
   }
 }
@@ -83,6 +101,12 @@ function statementsOf(reply: Document, name: string, batch: WriteBatch): readonl
       throw malformed(`an index in "${name}"`);
     return { index: batch.first + fields.index, fields };
   });
+}
+
+function writeErrorBytes({ bytes, start, end }: Reply): number {
+  for (const field = new Elements(bytes, start, end); field.next();)
+    if (field.keyIs('writeErrors')) return field.end - field.start;
+  return 0;
 }
 
 function malformed(part: string): UnexpectedValueException {
