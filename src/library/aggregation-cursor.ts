@@ -1,5 +1,6 @@
 import { checkOptionNames, Command, type Cursor, type Document, type ExecuteOptions } from '../index';
 import { checkArray, type DatabaseTarget, openCommand, type Target } from './commands';
+import { withHint } from './hints';
 import { type Projection, projectionOf, type Sort, sortOf } from './keys';
 import type { AggregateOptions } from './options';
 import { ReadCursor } from './read-cursor';
@@ -105,7 +106,7 @@ export class AggregationCursor<T = Document> extends ReadCursor<T, AggregateOpti
   /** @internal */
   protected command(): Document {
     checkOptionNames('aggregate', this.options, OPTIONS);
-    const { batchSize, maxAwaitTimeMS, ...rest } = commandOptions(this.options);
+    const { batchSize, maxAwaitTimeMS, ...rest } = withHint(commandOptions(this.options));
     // With a first batch of 0, a pipeline that writes would not run.
     const cursor = batchSize === undefined || this.#writes() ? {} : { batchSize };
     return { aggregate: this.#target.collection ?? 1, pipeline: this.#pipeline, cursor, ...rest };

@@ -3,20 +3,24 @@ import {
   BulkWrite,
   checkOptionNames,
   Command,
+  decode,
   type Document,
   encode,
   type ExecuteOptions,
   InvalidArgumentException,
   LogicException,
   type Manager,
+  type RawDocument,
   RuntimeException,
   type Server,
   ServerException,
+  type TypeMap,
 } from '../index';
-import { batchFrom, type EncodedOperation, encodeModels } from './client-bulk-batches';
+import { batchFrom, checkSizes, type EncodedOperation, encodeModels } from './client-bulk-batches';
 import { ClientBulkTally } from './client-bulk-tally';
 import type { ClientBulkWriteOptions, ClientBulkWriteResult } from './client-bulk-types';
 import { PLAIN } from './commands';
+import { errInfoOf, idAt, rawUnder, typeMapOf } from './quoted-values';
 import { commandOptions, optionNames, type Scope } from './scope';
 import { TimeLimit } from './time-limit';
 
@@ -26,6 +30,12 @@ const COMMAND_NOT_FOUND = 59;
 const WHOLE_REPLY = { cursor: false };
 /** For a load balancer, which tells nothing of the servers behind it. */
 const USUAL_LIMITS = { maxWireVersion: WIRE_VERSION, maxWriteBatchSize: 100_000, maxBsonObjectSize: 16 * 1024 * 1024 };
+/** Keeps as BSON the parts of each result that quote the user's values. */
+const RAW_QUOTES: TypeMap = {
+  ...PLAIN,
+  utf8: 'lossy',
+  fieldPaths: { 'cursor.$.$.upserted': 'bson', 'cursor.$.$.errInfo': 'bson' },
+};
 
 interface ResultsCursor {
   readonly id: number | bigint;
@@ -55,7 +65,8 @@ export async function clientBulkWrite(
     throw new InvalidArgumentException(`Cannot request unacknowledged write concern and ${wish}.`);
   }
   const limit = new TimeLimit(scope.manager, call, 'writing a bulk');
-  const operations = encodeModels(models);
+  const typeMap = typeMapOf({ scope }, options);
+  const operations = encodeModels(models, typeMap);
   const tally = new ClientBulkTally(operations, ordered, acknowledged, verboseResults);
   // The results cursor belongs to the session that opened it.
   const own =
@@ -64,7 +75,7 @@ export async function clientBulkWrite(
   const nextCall = (): ExecuteOptions => {
     if (inTransaction && !session?.isInTransaction())
       throw new LogicException('The transaction ended while bulkWrite was under way: await the bulkWrite first.');
-    return { ...call, session, timeoutMS: limit.remaining(), typeMap: PLAIN };
+    return { ...call, session, timeoutMS: limit.remaining(), typeMap: typeMap ? rawUnder(typeMap) : PLAIN };
   };
   try {
     await send(scope.manager, operations, { errorsOnly: !verboseResults, ordered, ...given }, tally, nextCall);
@@ -86,10 +97,11 @@ async function send(
   tally: ClientBulkTally,
   nextCall: () => ExecuteOptions,
 ): Promise<void> {
-  const { signal, timeoutMS, session } = nextCall();
+  const { signal, timeoutMS, session, typeMap } = nextCall();
   const wait = { signal, timeoutMS: timeoutMS ?? session?.getTransactionOptions?.()?.timeoutMS };
   const limits = { ...USUAL_LIMITS, ...(await manager.selectServer(null, wait)).getInfo() };
   if (limits.maxWireVersion < WIRE_VERSION) throw tooOld();
+  checkSizes(operations, limits.maxBsonObjectSize);
   const room = limits.maxBsonObjectSize - encode(fields).length;
   // After a write error a transaction is aborted.
   const stopsAtError = fields.ordered === true || session?.isInTransaction?.() === true;
@@ -101,7 +113,7 @@ async function send(
       const command = new Command({ bulkWrite: 1, ...fields, ...batch }, WHOLE_REPLY);
       const cursor = await manager.executeWriteCommand('admin', command, nextCall());
       server = cursor.getServer();
-      reply = (await cursor.next()) as Document;
+      reply = replyOf(await cursor.next(), typeMap);
     } catch (error) {
       // A write concern error comes with the whole reply, and does not stop the bulk.
       if (!(error instanceof ServerException) || !error.getResultDocument().ok) throw error;
@@ -125,7 +137,10 @@ async function* resultsOf(
   nextCall: () => ExecuteOptions,
 ): AsyncGenerator<Document[]> {
   const run = async (command: Document, options: ExecuteOptions): Promise<Document> =>
-    (await (await server.executeCommand('admin', new Command(command, WHOLE_REPLY), options)).next()) as Document;
+    replyOf(
+      await (await server.executeCommand('admin', new Command(command, WHOLE_REPLY), options)).next(),
+      options.typeMap,
+    );
   let cursor = cursorOf(reply);
   const collection = cursor.ns.slice(cursor.ns.indexOf('.') + 1);
   let kill: ExecuteOptions | undefined;
@@ -143,6 +158,27 @@ async function* resultsOf(
   } finally {
     if (cursor.id)
       void run({ killCursors: collection, cursors: [BigInt(cursor.id)] }, kill ?? {}).catch(() => undefined);
+  }
+}
+
+/** A reply that was read under `typeMap` as plain data, but for the user's values in its results. */
+function replyOf(answer: unknown, typeMap: TypeMap | undefined): Document {
+  if (typeMap?.root !== 'bson') return answer as Document;
+  const reply = decode((answer as RawDocument).bytes, RAW_QUOTES);
+  const cursor = reply.cursor as Partial<ResultsCursor> | undefined;
+  for (const outcome of cursor?.firstBatch ?? cursor?.nextBatch ?? []) {
+    outcome.upserted &&= readOrPlain(outcome.upserted as RawDocument, (raw) => ({ _id: idAt(raw, '_id', typeMap) }));
+    outcome.errInfo &&= readOrPlain(outcome.errInfo as RawDocument, (raw) => errInfoOf(raw, typeMap));
+  }
+  return reply;
+}
+
+/** A class that refuses a value leaves it plain: what the write did must still be told. */
+function readOrPlain(raw: RawDocument, read: (raw: RawDocument) => unknown): unknown {
+  try {
+    return read(raw);
+  } catch {
+    return raw.toObject();
   }
 }
 

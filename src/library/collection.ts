@@ -1,4 +1,12 @@
-import { checkOptionNames, type Document, type ReadConcern, type ReadPreference, type WriteConcern } from '../index';
+import {
+  checkOptionNames,
+  type Document,
+  type RawDocument,
+  type ReadConcern,
+  type TypeMap,
+  type ReadPreference,
+  type WriteConcern,
+} from '../index';
 import { AggregationCursor } from './aggregation-cursor';
 import { ChangeStream, type OpeningChangeStream } from './change-stream';
 import type { ChangeStreamDocument, ChangeStreamOptions } from './change-stream-types';
@@ -7,7 +15,7 @@ import type { Filter } from './filter';
 import { findAndModify } from './find-and-modify';
 import { FindCursor, findOne } from './find-cursor';
 import { CollectionIndexes } from './indexes';
-import { listCollections } from './listings';
+import { type CollectionInfo, listCollections } from './listings';
 import type * as Options from './options';
 import type * as Results from './results';
 import type { Insertable, ItemOf, Replacement, WithId } from './schema';
@@ -29,6 +37,7 @@ type Distinct<Value> = Exclude<Value, readonly unknown[] | undefined> | ItemOf<V
 
 const RENAME_OPTIONS = optionNames('comment maxTimeMS dropTarget');
 const EVERYTHING = {};
+const RAW_FIELDS: TypeMap = { root: 'bson', document: 'bson' };
 
 /** A collection of documents of type `T`. Making one does no I/O. No call changes the objects that it is given. */
 export class Collection<T extends object = Document> extends CollectionIndexes {
@@ -231,15 +240,17 @@ export class Collection<T extends object = Document> extends CollectionIndexes {
     return new ChangeStream(scope, { database, collection }, pipeline, options) as OpeningChangeStream<U, Change>;
   }
 
-  /** The options that it was created with, or null if there is no such collection. */
+  /** The options that it was created with, or null if there is no such collection. Only this call's own type map applies. */
   async options(options?: Options.CommandOperationOptions): Promise<Document | null> {
-    const [info] = await (await listCollections(this.#target, { name: this.collectionName }, options)).toArray();
-    return info?.options ?? null;
+    const typeMap = options?.typeMap;
+    if (typeMap == null) return (await this.#listed(options))?.options ?? null;
+    const info = await this.#listed<RawDocument>(options, RAW_FIELDS);
+    return info?.get<RawDocument>('options')?.toObject(typeMap) ?? null;
   }
 
   /** Whether it is a capped collection. */
   async isCapped(options?: Options.CommandOperationOptions): Promise<boolean> {
-    return (await this.options(options))?.capped === true;
+    return (await this.#listed(options))?.options?.capped === true;
   }
 
   /** Renames it within its database, and resolves to the collection of the new name. */
@@ -257,5 +268,12 @@ export class Collection<T extends object = Document> extends CollectionIndexes {
     checkOptionNames('drop', options ?? undefined, COMMAND_OPTIONS);
     const command = { drop: this.collectionName, ...commandOptions(options) };
     return await wasFound(runCommand(this.#target, 'write', command, options));
+  }
+
+  async #listed<Info = CollectionInfo>(
+    options?: Options.CommandOperationOptions,
+    typeMap?: TypeMap,
+  ): Promise<Info | undefined> {
+    return (await listCollections<Info>(this.#target, { name: this.collectionName }, options, typeMap).toArray())[0];
   }
 }

@@ -176,14 +176,14 @@ export class Database {
     return await this.collection(collection).createIndex(keys, options);
   }
 
-  /** A cursor over its collections and views. */
+  /** A cursor over its collections and views: plain data, unless this call is given a type map. */
   listCollections(filter: object = {}, options?: ListCollectionsOptions): AbstractCursor<CollectionInfo> {
-    return new AbstractCursor(() => listCollections(this.#target, filter, options));
+    return listCollections(this.#target, filter, options, options?.typeMap);
   }
 
   /** The names of its collections and views. */
   async listCollectionNames(filter: object = {}, options?: ListCollectionsOptions): Promise<string[]> {
-    const cursor = await listCollections(this.#target, filter, options, true);
+    const cursor = listCollections(this.#target, filter, options, undefined, true);
     return (await cursor.toArray()).map(({ name }) => name);
   }
 

@@ -1,5 +1,6 @@
 import { type Cursor, type Document, InvalidArgumentException, Query, type QueryOptions } from '../index';
 import type { Target } from './commands';
+import { withHint } from './hints';
 import { type Projection, projectionOf, type Sort, type SortDirection, sortOf } from './keys';
 import type { FindOneOptions, FindOptions } from './options';
 import { ReadCursor } from './read-cursor';
@@ -107,7 +108,7 @@ export async function findOne<T>(
 }
 
 function queryOptionsOf(options: FindOptions): QueryOptions {
-  const { cursorType, ...query } = commandOptions(options);
+  const { cursorType, ...query } = withHint(commandOptions(options));
   if (query.sort !== undefined) query.sort = sortOf(query.sort);
   if (query.projection !== undefined) query.projection = projectionOf(query.projection);
   return cursorType === undefined ? query : { ...query, ...flagsOf(cursorType) };

@@ -1,10 +1,11 @@
 import { checkOptionNames, type Document, InvalidArgumentException, ReadConcern } from '../index';
-import { AbstractCursor } from './abstract-cursor';
+import type { AbstractCursor } from './abstract-cursor';
 import { AggregationCursor } from './aggregation-cursor';
 import { checkArray, COMMAND_OPTIONS, PLAIN, runCommand, type Target, wasFound } from './commands';
 import { indexKeysOf, type IndexSpecification } from './keys';
 import { listIndexes, type ListIndexesOptions } from './listings';
 import type { AggregateOptions, CollationOptions, CommandOperationOptions } from './options';
+import { rawUnder, typeMapOf } from './quoted-values';
 import { commandOptions, type OperationOptions, optionNames } from './scope';
 
 /** What an index may be besides its keys. The server checks these, and any others that it knows. */
@@ -119,9 +120,9 @@ export abstract class CollectionIndexes {
     return wasFound(this.#drop('dropIndexes', '*', options));
   }
 
-  /** A cursor over the indexes. Reading it fails with code 26 if there is no such collection. */
+  /** A cursor over the indexes: plain data, unless this call is given a type map. Reading it fails with code 26 if there is no such collection. */
   listIndexes(options?: ListIndexesOptions): AbstractCursor<IndexInfo> {
-    return new AbstractCursor(() => listIndexes(this.#target, options));
+    return listIndexes(this.#target, options, options?.typeMap);
   }
 
   /** The indexes. */
@@ -131,7 +132,7 @@ export abstract class CollectionIndexes {
 
   /** The indexes' names. */
   async listIndexNames(options?: ListIndexesOptions): Promise<string[]> {
-    return (await this.indexes(options)).map(({ name }) => name);
+    return (await this.#plainIndexes(options)).map(({ name }) => name);
   }
 
   /** Whether there is an index of this name, or of each of these. */
@@ -140,9 +141,9 @@ export abstract class CollectionIndexes {
     return [names].flat().every((name) => known.includes(name));
   }
 
-  /** Each index's keys as pairs, by its name. */
+  /** Each index's keys as pairs in their stored order, by its name. */
   async indexInformation(options?: ListIndexesOptions): Promise<Record<string, [string, number | string][]>> {
-    return Object.fromEntries((await this.indexes(options)).map(({ name, key }) => [name, Object.entries(key)]));
+    return Object.fromEntries((await this.#plainIndexes(options)).map(({ name, key }) => [name, Object.entries(key)]));
   }
 
   /** Starts to build a search index, and resolves to its name. `listSearchIndexes` says when it is ready. */
@@ -177,13 +178,19 @@ export abstract class CollectionIndexes {
     return new AggregationCursor(this.#target, [{ $listSearchIndexes: filter }], options, fixed);
   }
 
+  #plainIndexes(options: ListIndexesOptions | undefined): Promise<IndexInfo[]> {
+    return listIndexes<IndexInfo>(this.#target, options).toArray();
+  }
+
   async #create(given: readonly object[], fields: Document, options: OperationOptions | undefined): Promise<string[]> {
     const indexes = given.map((index) => {
       const { key: keys, name, version, ...rest } = commandOptions(index);
       const key = indexKeysOf(keys);
       return { key, name: (name as string) ?? nameOf(key), ...(version !== undefined && { v: version }), ...rest };
     });
-    await runCommand(this.#target, 'write', { createIndexes: this.#target.collection, indexes, ...fields }, options);
+    const command = { createIndexes: this.#target.collection, indexes, ...fields };
+    const typeMap = typeMapOf(this.#target, options);
+    await runCommand(this.#target, 'write', command, options, typeMap && { typeMap: rawUnder(typeMap) });
     return indexes.map(({ name }) => name);
   }
 

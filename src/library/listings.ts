@@ -1,8 +1,10 @@
-// The commands that list databases, collections and indexes. They run on the primary, and give plain data.
-import { checkOptionNames, Command, type Cursor, type Document, type ExecuteOptions, ReadPreference } from '../index';
+// The commands that list databases, collections and indexes. They run on the primary, and inherit no type map.
+import { checkOptionNames, Command, type Document, type ExecuteOptions, ReadPreference, type TypeMap } from '../index';
+import { AbstractCursor } from './abstract-cursor';
 import { type DatabaseTarget, openCommand, PLAIN, runCommand, type Target } from './commands';
 import type { CommandOperationOptions } from './options';
 import { commandOptions, type CursorOptions, optionNames, type Scope } from './scope';
+import { inStoredOrder, MAPS } from './stored-order';
 
 /** The options of `listDatabases`. */
 export interface ListDatabasesOptions extends CommandOperationOptions {
@@ -74,27 +76,50 @@ export async function listDatabases(scope: Scope, options?: ListDatabasesOptions
   return await runCommand({ scope, database: 'admin' }, 'read', command, options, FIXED);
 }
 
-/** `namesSuffice` asks for names alone, unless the filter needs more. @internal */
-export async function listCollections(
+/** The entries are under `typeMap`, or else plain data. `namesSuffice` asks for names alone, unless the filter needs more. @internal */
+export function listCollections<T = CollectionInfo>(
   target: DatabaseTarget,
   filter: object,
   options: ListCollectionsOptions | undefined,
+  typeMap?: TypeMap,
   namesSuffice: boolean = false,
-): Promise<Cursor<CollectionInfo>> {
-  checkOptionNames('listCollections', options ?? undefined, COLLECTIONS_OPTIONS);
-  const { batchSize, ...rest } = commandOptions(options);
-  if (namesSuffice && isOnNames(filter)) rest.nameOnly = true;
-  const command = { listCollections: 1, filter, cursor: batchSize === undefined ? {} : { batchSize }, ...rest };
-  // The server carries this command's comment over to its getMores by itself.
-  return await openCommand(target, 'read', new Command(command, { comment: null }), options, FIXED);
+): AbstractCursor<T> {
+  return listing(target, options, typeMap, () => {
+    checkOptionNames('listCollections', options ?? undefined, COLLECTIONS_OPTIONS);
+    const { batchSize, ...rest } = commandOptions(options);
+    if (namesSuffice && isOnNames(filter)) rest.nameOnly = true;
+    const command = { listCollections: 1, filter, cursor: batchSize === undefined ? {} : { batchSize }, ...rest };
+    // The server carries this command's comment over to its getMores by itself.
+    return new Command(command, { comment: null });
+  });
 }
 
-/** @internal */
-export async function listIndexes<T>(target: Target, options?: ListIndexesOptions): Promise<Cursor<T>> {
-  checkOptionNames('listIndexes', options ?? undefined, INDEXES_OPTIONS);
-  const { batchSize, ...rest } = commandOptions(options);
-  const command = { listIndexes: target.collection, cursor: batchSize === undefined ? {} : { batchSize }, ...rest };
-  return await openCommand(target, 'read', new Command(command), options, FIXED);
+/** The entries are under `typeMap`, or else plain data. @internal */
+export function listIndexes<T>(
+  target: Target,
+  options: ListIndexesOptions | undefined,
+  typeMap?: TypeMap,
+): AbstractCursor<T> {
+  return listing(target, options, typeMap, () => {
+    checkOptionNames('listIndexes', options ?? undefined, INDEXES_OPTIONS);
+    const { batchSize, ...rest } = commandOptions(options);
+    return new Command({
+      listIndexes: target.collection,
+      cursor: batchSize === undefined ? {} : { batchSize },
+      ...rest,
+    });
+  });
+}
+
+function listing<T>(
+  target: DatabaseTarget,
+  options: CursorOptions | undefined,
+  typeMap: TypeMap | undefined,
+  command: () => Command,
+): AbstractCursor<T> {
+  const fixed = { ...FIXED, typeMap: typeMap ?? MAPS };
+  const cursor = new AbstractCursor<T>(async () => await openCommand(target, 'read', command(), options, fixed));
+  return typeMap == null ? (cursor.map(inStoredOrder) as AbstractCursor<T>) : cursor;
 }
 
 function isOnNames(filter: object): boolean {

@@ -25,7 +25,7 @@ export interface CollationOptions {
   readonly backwards?: boolean;
 }
 
-/** An index, by its name or its keys. */
+/** An index, by its name or its keys: an object, a Map or a list of pairs. */
 export type Hint = string | object;
 
 /** Whether a cursor stays open at the end of a capped collection, and whether the server then waits for more. */

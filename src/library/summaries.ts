@@ -1,7 +1,9 @@
 // The reads that give one answer: counts and distinct values.
-import { checkOptionNames, Command, InvalidArgumentException, type TypeMap } from '../index';
+import { checkOptionNames, Command, InvalidArgumentException, type RawDocument } from '../index';
 import { COMMAND_OPTIONS, openCommand, PLAIN, runCommand, type Target } from './commands';
+import { withHint } from './hints';
 import type { CommandOperationOptions, CountDocumentsOptions, DistinctOptions } from './options';
+import { distinctValues, rawUnder, typeMapOf } from './quoted-values';
 import { commandOptions, optionNames } from './scope';
 
 const MATCHING = 'collation comment hint maxTimeMS';
@@ -16,7 +18,7 @@ export async function countDocuments(
   options?: CountDocumentsOptions,
 ): Promise<number> {
   checkOptionNames('countDocuments', options ?? undefined, COUNT_DOCUMENTS_OPTIONS);
-  const { skip, limit, ...rest } = commandOptions(options);
+  const { skip, limit, ...rest } = withHint(commandOptions(options));
   const pipeline: object[] = [{ $match: filter }];
   if (skip) pipeline.push({ $skip: skip });
   if (limit) pipeline.push({ $limit: limit });
@@ -34,7 +36,11 @@ export async function count(target: Target, filter: unknown, options?: CommandOp
     options ?? undefined,
     isEstimate ? COMMAND_OPTIONS : COUNT_OPTIONS,
   );
-  const command = { count: target.collection, ...(!isEstimate && { query: filter }), ...commandOptions(options) };
+  const command = {
+    count: target.collection,
+    ...(!isEstimate && { query: filter }),
+    ...withHint(commandOptions(options)),
+  };
   return (await runCommand<{ n: number }>(target, 'read', command, options)).n;
 }
 
@@ -47,12 +53,8 @@ export async function distinct(
 ): Promise<unknown[]> {
   checkOptionNames('distinct', options ?? undefined, DISTINCT_OPTIONS);
   if (typeof key !== 'string') throw new InvalidArgumentException("distinct takes a field's name first.");
-  const command = { distinct: target.collection, key, query: filter, ...commandOptions(options) };
-  // The values are not whole documents, so the map's `root` and `fieldPaths` say nothing of them.
-  const typeMap: TypeMap = {
-    ...(options?.typeMap ?? target.scope.typeMap),
-    root: 'object',
-    fieldPaths: { values: 'object' },
-  };
-  return (await runCommand<{ values: unknown[] }>(target, 'read', command, options, { typeMap })).values;
+  const command = { distinct: target.collection, key, query: filter, ...withHint(commandOptions(options)) };
+  const typeMap = typeMapOf(target, options);
+  const reply = await runCommand<RawDocument>(target, 'read', command, options, { typeMap: rawUnder(typeMap) });
+  return distinctValues(reply, key, typeMap);
 }

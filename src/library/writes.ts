@@ -10,8 +10,10 @@ import {
 import type { Target } from './commands';
 import { withDetails, withPartialResult } from './errors';
 import type { Filter } from './filter';
+import { hintOf, withHint } from './hints';
 import { sortOf } from './keys';
 import type { BulkWriteOptions, DeleteOptions, InsertOneOptions, ReplaceOptions, UpdateOptions } from './options';
+import { insertedIdOf, typeMapOf } from './quoted-values';
 import {
   type BulkWriteResult,
   bulkResultOf,
@@ -46,6 +48,9 @@ export type AnyBulkWriteOperation<T = Document> =
   | { readonly deleteOne: Matching<T> }
   | { readonly deleteMany: Matching<T> };
 
+/** A model that has not been checked yet. */
+type GivenModel = Partial<Record<string, Document>> | undefined;
+
 const INSERT = 'comment maxTimeMS bypassDocumentValidation';
 const DELETE = 'comment maxTimeMS let collation hint';
 const CHANGE = `${DELETE} bypassDocumentValidation upsert`;
@@ -67,7 +72,11 @@ export async function insertOne<T>(
   options?: InsertOneOptions,
 ): Promise<InsertOneResult<T>> {
   const bulk = bulkFor('insertOne', options);
-  const insertedId = bulk.insert(document as object) as InferIdType<T>;
+  const insertedId = insertedIdOf(
+    document,
+    bulk.insert(document as object),
+    typeMapOf(target, options),
+  ) as InferIdType<T>;
   try {
     return { acknowledged: (await send(target, bulk, options)).isAcknowledged(), insertedId };
   } catch (error) {
@@ -83,8 +92,10 @@ export async function insertMany<T>(
 ): Promise<InsertManyResult<T>> {
   const bulk = bulkFor('insertMany', options);
   const ids: Record<number, unknown> = {};
+  const typeMap = typeMapOf(target, options);
   let index = 0;
-  for (const document of checkList('insertMany', documents)) ids[index++] = bulk.insert(document as object);
+  for (const document of checkList('insertMany', documents))
+    ids[index++] = insertedIdOf(document, bulk.insert(document as object), typeMap);
   const { acknowledged, insertedCount, insertedIds } = await sendMany<T>('insertMany', target, bulk, ids, options);
   return { acknowledged, insertedCount, insertedIds };
 }
@@ -97,9 +108,10 @@ export async function bulkWrite<T>(
 ): Promise<BulkWriteResult<T>> {
   const bulk = bulkFor('bulkWrite', options);
   const ids: Record<number, unknown> = {};
-  for (const model of checkList('bulkWrite', models)) {
-    const id = bulk.add(withPlainSort(model as Partial<Record<string, Document>> | undefined) as WriteModel);
-    if (id !== undefined) ids[bulk.count() - 1] = id;
+  const typeMap = typeMapOf(target, options);
+  for (const model of checkList('bulkWrite', models) as Iterable<GivenModel>) {
+    const id = bulk.add(withKeysAsDocuments(model) as WriteModel);
+    if (id !== undefined) ids[bulk.count() - 1] = insertedIdOf(model?.insertOne?.document, id, typeMap);
   }
   return await sendMany('bulkWrite', target, bulk, ids, options);
 }
@@ -119,7 +131,7 @@ export async function update<T>(
     [kind === 'replaceOne' ? 'replacement' : 'update']: change,
     upsert,
     collation,
-    hint,
+    hint: hintOf(hint),
   };
   if (arrayFilters != null) fields.arrayFilters = arrayFilters;
   if (sort != null) fields.sort = sortOf(sort);
@@ -148,7 +160,11 @@ export async function remove(
 ): Promise<DeleteResult> {
   const bulk = bulkFor(kind, options);
   if (filter === undefined) throw new InvalidArgumentException(`${kind} needs a filter; {} matches every document.`);
-  bulk.delete(filter as object, { limit: kind === 'deleteOne', collation: options?.collation, hint: options?.hint });
+  bulk.delete(filter as object, {
+    limit: kind === 'deleteOne',
+    collation: options?.collation,
+    hint: hintOf(options?.hint),
+  });
   try {
     const result = await send(target, bulk, options);
     return { acknowledged: result.isAcknowledged(), deletedCount: result.getDeletedCount() ?? 0 };
@@ -194,9 +210,12 @@ export function checkList(owner: string, list: Iterable<unknown>): Iterable<unkn
   throw new InvalidArgumentException(`${owner} takes an array, or another iterable.`);
 }
 
-/** The driver takes a sort only as a document. */
-function withPlainSort(model: Partial<Record<string, Document>> | undefined): unknown {
-  const fields = model?.updateOne ?? model?.replaceOne;
-  if (fields?.sort == null) return model;
-  return { ...model, [model?.updateOne ? 'updateOne' : 'replaceOne']: { ...fields, sort: sortOf(fields.sort) } };
+/** The driver takes a sort, or a hint's keys, only as a document. */
+function withKeysAsDocuments(model: GivenModel): unknown {
+  for (const name in model) {
+    const fields = model[name];
+    if (fields == null || (fields.sort == null && !Array.isArray(fields.hint))) continue;
+    return { ...model, [name]: { ...withHint(fields), ...(fields.sort != null && { sort: sortOf(fields.sort) }) } };
+  }
+  return model;
 }

@@ -116,6 +116,7 @@ test('it splits by size, and a document of the largest size goes alone', async (
     [100],
   ]);
   await expect(client.bulkWrite([sized(2 * limit)])).rejects.toThrow("the server's limit is 1048576 bytes");
+  await expect(client.bulkWrite([limit, limit + 1].map(sized))).rejects.toThrow('The document at index 1');
   expect(sent()).toHaveLength(4);
 });
 
