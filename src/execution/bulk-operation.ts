@@ -6,7 +6,7 @@ import { ErrorLabel } from '../errors/labels';
 import type { Reply } from '../wire/reply';
 import type { Link } from './link';
 import { MORE, type Operation } from './operation';
-import { ReplyRoom } from './reply-room';
+import { MAX_UPSERT_BYTES } from './reply-room';
 import type { Failures } from './retry-policy';
 import type { WriteBatch, WriteKind, WriteRun } from './write-run';
 import type { WriteTally } from './write-tally';
@@ -87,13 +87,12 @@ export abstract class BulkOperation<T> implements Operation<T> {
 
   /** The next batch: what fits in `maxBytes`, and can be answered in one reply. */
   #cut(link: Link, maxBytes: number): WriteBatch {
-    const { maxBsonObjectSize: replySize, maxWriteBatchSize } = link.connection.limits;
-    let maxCount = maxWriteBatchSize;
-    if (!this.#stopsAtError(link)) {
-      const { replyRoom } = this.tally;
-      maxCount = Math.min(maxCount, replyRoom.maxCount(replySize));
-      maxBytes = Math.min(maxBytes, replyRoom.maxBytes(replySize));
-    } else if (this.#run.hasUpserts) maxBytes = Math.min(maxBytes, ReplyRoom.upsertBytes(replySize));
+    const { isAcknowledged, replyRoom } = this.tally;
+    let maxCount = link.connection.limits.maxWriteBatchSize;
+    if (isAcknowledged && !this.#stopsAtError(link)) {
+      maxCount = Math.min(maxCount, replyRoom.maxCount);
+      maxBytes = Math.min(maxBytes, replyRoom.maxBytes);
+    } else if (isAcknowledged && this.#run.hasUpserts) maxBytes = Math.min(maxBytes, MAX_UPSERT_BYTES);
     return this.#run.batchAfter(this.#previous, maxCount, maxBytes);
   }
 

@@ -1,6 +1,8 @@
 import { readInt32 } from '../bson/format';
+import { DEFAULT_LIMITS } from '../connection/limits';
 import type { WriteBatch } from './write-run';
 
+const REPLY_SIZE = DEFAULT_LIMITS.maxBsonObjectSize;
 /** The room that an error is given: this much, or this many times the size of its statement, which it may quote. */
 const ERROR_SIZE = 2048;
 const ERROR_RATIO = 4;
@@ -8,8 +10,12 @@ const ERROR_RATIO = 4;
 const FIRST_MARGIN = 4;
 /** Later errors may be this many times as large as those seen. */
 const GROWTH = 2;
-/** An upserted id is no larger than its statement. The rest of the reply is for the entries' own bytes. */
-const UPSERT_SHARE = 0.75;
+
+/**
+ * The most bytes of upserts in a command that stops at its first error. An id is no larger than its statement, and the
+ * rest of the reply is for the entries' own bytes.
+ */
+export const MAX_UPSERT_BYTES = REPLY_SIZE * 0.75;
 
 /**
  * How large a batch may be for its reply to fit in one document. A server that cannot fit a reply hangs up after it has
@@ -18,19 +24,14 @@ const UPSERT_SHARE = 0.75;
 export class ReplyRoom {
   #margin: number | undefined;
 
-  /** The most bytes of upserts in a command that stops at its first error. */
-  static upsertBytes(replySize: number): number {
-    return replySize * UPSERT_SHARE;
-  }
-
   /** The most statements in a command where every one may fail. */
-  maxCount(replySize: number): number {
-    return Math.floor(replySize / ERROR_SIZE / (this.#margin ?? FIRST_MARGIN));
+  get maxCount(): number {
+    return Math.floor(REPLY_SIZE / ERROR_SIZE / (this.#margin ?? FIRST_MARGIN));
   }
 
   /** The most bytes of statements in such a command. */
-  maxBytes(replySize: number): number {
-    return replySize / ERROR_RATIO / (this.#margin ?? FIRST_MARGIN);
+  get maxBytes(): number {
+    return REPLY_SIZE / ERROR_RATIO / (this.#margin ?? FIRST_MARGIN);
   }
 
   /** Learns from the errors of a reply, which take `errorBytes` and have their statements' positions in the run. */

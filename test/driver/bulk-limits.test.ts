@@ -85,11 +85,12 @@ describe('errors that would overflow a reply are all reported', () => {
     expect(outcomes(error)).toEqual([2, 0, 0]);
   });
 
-  test('under w: 0, what follows them is written', async () => {
+  test('under w: 0 there is no reply to leave room in', async () => {
     const db = probe();
     await unique(db);
     const bulk = inserts([...Array(500).fill({ k: 'x'.repeat(100_000) }), { k: 'last' }], UNORDERED);
     await db.write(bulk, new WriteConcern(0));
+    expect(db.sent('insert')).toHaveLength(2);
     await eventually(async () => expect((await db.run({ count: db.collection })).n).toBe(2));
   });
 });
