@@ -5,7 +5,7 @@ import type { WriteBatch } from './write-run';
 const REPLY_SIZE = DEFAULT_LIMITS.maxBsonObjectSize;
 /** The room that an error is given: this much, or this many times the size of its statement, which it may quote. */
 const ERROR_SIZE = 2048;
-const ERROR_RATIO = 4;
+const ERROR_RATIO = 2;
 /** How many times that room is given before the first reply, since a validator's errors can be of any size. */
 const FIRST_MARGIN = 4;
 /** Later errors may be this many times as large as those seen. */

@@ -104,10 +104,10 @@ test.each([true, false])('upserted ids that would overflow a reply are all repor
   expect(wanted.every((_id, index) => upserted[index] === _id)).toBe(true);
 });
 
-test('an unordered bulk that succeeds takes few commands, and one large error does not shrink them', async () => {
+test('an unordered bulk that succeeds takes few commands, and one large error hardly shrinks them', async () => {
   const db = probe();
   const large = { _id: 'x'.repeat(400_000) };
   const error = await failureOf(db.write(inserts([large, large, ...Array(12_000).fill({})], UNORDERED)));
   expect(outcomes(error)).toEqual([1, 0, 0]);
-  expect(db.commands.map(({ documents }) => documents.length)).toEqual([2048, 8192, 1762]);
+  expect(db.commands.map(({ documents }) => documents.length)).toEqual([2048, 8185, 1769]);
 });
