@@ -17,19 +17,25 @@ import {
 } from 'mongowire';
 
 type Fields = Map<string, unknown>;
+type Decimal = { digits: string; exponent: number };
 
 const INTEGER = /^-?\d+$/;
 const NUMBER = /^-?(0|[1-9]\d*)(\.\d+)?(e[+-]?\d+)?$/i;
+const NOT_FINITE = /^(NaN|[+-]?Infinity)$/;
+/** No double has more, written out in full. */
+const MOST_DIGITS = 767;
 const BASE64 = /^[A-Za-z\d+/]*={0,2}$/;
 const DATE = /^(\d{4}-\d\d-\d\d)[T ]\d\d:\d\d:\d\d(\.\d{1,3}0*)?(Z|[+-]\d\d:?\d\d)$/;
 
 /** A bare number. An integer is an int32 if it fits and else an int64; with a fraction or an exponent it is a double. */
 export function fromNumber(text: string): number | bigint | Double {
-  if (/^(NaN|-?Infinity)$/.test(text)) throw new Error(`${text} is not JSON; write it as {"$numberDouble": "${text}"}`);
+  if (NOT_FINITE.test(text)) return new Double(Number(text)); // Not JSON, but Python writes them.
   if (!NUMBER.test(text)) throw new Error(`${JSON.stringify(text.slice(0, 40))} is not a JSON value`);
   if (!INTEGER.test(text) || text === '-0') return toDouble(text);
   const value = Number(text);
-  return (value | 0) === value ? value : toInteger(text, 64);
+  if ((value | 0) === value) return value;
+  // JSON.stringify writes a whole double below 1e21 with no exponent. No int64 is printed in this way.
+  return Math.abs(value) >= 2 ** 63 && String(value) === text ? new Double(value) : toInteger(text, 64);
 }
 
 function inexact(text: string, type: string): Error {
@@ -44,12 +50,33 @@ function toInteger(text: string, bits: number): bigint {
 
 /** The double must give back the digits that were written, as it does for any that a program printed from one. */
 function toDouble(text: string): Double {
-  const digitsOf = (number: string): string => /[1-9](\d*[1-9])?/.exec(number.replace(/\.|e.*/gi, ''))?.[0] ?? '';
-  const [value, digits] = [Number(text), digitsOf(text)];
-  const givesBack = (precision?: number): boolean => digitsOf(value.toPrecision(precision)) === digits;
-  if (!Number.isFinite(value) || !(givesBack() || givesBack(Math.min(digits.length, 100))))
-    throw inexact(text, 'a double');
-  return new Double(value);
+  const value = Number(text);
+  const written = decimalOf(text);
+  if (written.digits === '') return new Double(value);
+  const isInRange = Number.isFinite(value) && value !== 0 && written.digits.length <= MOST_DIGITS;
+  if (isInRange && (written.digits === decimalOf(String(value)).digits || roundsTo(Math.abs(value), written)))
+    return new Double(value);
+  throw inexact(text, 'a double');
+}
+
+/** A number without its sign, as digits × 10^exponent. The digits neither begin nor end with a zero. */
+function decimalOf(text: string): Decimal {
+  const [mantissa, power = '0'] = text.replace(/^-/, '').split(/e/i);
+  const [whole, fraction = ''] = mantissa.split('.');
+  const found = /[1-9](\d*[1-9])?/.exec(whole + fraction);
+  if (!found) return { digits: '', exponent: 0 };
+  return { digits: found[0], exponent: Number(power) + whole.length - found.index - found[0].length };
+}
+
+/** Whether it is within half of the last digit, exactly. A tie may go either way: C rounds to even, and JavaScript up. */
+function roundsTo(value: number, { digits, exponent }: Decimal): boolean {
+  let denominator = 1n;
+  for (; !Number.isInteger(value); value *= 2) denominator *= 2n;
+  let numerator = BigInt(value);
+  if (exponent < 0) numerator *= 10n ** BigInt(-exponent);
+  else denominator *= 10n ** BigInt(exponent);
+  const twiceTheError = 2n * (numerator - BigInt(digits) * denominator);
+  return -denominator <= twiceTheError && twiceTheError <= denominator;
 }
 
 function demand(holds: boolean, expected: string): asserts holds {
@@ -105,7 +132,7 @@ const WRAPPERS: Record<string, (value: unknown) => unknown> = {
   $numberInt: (value) => Number(toInteger(string(value, INTEGER, 'an integer in a string'), 32)),
   $numberLong: (value) => toInteger(string(value, INTEGER, 'an integer in a string'), 64),
   $numberDouble: (value) =>
-    /^(-?Infinity|NaN)$/.test(string(value)) ? new Double(Number(value)) : toDouble(string(value, NUMBER, 'a number')),
+    NOT_FINITE.test(string(value)) ? new Double(Number(value)) : toDouble(string(value, NUMBER, 'a number')),
   $numberDecimal: (value) => Decimal128.fromString(string(value)),
   $binary: (value) => binary(only(value, 'base64', 'subType')),
   $uuid: (value) => new UUID(string(value, /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/i, 'a UUID with hyphens')),
