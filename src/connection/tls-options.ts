@@ -1,6 +1,7 @@
 import type { ConnectionOptions } from 'node:tls';
 import { InvalidArgumentException, messageOf } from '../errors/exceptions';
 import type { Settings } from '../options/settings';
+import { asUtf8, checkCertificates } from './pem';
 
 /** Refuses PEM text given in place of a path. It must be done at once: paths are printed, and this may be a key. */
 export function checkTlsPaths({ options }: Settings): void {
@@ -24,6 +25,15 @@ export async function loadTlsOptions({ options, driverOptions }: Settings): Prom
     ...(options.tlsAllowInvalidHostnames ? { checkServerIdentity: (): undefined => undefined } : {}),
     ...Object.fromEntries(Object.entries(driverOptions.tls ?? {}).filter(([, value]) => value !== undefined)),
   };
+  if (merged.secureContext === undefined) {
+    const source = (name: 'ca' | 'cert', option: 'tlsCAFile' | 'tlsCertificateKeyFile'): string =>
+      driverOptions.tls?.[name] === undefined
+        ? fileName(option, options[option])
+        : `driverOptions.tls.${name}, which takes PEM text and not a path,`;
+    // Node ignores authorities that it cannot parse, and the failure would then be blamed on the server.
+    if (merged.rejectUnauthorized !== false && !merged.pfx) checkCertificates(merged.ca, source('ca', 'tlsCAFile'));
+    checkCertificates(merged.cert, source('cert', 'tlsCertificateKeyFile'));
+  }
   if (merged.checkServerIdentity) merged.checkServerIdentity = neverThrowing(merged.checkServerIdentity);
   try {
     return {
@@ -34,10 +44,13 @@ export async function loadTlsOptions({ options, driverOptions }: Settings): Prom
     // Node's message for an argument of the wrong type quotes the value, which may be a key or its password.
     const isQuoting = String((error as NodeJS.ErrnoException).code).startsWith('ERR_INVALID_ARG');
     const reason = isQuoting ? messageOf(error).split(/\.? Received/)[0] : messageOf(error);
-    throw new InvalidArgumentException(
-      `The TLS options cannot be used (${reason}). tlsCertificateKeyFile must hold a certificate and its private ` +
-        'key in PEM form, and an encrypted key needs the right tlsCertificateKeyFilePassword.',
-    );
+    const advice =
+      identity === undefined && merged.key !== undefined
+        ? 'driverOptions.tls.key must be the private key of its cert in PEM form, with its line breaks, and an ' +
+          'encrypted key needs the right passphrase.'
+        : 'tlsCertificateKeyFile must hold a certificate and its private key in PEM form, with their line breaks, ' +
+          'and an encrypted key needs the right tlsCertificateKeyFilePassword.';
+    throw new InvalidArgumentException(`The TLS options cannot be used (${reason}). ${advice}`);
   }
 }
 
@@ -62,7 +75,11 @@ async function readPem(option: string, path: string | undefined): Promise<Buffer
   } catch (cause) {
     throw new InvalidArgumentException(`${option} cannot be read (${messageOf(cause)}).`, { cause });
   }
-  // Node ignores a CA file that it cannot parse, and the failure would then be blamed on the server.
+  pem = asUtf8(pem);
   if (pem.includes('CERTIFICATE-----')) return pem;
-  throw new InvalidArgumentException(`${option} ${JSON.stringify(path)} holds no certificate in PEM form.`);
+  throw new InvalidArgumentException(`${fileName(option, path)} holds no certificate in PEM form.`);
+}
+
+function fileName(option: string, path: string | undefined): string {
+  return `${option} ${JSON.stringify(path)}`;
 }

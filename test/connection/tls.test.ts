@@ -186,6 +186,69 @@ describe('files', () => {
   });
 });
 
+describe('PEM text', () => {
+  const saved = (content) => {
+    const file = `${authority.file}.saved`;
+    writeFileSync(file, content);
+    return file;
+  };
+  const refused = async (options, tls?) => {
+    const error = await rejectionOf(connect('db.test', options, { tls }));
+    expect(error).toBeInstanceOf(InvalidArgumentException);
+    expect(error.message).not.toContain(client.key.slice(30, 60));
+    return error.message;
+  };
+
+  describe.each<[string, (pem: string) => string]>([
+    ['whose line breaks became spaces', (pem) => pem.replaceAll('\n', ' ')],
+    ['with a literal \\n', (pem) => pem.replaceAll('\n', '\\n')],
+    ['with no line breaks', (pem) => pem.replaceAll('\n', '')],
+    ['in quotes', (pem) => `"${pem.trim()}"`],
+    ['that is indented', (pem) => pem.replace(/^/gm, '  ')],
+    ['that lost a line', (pem) => pem.split('\n').toSpliced(2, 1).join('\n')],
+  ])('%s', (_, damage) => {
+    test.each(['tlsCAFile', 'tlsCertificateKeyFile'])('is blamed, in %s', async (option) => {
+      const file = saved(damage(option === 'tlsCAFile' ? authority.cert : client.cert + client.key));
+      expect(await refused({ ...TRUSTING, [option]: file })).toContain(
+        `${option} "${file}" holds no readable certificate`,
+      );
+    });
+
+    test('is blamed, in driverOptions.tls', async () => {
+      const ca = damage(authority.cert);
+      for (const given of [ca, Buffer.from(ca), [ca, ca]])
+        expect(await refused(TRUSTING, { ca: given })).toMatch(/^driverOptions.tls.ca.* no readable certificate/);
+      const { cert, key } = client;
+      expect(await refused({}, { cert: damage(cert), key })).toMatch(/^driverOptions.tls.cert.* no readable/);
+      expect(await refused({}, { cert, key: damage(key) })).toContain('driverOptions.tls.key');
+    });
+  });
+
+  test('is asked for where a path was given', async () => {
+    expect(await refused(TRUSTING, { ca: authority.file })).toContain('PEM text and not a path');
+  });
+
+  test('that is damaged does no harm where it is not needed', async () => {
+    const damaged = stranger.cert.replaceAll('\n', ' ');
+    await connect('db.test', { ...TRUSTING, tlsCAFile: saved(damaged), tlsInsecure: true });
+    await connect('db.test', { ...TRUSTING, tlsCAFile: saved(damaged) }, { tls: { ca: [damaged, authority.cert] } });
+    expect((await connect('db.test', { ...TRUSTING, tlsCAFile: saved(authority.cert + damaged) })).hello.ok).toBe(1);
+  });
+
+  test.each<[string, (pem: string) => string | Buffer]>([
+    ['CRLF and a byte-order mark', (pem) => `\uFEFF${pem.replaceAll('\n', '\r\n')}`],
+    ['UTF-16LE', (pem) => Buffer.from(`\uFEFF${pem}`, 'utf16le')],
+    ['UTF-16BE', (pem) => Buffer.from(`\uFEFF${pem}`, 'utf16le').swap16()],
+    ['a comment', (pem) => `# Ours\n${pem}`],
+  ])('is read from a file with %s', async (_, save) => {
+    for (const [option, pem] of [
+      ['tlsCAFile', authority.cert],
+      ['tlsCertificateKeyFile', client.key + client.cert],
+    ])
+      expect((await connect('db.test', { ...TRUSTING, [option]: saved(save(pem)) })).hello.ok).toBe(1);
+  });
+});
+
 describe('MONGODB-X509', () => {
   const X509 = { ...TRUSTING, authMechanism: 'MONGODB-X509' };
   const status = (options) => run(open(uri(), { ...X509, ...options }), { connectionStatus: 1 });
