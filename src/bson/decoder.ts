@@ -2,6 +2,7 @@ import { cstringEnd, documentEnd, type Elements, overrun } from './elements';
 import { Fault } from './fault';
 import { BsonType, MAX_DEPTH, MAX_FIELDS } from './format';
 import { persistableClassOf, revive, type UnserializableClass } from './persistable';
+import { isServerReport, makePrintable } from './printable';
 import { RawDocument } from './raw-document';
 import { ScalarReader } from './scalar-reader';
 import { READER_WIDTH } from './shape-compiler';
@@ -24,7 +25,8 @@ export class Decoder extends ScalarReader {
   root(start: number, limit: number, type: number = BsonType.document): unknown {
     this.#rewind(start);
     try {
-      return this.#container(type, limit, this.plan.root, topKey(), this.plan.rules);
+      const document = this.#container(type, limit, this.plan.root, topKey(), this.plan.rules);
+      return this.hasBigInt && (this.plan.isReply || isServerReport(document)) ? makePrintable(document) : document;
     } catch (error) {
       throw Fault.whileDecoding(error);
     }
@@ -34,7 +36,8 @@ export class Decoder extends ScalarReader {
   field(elements: Elements, rules?: Rules): unknown {
     this.#rewind(elements.valueStart);
     try {
-      return this.value(elements.type, elements.end, topKey(), rules && elements.key(), rules);
+      const value = this.value(elements.type, elements.end, topKey(), rules && elements.key(), rules);
+      return this.hasBigInt && this.plan.isReply ? makePrintable(value) : value;
     } catch (error) {
       throw Fault.whileDecoding(Fault.under(error, elements.key()));
     }
@@ -43,6 +46,7 @@ export class Decoder extends ScalarReader {
   #rewind(offset: number): void {
     this.offset = offset;
     this.#top = this.#depth = 0;
+    this.hasBigInt = false;
   }
 
   /** The value at `offset`. `key` says which shapes to expect inside the value; `name` is needed only when there are `rules`. */

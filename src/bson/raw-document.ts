@@ -6,7 +6,8 @@ import { documentEnd, Elements } from './elements';
 import { Fault } from './fault';
 import { BsonType, MAX_DOCUMENT_SIZE, readInt32 } from './format';
 import { OwnValue } from './own-value';
-import { compileTypeMap, DEFAULT_PLAN, type DecodePlan, type TypeMap } from './type-map';
+import { printBigInts } from './printable';
+import { compileTypeMap, DEFAULT_PLAN, type DecodePlan, replyPlanOf, type TypeMap } from './type-map';
 import type { Document } from './values';
 
 const EMPTY = Buffer.from([5, 0, 0, 0, 0]);
@@ -92,12 +93,15 @@ export class RawDocument extends OwnValue {
 
   /** Decodes it whole: under `typeMap`, or else to plain objects and arrays. */
   toObject<T = Document>(typeMap?: TypeMap): T {
-    return this.#decode(typeMap ? compileTypeMap(typeMap) : this.#plainPlan(this.#plan.numbers)) as T;
+    const plan = typeMap ? compileTypeMap(typeMap) : this.#plainPlan(this.#plan.numbers);
+    return this.#decode(this.#plan.isReply ? replyPlanOf(plan) : plan) as T;
   }
 
-  /** The same as `toObject()`. */
+  /** The same as `toObject()`, but with the bigints of what the server composed in decimal. */
   toJSON(): unknown {
-    return this.toObject();
+    const document = this.toObject();
+    // JSON.stringify does not call the toJSON of what a toJSON returns.
+    return document.toJSON === printBigInts ? printBigInts.call(document) : document;
   }
 
   /** @internal */

@@ -42,6 +42,8 @@ export class ScalarReader {
   protected readonly view: DataView;
   protected readonly plan: DecodePlan;
   offset = 0;
+  /** Whether a bigint has been read since this was last cleared. */
+  hasBigInt = false;
   /** A stretch of the bytes as latin1. Cutting short strings from it saves a call into the runtime for each. */
   #window = '';
   #windowStart = 0;
@@ -181,7 +183,9 @@ export class ScalarReader {
     const { numbers } = this.plan;
     if (numbers === 'exact') return new Long(this.view.getInt32(at, true), this.view.getInt32(at + 4, true));
     const value = this.#nearestNumber(at);
-    return numbers === 'native' && Number.isSafeInteger(value) ? value : this.view.getBigInt64(at, true);
+    if (numbers === 'native' && Number.isSafeInteger(value)) return value;
+    this.hasBigInt = true;
+    return this.view.getBigInt64(at, true);
   }
 
   #date(at: number): Date | UTCDateTime {

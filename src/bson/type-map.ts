@@ -1,9 +1,10 @@
 import { InvalidArgumentException } from '../errors/exceptions';
 import { checkOptionNames } from '../errors/option-names';
 import { isUnserializableClass, type UnserializableClass } from './persistable';
+import { plainFields } from './plain-copy';
 
-/** What a document or an array is read as. `'array'` is an alias of `'object'`. */
-export type TypeMapTarget = 'object' | 'array' | 'map' | 'bson' | UnserializableClass;
+/** What a document or an array is read as. `'array'` and `'stdClass'` are aliases of `'object'`. */
+export type TypeMapTarget = 'object' | 'array' | 'stdClass' | 'map' | 'bson' | UnserializableClass;
 
 /** How stored documents become JavaScript values. What is left out, or null, takes its default. */
 export interface TypeMap {
@@ -24,7 +25,7 @@ export interface TypeMap {
 }
 
 /** A checked target. Undefined is the default: plain, unless `__pclass` names a registered class. */
-export type Target = Exclude<TypeMapTarget, 'array'> | undefined;
+export type Target = Exclude<TypeMapTarget, 'array' | 'stdClass'> | undefined;
 
 /** One of `fieldPaths`, from the current level down. */
 export interface PathRule {
@@ -42,6 +43,8 @@ export interface DecodePlan {
   readonly numbers: 'native' | 'bigint' | 'exact';
   readonly lossy: boolean;
   readonly viewsBinary: boolean;
+  /** Whether the server composed what is read, so that its bigints are made printable. */
+  readonly isReply: boolean;
 }
 
 const TYPE_MAP_NAMES = new Set(['root', 'document', 'array', 'fieldPaths', 'numbers', 'utf8', 'binary']);
@@ -50,7 +53,7 @@ const TYPE_MAP_NAMES = new Set(['root', 'document', 'array', 'fieldPaths', 'numb
 export const DEFAULT_PLAN = compileTypeMap({});
 
 /** For the server's own replies: plain data, and an error text that was cut in mid-character is still delivered. */
-export const REPLY_PLAN = compileTypeMap({ root: 'object', document: 'object', utf8: 'lossy' });
+export const REPLY_PLAN = replyPlanOf(compileTypeMap({ root: 'object', document: 'object' }), true);
 
 /** Checks a type map. Later changes to it have no effect on the plan. */
 export function compileTypeMap(map: TypeMap): DecodePlan {
@@ -59,7 +62,8 @@ export function compileTypeMap(map: TypeMap): DecodePlan {
   if (fieldPaths != null && (typeof fieldPaths !== 'object' || Symbol.iterator in fieldPaths)) {
     throw new InvalidArgumentException('The type map\'s "fieldPaths" must be an object keyed by dotted path.');
   }
-  const rules = Object.entries(fieldPaths ?? {}).map(([path, target]) => ruleOf(path, target));
+  const rules =
+    fieldPaths == null ? [] : Object.entries(plainFields(fieldPaths)).map(([path, target]) => ruleOf(path, target));
   return {
     root: targetOf('root', map.root),
     document: targetOf('document', map.document),
@@ -68,7 +72,14 @@ export function compileTypeMap(map: TypeMap): DecodePlan {
     numbers: oneOf('numbers', map.numbers, ['native', 'bigint', 'exact']),
     lossy: oneOf('utf8', map.utf8, ['strict', 'lossy']) === 'lossy',
     viewsBinary: oneOf('binary', map.binary, ['copy', 'view']) === 'view',
+    isReply: false,
   };
+}
+
+/** `plan`, for what the server composed. It is not a spread, so that the decoder sees plans of one hidden class. */
+export function replyPlanOf(plan: DecodePlan, lossy: boolean = plan.lossy): DecodePlan {
+  const { root, document, array, rules, numbers, viewsBinary } = plan;
+  return { root, document, array, rules, numbers, lossy, viewsBinary, isReply: true };
 }
 
 /** The rule that ends at `key`, if any. */
@@ -98,7 +109,7 @@ function ruleOf(path: string, given: unknown): PathRule {
 
 function targetOf(name: string, target: unknown): Target {
   if (target === undefined || target === null) return undefined;
-  if (target === 'object' || target === 'array') return 'object';
+  if (target === 'object' || target === 'array' || target === 'stdClass') return 'object';
   if (target === 'map' || target === 'bson' || isUnserializableClass(target)) return target;
   throw new InvalidArgumentException(
     `The type map's ${JSON.stringify(name)} must be 'object', 'array', 'map', 'bson' or a class with bsonUnserialize().`,

@@ -1,5 +1,6 @@
 import { inspect, type InspectOptions } from 'node:util';
-import { isRecord } from '../errors/option-names';
+
+export { withoutBigInts } from '../bson/printable';
 
 /** The key of the method that `console.log` calls. */
 export const INSPECT = Symbol.for('nodejs.util.inspect.custom');
@@ -9,12 +10,4 @@ export function show(name: string, fields: object, depth: number | null, options
   if (depth !== null && depth < 0) return `[${name}]`;
   // A few levels more than asked for, or a filter or a topology would be all "[Object]".
   return `${name} ${inspect(fields, { ...options, depth: depth === null ? null : depth + 3 })}`;
-}
-
-/** Decoded data for a `toJSON`, with each bigint in decimal, since `JSON.stringify` throws on one. */
-export function withoutBigInts(value: unknown): unknown {
-  if (typeof value === 'bigint') return String(value);
-  if (Array.isArray(value)) return value.map(withoutBigInts);
-  if (!isRecord(value) || Object.getPrototypeOf(value) !== Object.prototype) return value;
-  return Object.fromEntries(Object.entries(value).map(([key, field]) => [key, withoutBigInts(field)]));
 }

@@ -1,6 +1,7 @@
 import type { InspectOptions } from 'node:util';
 import { decode } from '../bson/decode';
 import { encode } from '../bson/encode';
+import { makePrintable } from '../bson/printable';
 import type { Document } from '../bson/values';
 import type { Runtime } from '../execution/runtime';
 import { splitAddress } from '../options/address';
@@ -80,7 +81,7 @@ export class Server extends Executes {
 
   /** A copy of the last hello reply. It is empty for a load balancer, and for a server that is unknown. */
   getInfo(): Document {
-    return decode(encode(this.#description.hello));
+    return makePrintable(decode(encode(this.#description.hello)));
   }
 
   /** The average round trip in milliseconds, or 0 where none has been measured. */

@@ -139,3 +139,10 @@ test("binary: 'view' shares the input's memory, and the default does not", () =>
     [1, 2, 3],
   ]);
 });
+
+test("PHP's 'stdClass' is 'object', for every target", () => {
+  const document = { a: { b: [{ c: 1 }] }, d: {} };
+  const typeMap = { root: 'stdClass', document: 'map', array: 'stdClass', fieldPaths: { a: 'stdClass' } } as const;
+  expect(decode(encode(document), typeMap)).toStrictEqual({ a: { b: [new Map([['c', 1]])] }, d: new Map() });
+  expect(decode(encode(document), { document: 'stdClass' })).toStrictEqual(document);
+});
