@@ -1,7 +1,8 @@
 import type { DBRef } from 'bson';
 import { Fault } from './fault';
 import { BinarySubtype, BsonType, MAX_DEPTH, readInt32 } from './format';
-import { kindOf } from './kinds';
+import { checkHoldsNothing, warnOfToBSON } from './hidden-content';
+import { type Kind, kindOf } from './kinds';
 import { markerOf, type Serializable } from './persistable';
 import type { RawDocument } from './raw-document';
 import { writeBigInt, writeBinary, writeBsonValue, writeDate, writeNumber, writeRegExp } from './scalar-writer';
@@ -13,16 +14,26 @@ import type { Writer } from './writer';
  * - `data`: the field is left out; in an array it is null.
  * - `filter`: it throws.
  * - `command`: an unset option at the top level, except `filter` and `query`; a filter below that.
- * - `update`: data, except that the conditions under `$pull` (`pull`) are filters.
+ * - `update`: data, except that the conditions under `$pull` (`pull`) are filters, and that it throws as a field of
+ *   `$unset` (`unset`) or as the `$each` in a value (`pushed`) of `$push` or `$addToSet` (`push`).
  */
-export type Role = 'data' | 'filter' | 'command' | 'update' | 'pull';
+export type Role = 'data' | 'filter' | 'command' | 'update' | 'pull' | 'unset' | 'push' | 'pushed';
+
+const OPERATOR_ROLES = new Map<string, Role>([
+  ['$pull', 'pull'],
+  ['$unset', 'unset'],
+  ['$push', 'push'],
+  ['$addToSet', 'push'],
+]);
 
 const UNDEFINED_REFUSED =
   'it is undefined, and leaving it out or sending null could each select documents that you did not mean';
 
 function roleBelow(role: Role, key: string): Role {
-  if (role === 'update') return key === '$pull' ? 'pull' : 'data';
-  return role === 'data' ? 'data' : 'filter';
+  if (role === 'filter') return role;
+  if (role === 'update') return OPERATOR_ROLES.get(key) ?? 'data';
+  if (role === 'push') return 'pushed';
+  return role === 'command' || role === 'pull' ? 'filter' : 'data';
 }
 
 /** Appends a whole document. `what` names it in errors, as in "the filter". */
@@ -78,13 +89,22 @@ function writeValue(writer: Writer, value: unknown, role: Role, depth: number): 
 function writeObject(writer: Writer, value: object, role: Role, depth: number): number {
   if (depth >= MAX_DEPTH) throw new Fault(`it is nested more than ${MAX_DEPTH} levels deep`);
   if (isSerializable(value)) return writeSerializable(writer, value, role, depth);
-  // An iterator's constructor is Object too, but it has a tag.
-  if (value.constructor === Object && (value as { [Symbol.toStringTag]?: unknown })[Symbol.toStringTag] === undefined)
+  const { constructor } = value;
+  if (constructor === Object && (value as { toBSON?: unknown }).toBSON === undefined)
     return writeFields(writer, value as Document, role, depth, undefined);
-  if (Array.isArray(value)) return writeArray(writer, value, role, depth);
-  switch (kindOf(value)) {
-    case 'bson':
-      return writeBsonClass(writer, value as { _bsontype: string }, role, depth);
+  if (Array.isArray(value)) {
+    if (constructor !== Array) warnOfToBSON(value);
+    return writeArray(writer, value, role, depth);
+  }
+  const kind = kindOf(value);
+  if (kind === 'bson') return writeBsonClass(writer, value as { _bsontype: string }, role, depth);
+  const type = writeInstance(writer, value, kind, role, depth);
+  if (constructor !== Date) warnOfToBSON(value);
+  return type;
+}
+
+function writeInstance(writer: Writer, value: object, kind: Exclude<Kind, 'bson'>, role: Role, depth: number): number {
+  switch (kind) {
     case 'date':
       return writeDate(writer, value as Date);
     case 'fields':
@@ -104,6 +124,10 @@ function writeElement(writer: Writer, key: string, value: unknown, role: Role, d
       throw new Fault(UNDEFINED_REFUSED);
     // Without its first field, a command would be whichever one its second field names.
     if (role === 'command' && writer.offset === 4) throw new Fault('it names the command, and is undefined');
+    if (role === 'unset')
+      throw new Fault("it is undefined, which could mean to remove the field or to keep it; write '' to remove it");
+    if (role === 'pushed' && key === '$each')
+      throw new Fault('it is undefined, and without it the rest of its document would be added as an item');
     // An update that lost its only operator would be an empty replacement, and would wipe the document.
     if (role === 'update' && key.startsWith('$')) writer.droppedOperator = true;
     return;
@@ -121,10 +145,13 @@ function writeFields(writer: Writer, fields: Document, role: Role, depth: number
   try {
     if (marker !== undefined) writeElement(writer, '__pclass', marker, role, depth);
     const keys = Object.keys(fields);
+    const first = writer.offset;
     for (let i = 0; i < keys.length; i++) {
       key = keys[i];
       if (marker === undefined || key !== '__pclass') writeElement(writer, key, fields[key], role, depth);
     }
+    key = undefined;
+    if (writer.offset === first) checkHoldsNothing(fields, keys.length > 0);
   } catch (error) {
     throw Fault.under(error, key, fields);
   }
@@ -157,7 +184,7 @@ function writeEntries(
 function writeArray(writer: Writer, items: readonly unknown[], role: Role, depth: number): number {
   const start = writer.open();
   // An update that is an array is a pipeline, whose expressions compare values as filters do.
-  const itemRole = role === 'data' ? role : 'filter';
+  const itemRole = role === 'data' || role === 'pushed' ? 'data' : 'filter';
   let index = 0;
   try {
     for (const { length } = items; index < length; index++) {
@@ -201,6 +228,7 @@ function writeSerializable(writer: Writer, value: Serializable, role: Role, dept
   if (data === undefined) throw new Fault('its bsonSerialize() returned nothing');
   if (marker === undefined && data !== source) return writeValue(writer, data, role, depth);
   const kind = typeof data === 'object' && data !== null && !Array.isArray(data) ? kindOf(data) : undefined;
+  if (kind !== undefined && data !== source) warnOfToBSON(data as object);
   if (kind === 'fields') return writeFields(writer, data as Document, role, depth, marker);
   if (kind === 'map') return writeEntries(writer, data as Map<unknown, unknown>, role, depth, marker);
   throw new Fault('its bsonSerialize() must return an object or a Map');

@@ -47,7 +47,9 @@ function findKind(value: object, prototype: object): Kind {
   for (const [test, reason] of REFUSED) if (test(value)) throw new Fault(reason);
   // URL, WeakMap, iterators, Temporal and their like: a built-in's tag, and nothing to store.
   if (Symbol.toStringTag in value && Object.keys(value).length === 0) {
-    throw new Fault(`an object of type ${String(value[Symbol.toStringTag])} has no BSON form`);
+    throw new Fault(
+      `an object of type ${String(value[Symbol.toStringTag])} has no BSON form; convert it to a plain value`,
+    );
   }
   return 'fields';
 }

@@ -18,6 +18,11 @@ export class CursorId {
     return this.#id;
   }
 
+  /** The id as an int64, for a command such as `killCursors` or `getMore`. */
+  bsonSerialize(): bigint {
+    return this.#id;
+  }
+
   /** The id in decimal, exactly. */
   toString(): string {
     return String(this.#id);

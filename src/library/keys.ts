@@ -1,5 +1,5 @@
 // The forms in which sorts, projections and index keys are given.
-import { InvalidArgumentException, RawDocument } from '../index';
+import { encode, InvalidArgumentException, RawDocument, type Serializable } from '../index';
 
 /** Ascending, descending, or by a score. */
 export type SortDirection = 1 | -1 | 'asc' | 'desc' | 'ascending' | 'descending' | { readonly $meta: string };
@@ -48,11 +48,29 @@ function pairsOf(keys: unknown, what: string, isValue: (word: string) => boolean
   if (typeof keys !== 'object' || keys === null)
     throw new InvalidArgumentException(`The ${what} must be a name, an object, a Map or a list of pairs.`);
   if (keys instanceof RawDocument) return keys.keys().map((name) => [name, keys.get(name)]);
-  if (!Array.isArray(keys)) return Symbol.iterator in keys ? [...(keys as Map<string, unknown>)] : Object.entries(keys);
+  if (typeof (keys as Partial<Serializable>).bsonSerialize === 'function')
+    return pairsOf(encoded(keys, what), what, isValue);
+  if (!Array.isArray(keys)) {
+    if (Symbol.iterator in keys) return [...(keys as Map<string, unknown>)];
+    const pairs = Object.entries(keys);
+    // The encoder knows whether an object with no fields is truly empty, and warns of a toBSON().
+    if (pairs.length === 0) return pairsOf(encoded(keys, what), what, isValue);
+    if ('toBSON' in keys) encoded(keys, what);
+    return pairs;
+  }
   const [name, value] = keys as unknown[];
   const isPair = typeof value === 'string' ? isValue(value) : typeof value === 'number' || isMeta(value);
   if (keys.length === 2 && typeof name === 'string' && isPair) return [[name, value]];
   return keys.flatMap((each) => pairsOf(each, what, () => Array.isArray(each)));
+}
+
+function encoded(keys: object, what: string): RawDocument {
+  try {
+    return new RawDocument(encode(keys));
+  } catch (error) {
+    if (!(error instanceof InvalidArgumentException)) throw error;
+    throw new InvalidArgumentException(error.message.replace('the document', `the ${what}`));
+  }
 }
 
 function directionOf(name: string, given: unknown): unknown {

@@ -1,3 +1,5 @@
+import { holdsNothing } from '../bson/hidden-content';
+import { plainFields } from '../bson/plain-copy';
 import { InvalidArgumentException } from '../errors/exceptions';
 import { checkOptionNames, isRecord, kindOf, nearestName } from '../errors/option-names';
 
@@ -165,6 +167,8 @@ function copyTagSets(tagSets: unknown): TagSet[] {
 /** A frozen copy of an object whose values are all strings, or undefined for anything else. */
 export function copyStrings(value: unknown): TagSet | undefined {
   if (!isRecord(value)) return undefined;
-  const copy = Object.freeze({ ...value });
+  const copy = Object.freeze(plainFields(value));
+  // An empty tag set matches every member.
+  if (Object.keys(copy).length === 0 && !holdsNothing(value)) return undefined;
   return Object.values(copy).every((item) => typeof item === 'string') ? (copy as TagSet) : undefined;
 }

@@ -1,4 +1,4 @@
-import { BulkWrite, Code, Command, decode, ObjectId, Query } from '../../src';
+import { BulkWrite, Code, Command, decode, encodeUpdate, ObjectId, Query } from '../../src';
 import { writeInsert, writeUpdate } from '../../src/driver/statements';
 import { Writer } from '../../src/bson/writer';
 import { refusal } from './bytes';
@@ -60,6 +60,22 @@ describe.each([
     expect(message).toContain(`${path}" of`);
     expect(message).toContain('it is undefined');
   });
+});
+
+test.each([
+  ['$unset.token', { $set: { done: true }, $unset: { token: undefined } }],
+  ['$unset.token', { $unset: new Map([['token', undefined]]) }],
+  ['$unset.a.b', { $unset: { other: '', 'a.b': undefined } }],
+  ['$push.tags.$each', { $push: { tags: { $each: undefined, $slice: 5 } } }],
+  ['$addToSet.tags.$each', { $addToSet: { tags: { $each: undefined } } }],
+])('at %s of an update it throws', (path, update) => {
+  expect(refusal(() => updated(update))).toContain(`"${path}" of the update: it is undefined`);
+  expect(refusal(() => encodeUpdate(update))).toContain(`"${path}"`);
+});
+
+test('a whole $unset, a modifier of $each and a field of an item are left out', () => {
+  const $push = { a: { $each: [{ b: undefined, $each: undefined }, undefined], $slice: undefined } };
+  expect(updated({ $unset: undefined, $push })).toStrictEqual({ $push: { a: { $each: [{}, null] } } });
 });
 
 test('a filter that is itself undefined throws', () => {
