@@ -2,6 +2,10 @@ import { checkOptionNames, type Events, InvalidArgumentException, type Manager, 
 
 /** The events of `Client.on`: those of a Subscriber. */
 export interface ClientEvents extends Events {
+  /** PHP's name for `serverDescriptionChanged`. */
+  serverChanged: Events['serverDescriptionChanged'];
+  /** PHP's name for `topologyDescriptionChanged`. */
+  topologyChanged: Events['topologyDescriptionChanged'];
   /** Never emitted: a failure rejects the call that it concerns. */
   error: Error;
 }
@@ -14,7 +18,7 @@ const NAMES = new Set(
     'serverOpening serverDescriptionChanged serverClosed serverHeartbeatStarted serverHeartbeatSucceeded ' +
     'serverHeartbeatFailed connectionPoolCreated connectionPoolReady connectionPoolCleared connectionPoolClosed ' +
     'connectionCreated connectionReady connectionClosed connectionCheckOutStarted connectionCheckOutFailed ' +
-    'connectionCheckedOut connectionCheckedIn error'
+    'connectionCheckedOut connectionCheckedIn serverChanged topologyChanged error'
   ).split(' '),
 );
 

@@ -30,6 +30,12 @@ export const CATALOG: { readonly [Name in keyof Events]: readonly [topic: Topic,
   connectionCheckedIn: ['connection', 'Connection checked in'],
 };
 
+/** The events whose method has another name in PHP's `SDAMSubscriber`. */
+export const PHP_NAMES: { readonly [Name in keyof Events]?: 'serverChanged' | 'topologyChanged' } = {
+  serverDescriptionChanged: 'serverChanged',
+  topologyDescriptionChanged: 'topologyChanged',
+};
+
 /** The log messages of server selection, which has no events. */
 export const SELECTION_MESSAGES = {
   started: 'Server selection started',

@@ -1,10 +1,11 @@
 import { channel, type Channel } from 'node:diagnostics_channel';
+import { makePrintable } from '../bson/printable';
 import type { Document } from '../bson/values';
 import { InvalidArgumentException, messageOf } from '../errors/exceptions';
 import type { Logger } from '../options/driver-options';
 import { AsyncContext } from './async-context';
-import { CATALOG, SELECTION_MESSAGES, type Topic } from './catalog';
-import type { Events, ServerHeartbeatSucceededEvent, Subscriber } from './events';
+import { CATALOG, PHP_NAMES, SELECTION_MESSAGES, type Topic } from './catalog';
+import type { CommandEvent, Events, ServerHeartbeatSucceededEvent, Subscriber } from './events';
 import { Log, oneLine } from './log';
 import { redactHello } from './redaction';
 
@@ -52,8 +53,8 @@ export class EventHub {
     if (typeof subscriber !== 'object' || (subscriber as unknown) === null) {
       throw new InvalidArgumentException('A subscriber must be an object with methods such as commandStarted(event).');
     }
-    const present = EVENT_NAMES.filter((name): boolean => subscriber[name] !== undefined);
-    const wrong = present.find((name): boolean => typeof subscriber[name] !== 'function');
+    const present = EVENT_NAMES.filter((name): boolean => subscriber[methodName(subscriber, name)] !== undefined);
+    const wrong = present.find((name): boolean => typeof subscriber[methodName(subscriber, name)] !== 'function');
     if (wrong !== undefined) throw new InvalidArgumentException(`The subscriber's ${wrong} must be a function.`);
     if (present.length === 0) this.warn(`The subscriber has no event method. They are: ${EVENT_NAMES.join(', ')}.`);
     if (!this.#subscribers.includes(subscriber)) this.#setSubscribers([...this.#subscribers, subscriber]);
@@ -73,6 +74,7 @@ export class EventHub {
     if (name === 'serverHeartbeatSucceeded') {
       event = { ...event, reply: redactHello((event as ServerHeartbeatSucceededEvent).reply) };
     }
+    if (typeof (event as Partial<CommandEvent>).serverConnectionId === 'bigint') makePrintable(event);
     Object.freeze(event);
     const [topic, message] = CATALOG[name];
     if (message !== undefined && this.#log.wants(topic, 'debug')) {
@@ -80,8 +82,9 @@ export class EventHub {
       this.#guard(this.#log, 'The logger', (): unknown => this.#log.write(topic, 'debug', message, fields));
     }
     for (const subscriber of this.#subscribers) {
-      const method = subscriber[name];
-      if (method) this.#guard(subscriber, `A subscriber's ${name}`, (): unknown => method.call(subscriber, event));
+      const key = methodName(subscriber, name);
+      const method = subscriber[key] as ((event: Events[Name]) => unknown) | undefined;
+      if (method) this.#guard(subscriber, `A subscriber's ${key}`, (): unknown => method.call(subscriber, event));
     }
     CHANNELS[name]?.publish(event);
   }
@@ -103,7 +106,9 @@ export class EventHub {
   #setSubscribers(subscribers: readonly Subscriber[]): void {
     const wants = (topic: Topic): boolean =>
       this.#log.wants(topic, 'debug') ||
-      subscribers.some((each): boolean => EVENT_NAMES.some((name) => CATALOG[name][0] === topic && each[name]));
+      subscribers.some((each): boolean =>
+        EVENT_NAMES.some((name) => CATALOG[name][0] === topic && each[methodName(each, name)]),
+      );
     this.#subscribers = subscribers;
     this.#wantsCommands = wants('command');
     this.wantsPool = wants('connection');
@@ -126,6 +131,13 @@ export class EventHub {
       report(error);
     }
   }
+}
+
+/** One that has both names may call one from the other, so only the specification's is used. */
+function methodName(subscriber: Subscriber, name: keyof Events): keyof Subscriber {
+  if (subscriber[name] !== undefined) return name;
+  const alias = PHP_NAMES[name];
+  return alias !== undefined && typeof subscriber[alias] === 'function' ? alias : name;
 }
 
 function emitWarning(text: string): void {

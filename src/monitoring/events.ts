@@ -210,4 +210,9 @@ export interface Events {
  * An object with a method for each event that it wants. Methods are called synchronously and never awaited;
  * one that throws or rejects disturbs neither the operation nor the other subscribers.
  */
-export type Subscriber = { [Name in keyof Events]?: (event: Events[Name]) => unknown };
+export type Subscriber = { [Name in keyof Events]?: (event: Events[Name]) => unknown } & {
+  /** PHP's name for `serverDescriptionChanged`. It is called when that method is absent. */
+  serverChanged?: (event: ServerDescriptionChangedEvent) => unknown;
+  /** PHP's name for `topologyDescriptionChanged`. It is called when that method is absent. */
+  topologyChanged?: (event: TopologyDescriptionChangedEvent) => unknown;
+};
