@@ -43,9 +43,22 @@ export function addModel(bulk: BulkWrite, model: unknown): unknown {
   if (!isRecord(fields)) throw new InvalidArgumentException(`${name}: expected an object, not ${kindOf(fields)}.`);
   for (const field in fields) if (!known.has(field)) throw unknownOption(name, field, known);
   if (name === 'insertOne') return bulk.insert(fields.document as object);
-  const { filter, update, replacement, ...options } = fields as Record<string, object>;
-  if (name === 'deleteOne' || name === 'deleteMany') bulk.delete(filter, { ...options, limit: name === 'deleteOne' });
-  else if (name === 'replaceOne') bulk.updateAs('replacement', filter, replacement, options);
-  else bulk.updateAs('operators', filter, update, { ...options, multi: name === 'updateMany' });
+  // Each is read by name, since a spread would miss one that is inherited or comes from a class's getter.
+  const read = <T>(field: string): T => (known.has(field) ? fields[field] : undefined) as T;
+  const { filter, collation, hint } = fields as Record<string, object>;
+  if (name === 'deleteOne' || name === 'deleteMany') {
+    bulk.delete(filter, { collation, hint, limit: name === 'deleteOne' });
+    return undefined;
+  }
+  const options: UpdateOptions = {
+    collation,
+    hint,
+    upsert: read('upsert'),
+    arrayFilters: read('arrayFilters'),
+    sort: read('sort'),
+    multi: name === 'updateMany',
+  };
+  if (name === 'replaceOne') bulk.updateAs('replacement', filter, read('replacement'), options);
+  else bulk.updateAs('operators', filter, read('update'), options);
   return undefined;
 }

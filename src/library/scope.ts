@@ -14,6 +14,7 @@ import {
   WriteConcern,
   type WriteConcernLike,
 } from '../index';
+import { withGetters } from './option-getters';
 
 /** The options that pass from client to database to collection to call. The nearest one wins, as a whole. */
 export interface InheritedOptions {
@@ -92,7 +93,7 @@ export class Scope {
   executeOptions(options: CursorOptions | null | undefined, access: Access = 'readWrite'): ExecuteOptions {
     const own = this.#own;
     if (options == null && own === NO_OPTIONS) return own;
-    const given: CursorOptions = options == null ? NO_OPTIONS : checkOptions(options);
+    const given: CursorOptions = options == null ? NO_OPTIONS : checkForm(options);
     const { session, signal, timeoutMode } = given;
     // A transaction has its own concerns and read preference, and may have its own time limit.
     const transaction = session instanceof Session ? session.getTransactionOptions() : null;
@@ -127,8 +128,13 @@ export function commandOptions(options: object | null | undefined): Document {
   return rest;
 }
 
-/** Refuses what would pass for empty options: a callback would never run, and a bare session would go unused. @internal */
+/** Checked options, in a form that can be spread. @internal */
 export function checkOptions<T>(options: T): T {
+  return options === null ? options : withGetters(checkForm(options) as T & object);
+}
+
+/** Refuses what would pass for empty options: a callback would never run, and a bare session would go unused. */
+function checkForm<T>(options: T): T {
   if (options instanceof Session)
     throw new InvalidArgumentException('Pass the session in an object of options, as { session }.');
   if (typeof options === 'object' && !(Symbol.iterator in Object(options))) return options;

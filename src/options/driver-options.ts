@@ -1,5 +1,6 @@
 import type { LookupFunction } from 'node:net';
 import type { ConnectionOptions } from 'node:tls';
+import { plainOptions } from '../bson/plain-copy';
 import { compileTypeMap, type TypeMap } from '../bson/type-map';
 import type { Document } from '../bson/values';
 import { InvalidArgumentException } from '../errors/exceptions';
@@ -120,6 +121,8 @@ const CHECKS: Record<keyof DriverOptions, (value: unknown, name: string) => void
   tracing: checkTracingOptions,
 };
 
+const DRIVER_FIELDS = new Set(['name', 'version', 'platform']);
+
 /** The names that `driverOptions` takes. */
 export const DRIVER_OPTION_NAMES: ReadonlySet<string> = new Set(Object.keys(CHECKS));
 
@@ -131,7 +134,9 @@ export function resolveDriverOptions(given: unknown = {}): DriverOptions {
     let value = (given as Document)[name];
     if (value === undefined) continue;
     check(value, name);
-    if (name === 'tls' || name === 'driver') value = { ...value };
+    // Node passes over what is not an option of its own, and `checkServerIdentity` may be a method.
+    if (name === 'tls') value = plainOptions(value as object, () => true);
+    if (name === 'driver') value = plainOptions(value as object, (field) => DRIVER_FIELDS.has(field));
     Object.defineProperty(copy, name, { value, enumerable: name !== 'tls' });
   }
   return Object.freeze(copy);
@@ -161,9 +166,8 @@ function checkFunction(value: unknown, name: string): void {
 }
 
 function checkDriverInfo(info: unknown): void {
-  const fields = ['name', 'version', 'platform'];
-  checkOptionNames('driverOptions.driver', info, new Set(fields));
-  for (const field of fields) {
+  checkOptionNames('driverOptions.driver', info, DRIVER_FIELDS);
+  for (const field of DRIVER_FIELDS) {
     const text = (info as Document)[field];
     if (text === undefined && field !== 'name') continue;
     // The handshake joins these to the driver's own with "|".

@@ -1,3 +1,4 @@
+import { plainOptions } from '../bson/plain-copy';
 import { InvalidArgumentException } from '../errors/exceptions';
 import { DRIVER_OPTION_NAMES } from './driver-options';
 import { isRecord, kindOf, nearestName, unknownOption } from '../errors/option-names';
@@ -11,7 +12,7 @@ export type Overrides = GivenOptions & { username?: string; password?: string };
 export function checkUriOptions(given: unknown = {}): Overrides {
   if (!isRecord(given)) throw new InvalidArgumentException(`uriOptions must be an object, not ${kindOf(given)}.`);
   const overrides: Record<string, unknown> = {};
-  for (const [key, value] of Object.entries(given)) {
+  for (const [key, value] of Object.entries(plainOptions(given, isUriOption))) {
     const name = findOption(key) ?? userField(key);
     if (value === undefined) continue;
     if (value === '' && (name === 'proxyUsername' || name === 'proxyPassword')) continue;
@@ -22,6 +23,10 @@ export function checkUriOptions(given: unknown = {}): Overrides {
     overrides[name] = checked;
   }
   return overrides;
+}
+
+function isUriOption(name: string, isMethod: boolean): boolean {
+  return !isMethod && (findOption(name) !== undefined || /^(username|password)$/i.test(name));
 }
 
 function userField(key: string): 'username' | 'password' {
