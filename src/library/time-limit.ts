@@ -20,6 +20,16 @@ export class TimeLimit {
     this.#activity = activity;
   }
 
+  /** The whole of the limit. */
+  get timeoutMS(): number | undefined {
+    return this.#timeoutMS;
+  }
+
+  /** Whether no time is left. */
+  get hasRunOut(): boolean {
+    return !!this.#timeoutMS && performance.now() - this.#start >= this.#timeoutMS;
+  }
+
   /** The `timeoutMS` for the next call. Throws if no time is left. */
   remaining(): number | undefined {
     if (!this.#timeoutMS) return this.#timeoutMS;
@@ -43,15 +53,43 @@ export class TimeLimit {
   }
 }
 
-/** Calls back, never synchronously, once `signal` is aborted. The returned function stops watching. @internal */
+/** Those who watch one signal share one listener, or Node would warn of a leak at the eleventh. */
+const abortWatchers = new WeakMap<
+  AbortSignal,
+  { readonly callbacks: Set<() => void>; readonly listener: () => void }
+>();
+
+/**
+ * Calls back, never synchronously, once `signal` is aborted. The returned function stops watching. It listens on the
+ * signal itself, which is what keeps an `AbortSignal.timeout()` from being collected.
+ * @internal
+ */
 export function onAbort(signal: AbortSignal | undefined, callback: (reason: unknown) => void): () => void {
   if (signal == null) return (): void => undefined;
   if (typeof signal.addEventListener !== 'function')
     throw new InvalidArgumentException('"signal" must be an AbortSignal.');
-  const listener = (): void => callback(signal.reason);
-  if (signal.aborted) queueMicrotask(listener);
-  // On a signal of its own, or Node would warn of a leak when eleven streams share one.
-  const own = AbortSignal.any([signal]);
-  own.addEventListener('abort', listener);
-  return (): void => own.removeEventListener('abort', listener);
+  let watchers = abortWatchers.get(signal);
+  if (watchers === undefined) {
+    const callbacks = new Set<() => void>();
+    watchers = { callbacks, listener: notifierOf(callbacks) };
+    abortWatchers.set(signal, watchers);
+  }
+  const { callbacks, listener } = watchers;
+  const stop = (): void => {
+    if (callbacks.delete(notify) && callbacks.size === 0) signal.removeEventListener('abort', listener);
+  };
+  const notify = (): void => {
+    if (!callbacks.has(notify)) return;
+    stop();
+    callback(signal.reason);
+  };
+  if (callbacks.size === 0) signal.addEventListener('abort', listener);
+  callbacks.add(notify);
+  if (signal.aborted) queueMicrotask(notify);
+  return stop;
+}
+
+/** Made apart from `onAbort`, whose scope would keep the first watcher for as long as the signal lives. */
+function notifierOf(callbacks: ReadonlySet<() => void>): () => void {
+  return (): void => [...callbacks].forEach((each) => each());
 }
