@@ -164,12 +164,12 @@ describe('uploads', () => {
     expect(sent('insert')).toHaveLength(1);
   });
 
-  test('a failed write stores no file, and leaves its chunks until abort()', async () => {
+  test('a failed write stores no file, and leaves no chunks', async () => {
     const { bucket, files, chunks, fail } = setUp();
     await fail(['insert'], { errorCode: 8 }, { skip: 1 });
     const stream = bucket.openUploadStream('a');
     expect((await failureOf(finished(stream.end(Buffer.alloc(13 * MIB))))).code).toBe(8);
-    expect([await files.countDocuments(), await chunks.countDocuments()]).toEqual([0, 17]);
+    expect([await files.countDocuments(), await chunks.countDocuments()]).toEqual([0, 0]);
     await stream.abort();
     expect(await chunks.countDocuments()).toBe(0);
   });

@@ -17,7 +17,7 @@ import type { FindCursor } from '../find-cursor';
 import type { FindOptions } from '../options';
 import { type OperationOptions, optionNames, type Scope } from '../scope';
 import { openReadStream } from './read-stream';
-import { exactly, type Part, type Place, PRIMARY, Store, wholeNumber } from './store';
+import { exactly, type Place, PRIMARY, Store, wholeNumber } from './store';
 import type {
   GridFSBucketOptions,
   GridFSBucketReadStream,
@@ -69,20 +69,17 @@ export class GridFSBucket<Id = ObjectId> {
 
   /** A stream that stores what is written to it as a new file, or as a new revision if the name is taken. */
   openUploadStream(filename: string, options?: GridFSBucketWriteStreamOptions<Id> | null): GridFSBucketWriteStream<Id> {
-    const store = this.#store('openUploadStream', options, UPLOAD_OPTIONS, 'uploading a file');
-    const chunkSize = chunkSizeOf(options?.chunkSizeBytes ?? this.#chunkSize);
-    return openWriteStream(store, textOf('filename', filename), chunkSize, options ?? {});
+    return this.#upload('openUploadStream', options?.id, filename, options);
   }
 
-  /** The same as `openUploadStream`, with an id that no file has yet. */
+  /** The same as `openUploadStream`, with an id that no file has yet. For null it makes an ObjectId. */
   openUploadStreamWithId(
     id: Id,
     filename: string,
     options?: GridFSBucketWriteStreamOptions<Id> | null,
   ): GridFSBucketWriteStream<Id> {
     exactly(id);
-    checkOptionNames('openUploadStreamWithId', options ?? undefined, UPLOAD_OPTIONS);
-    return this.openUploadStream(filename, { ...options, id });
+    return this.#upload('openUploadStreamWithId', id, filename, options);
   }
 
   /** A stream of a file's bytes. It fails if there is no such file, or a chunk is missing, extra or of the wrong size. */
@@ -121,8 +118,7 @@ export class GridFSBucket<Id = ObjectId> {
   /** Deletes a file. If there is none it rejects, after deleting any chunks that were left with that id. */
   async delete(id: Id, options?: OperationOptions | null): Promise<void> {
     const store = this.#store('delete', options, COMMON_OPTIONS, 'deleting a file');
-    const deleted = await deleteFrom(store, 'files', { _id: exactly(id) }, 1);
-    await deleteFrom(store, 'chunks', { files_id: exactly(id) }, 0);
+    const deleted = await deleteFiles(store, exactly(id), 1);
     if (deleted === 0) notFound(store, 'id', id);
   }
 
@@ -133,9 +129,7 @@ export class GridFSBucket<Id = ObjectId> {
     const onPrimary = { ...RAW_FILES, readPreference: PRIMARY };
     const files = await store.find<RawDocument>('files', filter, { projection: { _id: 1 } }, onPrimary);
     if (files.length === 0) notFound(store, 'name', filename);
-    const ids = { $in: files.map((file) => file.get('_id')) };
-    await deleteFrom(store, 'files', { _id: ids }, 0);
-    await deleteFrom(store, 'chunks', { files_id: ids }, 0);
+    await deleteFiles(store, { $in: files.map((file) => file.get('_id')) }, 0);
   }
 
   /** Gives a file another name. It rejects if there is no such file. */
@@ -172,6 +166,17 @@ export class GridFSBucket<Id = ObjectId> {
     return `GridFSBucket ${inspect(this.toJSON(), options)}`;
   }
 
+  #upload(
+    owner: string,
+    id: Id | null | undefined,
+    filename: string,
+    options: GridFSBucketWriteStreamOptions<Id> | null | undefined,
+  ): GridFSBucketWriteStream<Id> {
+    const store = this.#store(owner, options, UPLOAD_OPTIONS, 'uploading a file');
+    const chunkSize = chunkSizeOf(options?.chunkSizeBytes ?? this.#chunkSize);
+    return openWriteStream(store, { id, filename: textOf('filename', filename), chunkSize, options: options ?? {} });
+  }
+
   #store(
     owner: string,
     given: OperationOptions | null | undefined,
@@ -188,11 +193,15 @@ async function findOne(store: Store, filter: object, query?: QueryOptions): Prom
   return (await store.find<RawDocument>('files', filter, { ...query, limit: -1 }, RAW_FILES))[0];
 }
 
-/** How many were deleted, or null if the write is unacknowledged. */
-async function deleteFrom(store: Store, part: Part, filter: object, limit: 0 | 1): Promise<number | null> {
-  const bulk = new BulkWrite();
-  bulk.delete(filter, { limit });
-  return (await store.write(part, bulk)).getDeletedCount();
+/** Deletes the files whose id meets `condition`, and their chunks. Gives how many files, or null if unacknowledged. */
+async function deleteFiles(store: Store, condition: unknown, limit: 0 | 1): Promise<number | null> {
+  // Both are encoded now: an id that the caller changed in between would name another file's chunks.
+  const [files, chunks] = [new BulkWrite(), new BulkWrite()];
+  files.delete({ _id: condition }, { limit });
+  chunks.delete({ files_id: condition }, { limit: 0 });
+  const deleted = (await store.write('files', files)).getDeletedCount();
+  await store.write('chunks', chunks);
+  return deleted;
 }
 
 /** How many matched, or null if the write is unacknowledged. */

@@ -35,6 +35,8 @@ export const CHUNK_OVERHEAD = 256;
 export const PRIMARY = new ReadPreference('primary');
 
 const NAMESPACE_NOT_FOUND = 26;
+/** The least time that deleting a failed upload gets, since the upload's own limit may be what failed it. */
+const CLEAN_UP_MS = 10_000;
 const PLAIN: TypeMap = { root: 'object', document: 'object' };
 const INDEXES = {
   files: { key: { filename: 1, uploadDate: 1 }, name: 'filename_1_uploadDate_1' },
@@ -58,6 +60,30 @@ export class Store {
     return this.#options.signal;
   }
 
+  get isInTransaction(): boolean {
+    return this.#options.session?.isInTransaction() === true;
+  }
+
+  /** Whether the time has run out. */
+  get isLate(): boolean {
+    return this.#limit.hasRunOut;
+  }
+
+  /** The same, with no signal and with a time limit of its own. */
+  forCleanUp(changes?: ExecuteOptions): Store {
+    const { timeoutMS } = this.#limit;
+    const options = { ...this.#options, ...changes, signal: undefined };
+    const isKept = options.session?.getTransactionOptions()?.timeoutMS !== undefined;
+    const own = isKept ? undefined : timeoutMS && Math.max(timeoutMS, CLEAN_UP_MS);
+    return new Store(this.#place, { ...options, timeoutMS: own }, 'deleting an upload');
+  }
+
+  /** Settles as `work` does, unless the time runs out first. If it already has, it is granted once more. */
+  race(work: Promise<void>): Promise<void> {
+    const options = { timeoutMS: this.#limit.timeoutMS };
+    return (this.isLate ? new TimeLimit(this.#place.manager, options, 'deleting an upload') : this.#limit).race(work);
+  }
+
   /** The name of a collection, with its database. */
   namespace(part: Part): string {
     return `${this.#place.database}.${this.#collection(part)}`;
@@ -75,12 +101,16 @@ export class Store {
     ).toArray();
   }
 
+  /** A write whose failure tells what became of each operation. */
+  execute(part: Part, bulk: BulkWrite, changes?: ExecuteOptions): Promise<WriteResult> {
+    return this.#place.manager.executeBulkWrite(this.namespace(part), bulk, this.#call(changes));
+  }
+
   async write(part: Part, bulk: BulkWrite, changes?: ExecuteOptions): Promise<WriteResult> {
     try {
-      return await this.#place.manager.executeBulkWrite(this.namespace(part), bulk, this.#call(changes));
+      return await this.execute(part, bulk, changes);
     } catch (error) {
-      // The bulk is not the caller's, so a timeout or a network error is reported as itself.
-      throw error instanceof BulkWriteException && error.cause !== undefined ? error.cause : error;
+      throw withoutBulk(error);
     }
   }
 
@@ -119,6 +149,11 @@ export class Store {
   #call(changes: ExecuteOptions | undefined): ExecuteOptions {
     return { ...this.#options, ...changes, timeoutMS: this.#limit.remaining() };
   }
+}
+
+/** The bulk is not the caller's, so a timeout or a network error is reported as itself. @internal */
+export function withoutBulk(error: unknown): unknown {
+  return error instanceof BulkWriteException && error.cause !== undefined ? error.cause : error;
 }
 
 function unlessAbsent(error: unknown): undefined {

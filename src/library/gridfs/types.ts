@@ -34,11 +34,11 @@ export interface GridFSFile<Id = ObjectId> {
 
 /** The options of an upload. `timeoutMS` and `signal` cover the stream's whole life. */
 export interface GridFSBucketWriteStreamOptions<Id = ObjectId> extends OperationOptions {
-  /** The file's `_id`. By default a new ObjectId. */
-  readonly id?: Id;
+  /** The file's `_id`. If it is unset or null, a new ObjectId. */
+  readonly id?: Id | null;
   /** The size of this file's chunks. By default the bucket's. */
   readonly chunkSizeBytes?: number;
-  /** Anything else to store about the file. */
+  /** Anything else to store about the file. It is read when the upload ends, so a checksum can be added meanwhile. */
   readonly metadata?: object;
   /**
    * A MIME type to store with the file.

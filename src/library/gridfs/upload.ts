@@ -1,10 +1,18 @@
-import { BulkWrite, decode, type Document, DriverException, encode, LogicException, ObjectId } from '../../index';
-import { BATCH_BYTES, CHUNK_OVERHEAD, exactly, PRIMARY, type Store } from './store';
+import { BulkWrite, decode, type Document, encode, LogicException, ObjectId } from '../../index';
+import { ChunkIds } from './chunk-ids';
+import { CleanUp } from './clean-up';
+import { followFields } from './file-fields';
+import { BATCH_BYTES, CHUNK_OVERHEAD, exactly, type Part, type Store, withoutBulk } from './store';
 import type { GridFSBucketWriteStreamOptions, GridFSFile } from './types';
 
-const DUPLICATE_KEY = 11000;
-/** A signal ends the stream but no write: cleaning up must follow it, and must know what was stored. */
-const NO_SIGNAL = { signal: undefined };
+/** What an upload is opened with. Without an `id` it makes one. @internal */
+export interface NewFile<Id> {
+  readonly id: Id | null | undefined;
+  readonly filename: string;
+  readonly chunkSize: number;
+  /** The caller's own object, which is read again at the end. */
+  readonly options: GridFSBucketWriteStreamOptions<Id>;
+}
 
 /** Cuts bytes into chunks and stores them. One batch is encoded while the server writes the one before. @internal */
 export class Upload<Id> {
@@ -15,27 +23,30 @@ export class Upload<Id> {
   failure: { readonly error: unknown } | undefined;
   readonly #store: Store;
   readonly #chunkSize: number;
-  /** A copy of the caller's part of the file's document. */
-  readonly #fields: Document;
-  readonly #hasNewId: boolean;
+  /** A copy of `id`, which the caller cannot change. */
+  readonly #fileId: unknown;
+  readonly #filename: string;
+  readonly #readFields: () => Document;
+  readonly #chunkIds = new ChunkIds();
+  readonly #cleanUp: CleanUp;
+  /** The fields that tell this file's document from another's with the same id. */
+  #identity: Document | undefined;
   /** The chunk being filled. */
   #partial: Buffer | undefined;
-  #chunks = 0;
   #batch = new BulkWrite();
   /** Ends when every write so far has. It never rejects. */
   #writing: Promise<void> = Promise.resolve();
-  #sent: 'nothing' | 'chunks' | 'files' = 'nothing';
-  #hasStored = false;
   #isStopped = false;
 
-  constructor(store: Store, filename: string, chunkSize: number, options: GridFSBucketWriteStreamOptions<Id>) {
-    const { id, contentType, aliases, metadata } = options;
+  constructor(store: Store, { id, filename, chunkSize, options }: NewFile<Id>) {
     this.#store = store;
     this.#chunkSize = chunkSize;
-    this.#hasNewId = id === undefined;
-    this.id = id === undefined ? (new ObjectId() as Id) : id;
-    const fields = encode({ _id: this.id, filename, contentType, aliases, metadata: metadata ?? undefined });
-    this.#fields = decode(fields, { root: 'object', document: 'bson', numbers: 'exact' });
+    this.#filename = filename;
+    this.id = id ?? (new ObjectId() as Id);
+    const named = encode({ _id: this.id, filename });
+    this.#fileId = decode(named, { root: 'object', document: 'bson', numbers: 'exact' })._id;
+    this.#readFields = followFields(options);
+    this.#cleanUp = new CleanUp(store, (part) => this.#filterOf(part));
   }
 
   /** Copies `data` before it returns. A promise says that the server is behind, and when to go on. */
@@ -64,73 +75,58 @@ export class Upload<Id> {
     if (rest > 0) this.#addChunk((this.#partial as Buffer).subarray(0, rest));
     if (this.#batch.count() > 0) this.#sendBatch();
     this.#partial = undefined;
-    await this.#enqueue('files', async () => {
-      const { _id, ...fields } = this.#fields;
-      const file = { _id, length: BigInt(this.length), chunkSize: this.#chunkSize, uploadDate: new Date(), ...fields };
+    await this.#enqueue(async () => {
+      const [length, chunkSize, filename] = [BigInt(this.length), this.#chunkSize, this.#filename];
+      this.#identity = { length, chunkSize, uploadDate: new Date(), filename };
+      const file = { _id: this.#fileId, ...this.#identity, ...this.#readFields() };
       const bulk = new BulkWrite();
       bulk.insert(file);
-      await this.#store.write('files', bulk, NO_SIGNAL);
-      this.file = decode(encode(file));
+      await this.#cleanUp.insert('files', bulk);
+      if (!this.#isStopped) this.file = decode(encode(file));
     });
   }
 
-  /** Whether there may be anything to delete. */
-  get hasSent(): boolean {
-    return this.#sent !== 'nothing';
-  }
-
-  /** Sends nothing more. */
-  stop(): void {
+  /** Sends nothing more and, unless the file is complete, deletes what was stored. It never rejects. */
+  stop(): Promise<void> | undefined {
     this.#isStopped = true;
+    if (this.file !== null || !this.#cleanUp.isNeeded) return undefined;
+    return this.#cleanUp.run(this.#writing).catch(() => undefined);
   }
 
-  /** Waits for the write that is out, and deletes what was stored. */
-  async discard(): Promise<void> {
-    await this.#writing;
+  /** The same as `stop`, but it rejects unless it succeeds in time. */
+  async abort(): Promise<void> {
+    this.#isStopped = true;
     if (this.file !== null)
       throw new LogicException('The upload is complete, so it cannot be aborted: delete the file.');
-    if (await this.#mayBeAnothers()) return;
-    for (const part of this.#sent === 'files' ? (['files', 'chunks'] as const) : (['chunks'] as const)) {
-      const bulk = new BulkWrite();
-      bulk.delete({ [part === 'files' ? '_id' : 'files_id']: exactly(this.#fields._id) });
-      await this.#store.write(part, bulk, NO_SIGNAL);
-    }
+    if (this.#chunkIds.count > 0 || this.#cleanUp.isNeeded) await this.#store.race(this.#cleanUp.run(this.#writing));
   }
 
-  /** An id that the caller chose may be another file's, and then so are the chunks. */
-  async #mayBeAnothers(): Promise<boolean> {
-    if (this.#hasNewId) return false;
-    const error = this.failure?.error;
-    if (!this.hasSent || (error instanceof DriverException && error.code === DUPLICATE_KEY)) return true;
-    if (this.#hasStored) return false;
-    const [filter, options] = [{ _id: exactly(this.#fields._id) }, { ...NO_SIGNAL, readPreference: PRIMARY }];
-    return (await this.#store.find('files', filter, { projection: { _id: 1 } }, options)).length > 0;
+  #filterOf(part: Part): object {
+    const id = exactly(this.#fileId);
+    return part === 'files' ? { _id: id, ...this.#identity } : { _id: this.#chunkIds.range(), files_id: id };
   }
 
   #addChunk(data: Buffer): void {
-    this.#batch.insert({ files_id: this.#fields._id, n: this.#chunks++, data });
+    const n = this.#chunkIds.count;
+    this.#batch.insert({ _id: this.#chunkIds.next(), files_id: this.#fileId, n, data });
   }
 
   #sendBatch(): void {
     const batch = this.#batch;
     this.#batch = new BulkWrite();
-    void this.#enqueue('chunks', async () => {
-      await this.#store.write('chunks', batch, NO_SIGNAL);
-      this.#hasStored = true;
-    });
+    void this.#enqueue(() => this.#cleanUp.insert('chunks', batch));
   }
 
-  #enqueue(part: 'chunks' | 'files', write: () => Promise<void>): Promise<void> {
+  #enqueue(write: () => Promise<void>): Promise<void> {
     const step = async (): Promise<void> => {
       if (this.#isStopped) return;
       await this.#store.ensureIndexes();
-      if (this.#isStopped) return;
-      this.#sent = part;
-      await write();
+      if (!this.#isStopped) await write();
     };
     return (this.#writing = this.#writing.then(step).catch((error: unknown) => {
-      this.failure = { error };
-      this.stop();
+      this.failure = { error: withoutBulk(error) };
+      // The stream hears of it only when it is next written to, which may be never.
+      void this.stop();
     }));
   }
 }

@@ -1,22 +1,21 @@
 import type { Writable } from 'node:stream';
+import { clearTimeout, setTimeout } from 'node:timers';
+import { ConnectionException } from '../../index';
 import { onAbort } from '../time-limit';
 import type { Store } from './store';
-import type { GridFSBucketWriteStream, GridFSBucketWriteStreamOptions } from './types';
-import { Upload } from './upload';
+import type { GridFSBucketWriteStream } from './types';
+import { type NewFile, Upload } from './upload';
 
 type Callback = (error?: Error | null) => void;
 
+/** How long a network error is held back for the clean-up, which may have no server to go to. */
+const NETWORK_ERROR_DELAY_MS = 2000;
+
 /** An upload as a Writable. It is no subclass, so that `node:stream` is loaded only when it is used. @internal */
-export function openWriteStream<Id>(
-  store: Store,
-  filename: string,
-  chunkSizeBytes: number,
-  options: GridFSBucketWriteStreamOptions<Id>,
-): GridFSBucketWriteStream<Id> {
-  const upload = new Upload(store, filename, chunkSizeBytes, options);
+export function openWriteStream<Id>(store: Store, file: NewFile<Id>): GridFSBucketWriteStream<Id> {
+  const upload = new Upload(store, file);
   const stopWatching = onAbort(store.signal, (reason) => stream.destroy(reason as Error));
   const settle = (done: Callback): void => done(upload.failure?.error as Error | undefined);
-  let discarding: Promise<void> | undefined;
 
   const stream = new (process.getBuiltinModule('node:stream').Writable)({
     write(data: Buffer, _, done: Callback): void {
@@ -34,30 +33,57 @@ export function openWriteStream<Id>(
     },
     destroy(error, done: Callback): void {
       stopWatching();
-      upload.stop();
-      // After a failed write, whatever broke it would only hold up the error. A failed source leaves nothing behind.
-      const isAborted = store.signal?.aborted === true;
-      if (upload.file !== null || !upload.hasSent || (upload.failure !== undefined && !isAborted)) return done(error);
-      const discarded = (discarding ??= upload.discard()).catch(() => undefined);
-      if (isAborted) done(error);
-      else void discarded.then(() => done(error));
+      const cleaning = upload.stop();
+      // A time limit is answered at once, and the clean-up goes on behind.
+      if (cleaning === undefined || store.isLate) return done(error);
+      void waitFor(cleaning, store, upload.failure?.error instanceof ConnectionException).then(() => done(error));
     },
   });
   copyWhatWaits(stream);
+  succeedOnlyAtFinish(stream);
 
   return Object.defineProperties(stream, {
     id: { value: upload.id, enumerable: true },
-    filename: { value: filename, enumerable: true },
-    chunkSizeBytes: { value: chunkSizeBytes, enumerable: true },
+    filename: { value: file.filename, enumerable: true },
+    chunkSizeBytes: { value: file.chunkSize, enumerable: true },
     length: { get: () => upload.length, enumerable: true },
     gridFSFile: { get: () => upload.file, enumerable: true },
     abort: {
       value: (): Promise<void> => {
         stream.destroy();
-        return (discarding ??= upload.discard());
+        return upload.abort();
       },
     },
   }) as GridFSBucketWriteStream<Id>;
+}
+
+/** Waits for a clean-up, but not past the upload's signal or its time limit. It never rejects. */
+function waitFor(cleaning: Promise<void>, store: Store, isAfterNetworkError: boolean): Promise<void> {
+  return new Promise((resolve) => {
+    const end = (): void => {
+      clearTimeout(timer);
+      stopWatching();
+      resolve();
+    };
+    const timer = isAfterNetworkError ? setTimeout(end, NETWORK_ERROR_DELAY_MS) : undefined;
+    const stopWatching = onAbort(store.signal, end);
+    store.race(cleaning).then(end, end);
+  });
+}
+
+/**
+ * `finished` and `pipeline` count a stream as done once it is `ended` with an empty buffer, even if it is then destroyed
+ * before its file is stored. Without that mark they report a premature close. An 'error' event would do too, but ends a
+ * process that has no listener.
+ */
+function succeedOnlyAtFinish(stream: Writable): void {
+  const end = stream.end.bind(stream) as (...args: unknown[]) => Writable;
+  stream.end = (...args: unknown[]): Writable => {
+    end(...args);
+    const state = (stream as { _writableState?: { ended: boolean } })._writableState;
+    if (state !== undefined) state.ended = false;
+    return stream;
+  };
 }
 
 /** Node keeps a buffer that must wait its turn. This has it keep a copy, so that the caller may reuse its own. */
