@@ -1,15 +1,27 @@
 import type { Readable } from 'node:stream';
+import { clearTimeout, setTimeout } from 'node:timers';
 import { type Cursor, type Document, InvalidArgumentException, LogicException, type WaitOptions } from '../index';
+import { type ReadKind, ReadTurns } from './read-turns';
 
 const DONE = { done: true, value: undefined } as const;
+/** How long a server waits for a tailable cursor's next document, by default. */
+const DEFAULT_AWAIT_MS = 1000;
+
+/** The options that make a cursor wait for documents. */
+interface Tailing {
+  readonly tailable?: boolean;
+  readonly cursorType?: string;
+  readonly maxAwaitTimeMS?: number;
+}
 
 /** A cursor that sends its command when it is first read. Its documents can be read once, unless it is rewound. */
 export class AbstractCursor<T = Document> implements AsyncIterable<T>, AsyncDisposable {
   readonly #start: () => Promise<Cursor<unknown>>;
   #opening: Promise<Cursor<unknown>> | undefined;
   #cursor: Cursor<unknown> | undefined;
-  /** The read that `hasNext` made, kept for the next reader. */
-  #peeked: Promise<unknown> | undefined;
+  #turns = new ReadTurns();
+  /** What `hasNext` read, kept for the next reader: a document, or null for the end. */
+  #peeked: unknown;
   readonly #transforms: ((document: never) => unknown)[] = [];
   #isClosed = false;
   #hasNoNext = false;
@@ -39,17 +51,9 @@ export class AbstractCursor<T = Document> implements AsyncIterable<T>, AsyncDisp
     return this as unknown as AbstractCursor<Awaited<U>>;
   }
 
-  /** Whether there is another document. On a tailable cursor it waits for one. */
+  /** Whether there is another document. On a tailable cursor it waits for one, which a concurrent read may take. */
   async hasNext(): Promise<boolean> {
-    if (this.#isClosed) return false;
-    const peeked = (this.#peeked ??= this.#read('next'));
-    try {
-      this.#hasNoNext = (await peeked) === null;
-      return !this.#hasNoNext;
-    } catch (error) {
-      if (this.#peeked === peeked) this.#peeked = undefined;
-      throw error;
-    }
+    return !this.#isClosed && (await this.#read('hasNext')) !== null;
   }
 
   /** The next document, or null at the end. On a tailable cursor it waits for one. */
@@ -66,10 +70,19 @@ export class AbstractCursor<T = Document> implements AsyncIterable<T>, AsyncDisp
 
   /** All the documents that are left. */
   async toArray(): Promise<T[]> {
-    const first = this.#peeked && (await this.#read('next'));
-    if (first === null) return [];
-    const documents = await (await this.#open()).toArray();
-    if (first !== undefined) documents.unshift(first);
+    this.#checkNotClosed();
+    const [turns, rewinds] = [this.#turns, this.#rewinds];
+    if (!turns.tryTake()) await turns.wait('other');
+    let documents: unknown[];
+    try {
+      if (rewinds !== this.#rewinds) throw new LogicException('The cursor has been closed.');
+      const first = this.#takePeeked();
+      if (first === null) return [];
+      documents = await (await this.#open()).toArray();
+      if (first !== undefined) documents.unshift(first);
+    } finally {
+      turns.end();
+    }
     if (this.#isMapped) for (let i = 0; i < documents.length; i++) documents[i] = await this.#mapped(documents[i]);
     return documents as T[];
   }
@@ -83,14 +96,29 @@ export class AbstractCursor<T = Document> implements AsyncIterable<T>, AsyncDisp
   /** Iterates over the documents. Leaving the loop early closes the cursor. */
   [Symbol.asyncIterator](): AsyncIterableIterator<T> {
     let inner: AsyncIterator<unknown> | undefined;
+    let isTailable = false;
+    const first = async (): Promise<IteratorResult<unknown>> => {
+      const turns = this.#turns;
+      turns.tryTake();
+      try {
+        inner = (this.#cursor ?? (await this.#open()))[Symbol.asyncIterator]();
+        isTailable = this.#isTailable;
+        const result = await this.#waitFor(inner.next());
+        if (isTailable && !result.done) turns.dismiss('hasNext');
+        return result;
+      } finally {
+        turns.end();
+      }
+    };
+    const isDirect = (): boolean => !isTailable && this.#peeked === undefined && !this.#turns.isTaken;
     const step = async (): Promise<IteratorResult<T>> => {
       try {
-        if (this.#peeked !== undefined) {
+        if (!isDirect()) {
+          if (this.#isClosed) return DONE;
           const document = await this.#read('next');
           return document === null ? DONE : { done: false, value: await this.#mapped(document) };
         }
-        const cursor = this.#cursor ?? (await this.#open());
-        const result = await (inner ??= cursor[Symbol.asyncIterator]()).next();
+        const result = await (inner?.next() ?? first());
         return result.done ? DONE : { done: false, value: await this.#mapped(result.value) };
       } catch (error) {
         void this.close();
@@ -99,7 +127,7 @@ export class AbstractCursor<T = Document> implements AsyncIterable<T>, AsyncDisp
     };
     const iterator: AsyncIterableIterator<T> = {
       // With nothing to add, the driver's own promise is handed on.
-      next: () => (inner && !this.#isMapped && !this.#peeked ? (inner.next() as Promise<IteratorResult<T>>) : step()),
+      next: () => (inner && !this.#isMapped && isDirect() ? (inner.next() as Promise<IteratorResult<T>>) : step()),
       return: async (): Promise<IteratorResult<T>> => {
         await this.close();
         return DONE;
@@ -130,6 +158,7 @@ export class AbstractCursor<T = Document> implements AsyncIterable<T>, AsyncDisp
   rewind(): void {
     void this.close();
     this.#rewinds++;
+    this.#turns = new ReadTurns();
     this.#opening = this.#cursor = undefined;
     this.#isClosed = this.#hasNoNext = false;
   }
@@ -139,8 +168,12 @@ export class AbstractCursor<T = Document> implements AsyncIterable<T>, AsyncDisp
     if (this.#opening !== undefined) throw new LogicException('The cursor cannot be changed once it has been read.');
   }
 
-  #open(): Promise<Cursor<unknown>> {
+  #checkNotClosed(): void {
     if (this.#isClosed) throw new LogicException('The cursor has been closed.');
+  }
+
+  #open(): Promise<Cursor<unknown>> {
+    this.#checkNotClosed();
     return (this.#opening ??= this.#begin());
   }
 
@@ -152,13 +185,60 @@ export class AbstractCursor<T = Document> implements AsyncIterable<T>, AsyncDisp
     return cursor;
   }
 
-  /** Every read waits on the one opening, which keeps concurrent reads in call order. */
-  async #read(method: 'next' | 'tryNext'): Promise<unknown> {
+  /** One document or null, after the earlier reads. For `hasNext` it is left for the next reader. */
+  async #read(kind: Exclude<ReadKind, 'other'>): Promise<unknown> {
+    this.#checkNotClosed();
+    const turns = this.#turns;
+    if (!turns.tryTake() && !(await turns.wait(kind))) return kind === 'hasNext' ? true : null;
+    const isCurrent = (): boolean => !this.#isClosed && turns === this.#turns;
+    try {
+      if (!isCurrent()) return null;
+      let document = this.#takePeeked();
+      if (document === undefined) {
+        const cursor = this.#cursor ?? (await this.#open());
+        if (!isCurrent()) return null;
+        document = await (kind === 'tryNext' ? cursor.tryNext() : this.#waitFor(cursor.next()));
+        if (document !== null && this.#isTailable) turns.dismiss('hasNext');
+      }
+      if (kind === 'hasNext' && isCurrent()) {
+        this.#peeked = document;
+        this.#hasNoNext = document === null;
+      }
+      return document;
+    } finally {
+      turns.end();
+    }
+  }
+
+  #takePeeked(): unknown {
     const peeked = this.#peeked;
     this.#peeked = undefined;
-    if (peeked !== undefined) return await peeked;
-    const cursor = await this.#open();
-    return this.#isClosed ? null : await cursor[method]();
+    return peeked;
+  }
+
+  /** On a tailable cursor `read` may never end, so a `tryNext` behind it gets null in the time of one getMore. */
+  #waitFor<R>(read: Promise<R>): Promise<R> {
+    if (!this.#isTailable || this.#cursor?.hasBufferedDocuments()) return read;
+    const turns = this.#turns;
+    const timer = setTimeout(
+      () => {
+        turns.dismiss('tryNext');
+        timer.refresh();
+      },
+      Math.min(this.#tailing?.maxAwaitTimeMS || DEFAULT_AWAIT_MS, DEFAULT_AWAIT_MS),
+    ).unref();
+    return read.finally(() => clearTimeout(timer));
+  }
+
+  /** The options of a `find` or an `aggregate`, which their cursors keep. */
+  get #tailing(): Tailing | undefined {
+    return (this as { options?: Tailing }).options;
+  }
+
+  get #isTailable(): boolean {
+    const tailing = this.#tailing;
+    if (tailing?.tailable || (tailing?.cursorType ?? 'nonTailable') !== 'nonTailable') return true;
+    return this.#cursor?.getPostBatchResumeToken() != null;
   }
 
   get #isMapped(): boolean {

@@ -45,7 +45,7 @@ function isResumable(error: unknown): boolean {
 
 /** Brings a ChangeStream its events, from one cursor after another. It serves one read at a time. @internal */
 export class ChangeFeed {
-  /** Where a new cursor would begin. */
+  /** Where a new cursor would begin: after the last event that was taken. */
   token: ResumeToken | null;
   readonly #manager: Manager;
   readonly #database: string;
@@ -124,12 +124,14 @@ export class ChangeFeed {
     if (this.#waiting !== undefined) return;
     if (this.#cursor === undefined) await this.#resume(limit);
     const cursor = this.#cursor as Cursor<RawDocument>;
-    const options = cursor.hasBufferedDocuments() ? undefined : { timeoutMS: limit.remaining() };
+    const isBuffered = cursor.hasBufferedDocuments();
+    const options = isBuffered ? undefined : { timeoutMS: limit.remaining() };
     let event: RawDocument | null;
     try {
       event = await cursor.tryNext(options);
     } catch (error) {
-      if (this.#closing.signal.aborted || !isResumable(error)) throw error;
+      // An event that has arrived and cannot be read would only arrive again.
+      if (this.#closing.signal.aborted || isBuffered || !isResumable(error)) throw error;
       this.#cursor = undefined;
       void cursor.close();
       // With no time left, it is the next read that resumes.
@@ -138,6 +140,8 @@ export class ChangeFeed {
       if ((this.#cursor as Cursor | undefined)?.hasBufferedDocuments()) await this.poll(limit);
       return;
     }
+    // Closing drops the rest of the batch, which the batch's token would pass over.
+    if (this.#closing.signal.aborted) return;
     const afterBatch = cursor.hasBufferedDocuments() ? null : cursor.getPostBatchResumeToken();
     if (event === null) {
       this.token = afterBatch ?? this.token;

@@ -1,5 +1,6 @@
 import { EventEmitter } from 'node:events';
 import type { Readable } from 'node:stream';
+import { types } from 'node:util';
 import {
   checkOptionNames,
   decode,
@@ -11,7 +12,9 @@ import {
   type TypeMap,
 } from '../index';
 import { ChangeFeed, type WatchTarget } from './change-stream-feed';
+import { type ChangePosition, ChangeProgress } from './change-stream-progress';
 import type { ChangeStreamDocument, ChangeStreamEvents, ChangeStreamOptions, ResumeToken } from './change-stream-types';
+import { type ReadKind, ReadTurns } from './read-turns';
 import { optionNames, type Scope } from './scope';
 import { onAbort } from './time-limit';
 
@@ -38,8 +41,10 @@ export class ChangeStream<T = Document, TChange = ChangeStreamDocument<T>>
   readonly #typeMap: TypeMap | undefined;
   readonly #opening: Promise<void>;
   readonly #stopWatchingSignal: () => void;
-  /** Ends when every read called so far has. */
-  #lastRead: Promise<unknown>;
+  readonly #turns = new ReadTurns();
+  readonly #progress = new ChangeProgress();
+  /** Of the changes that go to listeners or into a Readable, whose delivery may yet fail. */
+  readonly #positions = new WeakMap<object, ChangePosition>();
   #closing: Promise<void> | undefined;
   #failure: { readonly error: unknown; isReported: boolean } | undefined;
   #announcedToken: ResumeToken | null;
@@ -64,7 +69,7 @@ export class ChangeStream<T = Document, TChange = ChangeStreamDocument<T>>
     this.#typeMap = typeMap;
     this.#announcedToken = this.#feed.token;
     this.#stopWatchingSignal = onAbort(options.signal, (reason) => this.#fail(reason));
-    this.#lastRead = this.#opening = this.#open();
+    this.#opening = this.#open();
     this.#watchListeners();
     // `await` would never end on a thenable that gives itself, so this one is a thenable only until it is open.
     const then: PromiseLike<unknown>['then'] = (onOpen, onError) => this.opened().then(onOpen, onError);
@@ -73,7 +78,7 @@ export class ChangeStream<T = Document, TChange = ChangeStreamDocument<T>>
 
   /** The token that resumes after the last change delivered, or null. It also advances while no change comes. */
   get resumeToken(): ResumeToken | null {
-    return this.#feed.token;
+    return this.#progress.token(this.#feed.token);
   }
 
   /** Whether it was closed, has failed, or was read to its end. */
@@ -91,25 +96,25 @@ export class ChangeStream<T = Document, TChange = ChangeStreamDocument<T>>
 
   /** Waits for the next change. It rejects with a LogicException if the stream closes or ends first. */
   next(): Promise<TChange> {
-    return this.#read(true, () => (this.#feed.hasEvent ? this.#take() : this.#throwClosed()));
+    return this.#read('next', () => (this.#feed.hasEvent ? this.#take() : this.#throwClosed()));
   }
 
   /** The next change, or null if there is none after one round trip, which takes up to `maxAwaitTimeMS`. */
   async tryNext(): Promise<TChange | null> {
     if (this.closed) this.#throwClosed();
-    return await this.#read(false, () => (this.#feed.hasEvent ? this.#take() : null));
+    return await this.#read('tryNext', () => (this.#feed.hasEvent ? this.#take() : null));
   }
 
-  /** Waits until there is a change to read, or the stream closes or ends. */
+  /** Waits until a change arrives, which a concurrent read may take, or until the stream closes or ends. */
   hasNext(): Promise<boolean> {
-    return this.#read(true, () => this.#feed.hasEvent);
+    return this.#read('hasNext', () => this.#feed.hasEvent);
   }
 
   /** Iterates over the changes until the stream closes or ends. Leaving the loop early closes it. */
   [Symbol.asyncIterator](): AsyncIterableIterator<TChange> {
     const step = (): IteratorResult<TChange> => (this.#feed.hasEvent ? { done: false, value: this.#take() } : DONE);
     const iterator: AsyncIterableIterator<TChange> = {
-      next: () => this.#read(true, step),
+      next: () => this.#read('next', step),
       return: () => this.close().then(() => DONE),
       [Symbol.asyncIterator]: () => iterator,
     };
@@ -119,18 +124,21 @@ export class ChangeStream<T = Document, TChange = ChangeStreamDocument<T>>
   /** The changes as a Node stream in object mode. Destroying it closes this one. */
   stream(): Readable & AsyncIterable<TChange> {
     const push = (): void => {
-      if (this.#feed.hasEvent) readable.push(this.#take());
+      if (this.#feed.hasEvent) readable.push(this.#takeUndelivered());
       else if (this.closed) readable.push(null);
       else read();
     };
-    const read = (): void => void this.#read(false, push).catch((error: Error) => readable.destroy(error));
+    const read = (): void => void this.#read('other', push).catch((error: Error) => readable.destroy(error));
     const readable = new (process.getBuiltinModule('node:stream').Readable)({
       objectMode: true,
-      // Reading ahead would move the resume token past changes that nobody has seen.
       highWaterMark: 0,
       read,
       destroy: (error, done): void => void this.close().then(() => done(error)),
     });
+    // However it is read, a change leaves a Readable's buffer by a 'data' event.
+    const emit = readable.emit.bind(readable) as (name: string | symbol, ...args: unknown[]) => boolean;
+    readable.emit = (name: string | symbol, ...args: unknown[]): boolean =>
+      name === 'data' ? this.#deliver(args[0], () => emit(name, ...args)) : emit(name, ...args);
     return readable;
   }
 
@@ -170,28 +178,32 @@ export class ChangeStream<T = Document, TChange = ChangeStreamDocument<T>>
   }
 
   async #open(): Promise<void> {
+    this.#turns.tryTake();
     try {
       await this.#feed.open();
       this.#announceToken();
     } catch (error) {
       this.#fail(error);
     }
+    this.#turns.end();
   }
 
-  #read<R>(waits: boolean, finish: () => R): Promise<R> {
-    if (this.listenerCount('change') === 0) return this.#inTurn(waits, finish);
+  #read<R>(kind: ReadKind, finish: () => R): Promise<R> {
+    if (this.listenerCount('change') === 0) return this.#inTurn(kind, finish);
     return Promise.reject(new LogicException("The change stream has a 'change' listener, so it cannot also be read."));
   }
 
-  /** After the earlier reads, polls once or, if it `waits`, until there is a change. Then gives what `finish` does. */
-  async #inTurn<R>(waits: boolean, finish: () => R): Promise<R> {
-    const feed = this.#feed;
+  /**
+   * After the earlier reads, polls once or, for `next` and `hasNext`, until there is a change. Then gives what `finish`
+   * does. An earlier read's poll also answers a `hasNext` if it finds a change, and a `tryNext` if it finds none.
+   */
+  async #inTurn<R>(kind: ReadKind, finish: () => R): Promise<R> {
+    const [feed, turns] = [this.#feed, this.#turns];
     const limit = feed.startLimit();
-    const earlier = this.#lastRead;
-    let done!: () => void;
-    this.#lastRead = new Promise<void>((resolve) => (done = resolve));
+    const waits = kind === 'next' || kind === 'hasNext';
+    // A free turn is awaited too, so that no change is delivered from within the call that asks for it.
+    if (!(await (turns.tryTake() || turns.wait(kind)))) return (kind === 'hasNext' ? true : null) as R;
     try {
-      await earlier;
       for (let polls = 0; !this.closed && !feed.hasEvent && (waits || polls === 0); polls++) {
         try {
           await feed.poll(limit);
@@ -201,22 +213,64 @@ export class ChangeStream<T = Document, TChange = ChangeStreamDocument<T>>
           this.#fail(error);
         }
         if (feed.hasEnded) void this.close();
+        if (feed.hasEvent) turns.dismiss('hasNext');
+        else if (waits && !this.closed) turns.dismiss('tryNext');
       }
       if (this.#failure !== undefined) throw this.#failure.error;
       return finish();
     } finally {
-      done();
+      turns.end();
     }
   }
 
+  /** The change that has arrived, for a caller who gets it at once. */
   #take(): TChange {
-    const event = this.#feed.take();
+    const change = this.#decodeNext(this.#progress.next(this.#feed.token));
     this.#announceToken();
-    return decode<TChange>(event.bytes, this.#typeMap);
+    return change;
+  }
+
+  /** The change that has arrived. The resume token stays before it until `#deliver`. */
+  #takeUndelivered(): TChange {
+    const position = this.#progress.next(this.#feed.token);
+    const change = this.#decodeNext(position);
+    this.#positions.set(change as object, position);
+    this.#progress.hold(position);
+    return change;
+  }
+
+  #decodeNext(position: ChangePosition): TChange {
+    try {
+      return decode<TChange>(this.#feed.take().bytes, this.#typeMap);
+    } catch (error) {
+      this.#progress.hold(position);
+      this.#fail(error);
+      throw error;
+    }
+  }
+
+  /** The listeners see the token that follows their change. It goes back if one of them throws. */
+  #deliver(change: unknown, emit: () => boolean): boolean {
+    const position = this.#positions.get(change as object);
+    if (position !== undefined) this.#progress.release(position);
+    try {
+      const wasHeard = emit();
+      this.#announceToken();
+      return wasHeard;
+    } catch (error) {
+      this.#takeBack(change);
+      throw error;
+    }
+  }
+
+  #takeBack(change: unknown): void {
+    const position = this.#positions.get(change as object);
+    if (position !== undefined) this.#progress.hold(position);
+    this.#announceToken();
   }
 
   #announceToken(): void {
-    const { token } = this.#feed;
+    const token = this.resumeToken;
     if (token === null || token._data === this.#announcedToken?._data) return;
     this.#announcedToken = token;
     // Later, so that a listener which stores the token runs after the one that handles its change.
@@ -235,16 +289,45 @@ export class ChangeStream<T = Document, TChange = ChangeStreamDocument<T>>
     // A listener may come after the failure that it waits to hear of.
     if (this.#failure?.isReported === false) this.#failure.isReported = this.#report(this.#failure.error);
     const isWanted = (): boolean => this.listenerCount('change') > 0;
-    const emit = (): unknown => this.#feed.hasEvent && isWanted() && this.emit('change', this.#take());
+    const emit = (): void => {
+      if (!this.#feed.hasEvent || !isWanted()) return;
+      const change = this.#takeUndelivered();
+      try {
+        this.#deliver(change, () => this.#callListeners(change));
+      } catch (error) {
+        this.#failInListener(error);
+      }
+    };
     while (isWanted() && !this.closed) {
       try {
-        await this.#inTurn(false, emit);
+        await this.#inTurn('other', emit);
       } catch (error) {
         if (error instanceof OperationTimeoutException && !this.closed) this.#report(error);
         else this.#fail(error);
       }
     }
     this.#isEmitting = false;
+  }
+
+  /** As `emit` does, except that an async listener which rejects counts as one that throws. */
+  #callListeners(change: TChange): boolean {
+    for (const listener of this.rawListeners('change')) {
+      const result: unknown = Reflect.apply(listener, this, [change]);
+      if (!types.isPromise(result)) continue;
+      result.catch((error: unknown) => {
+        this.#takeBack(change);
+        this.#failInListener(error);
+      });
+    }
+    return true;
+  }
+
+  /** No read will reject with a listener's failure, so it is reported even if the stream has closed meanwhile. */
+  #failInListener(error: unknown): void {
+    if (this.closed) this.#report(error);
+    else this.#fail(error);
+    // A listener added by once() has gone by now.
+    if (this.listenerCount('error') + this.listenerCount('change') === 0) warnOf(error);
   }
 
   #fail(error: unknown): void {
@@ -259,8 +342,7 @@ export class ChangeStream<T = Document, TChange = ChangeStreamDocument<T>>
    */
   #report(error: unknown): boolean {
     if (this.listenerCount('error') > 0) queueMicrotask(() => this.emit('error', error as Error));
-    else if (this.listenerCount('change') > 0)
-      process.emitWarning(`A change stream with no 'error' listener failed: ${JSON.stringify(String(error))}`);
+    else if (this.listenerCount('change') > 0) warnOf(error);
     else return false;
     return true;
   }
@@ -268,4 +350,8 @@ export class ChangeStream<T = Document, TChange = ChangeStreamDocument<T>>
   #throwClosed(): never {
     throw this.#failure === undefined ? new LogicException('The change stream is closed.') : this.#failure.error;
   }
+}
+
+function warnOf(error: unknown): void {
+  process.emitWarning(`A change stream with no 'error' listener failed: ${JSON.stringify(String(error))}`);
 }
