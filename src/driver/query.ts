@@ -2,6 +2,7 @@ import type { InspectOptions } from 'node:util';
 import { decode } from '../bson/decode';
 import { writeDocument } from '../bson/encoder';
 import { BsonType } from '../bson/format';
+import { plainOptions } from '../bson/plain-copy';
 import type { Document } from '../bson/values';
 import { Writer } from '../bson/writer';
 import { InvalidArgumentException } from '../errors/exceptions';
@@ -122,7 +123,11 @@ export class Query {
 }
 
 function writeOptions(writer: Writer, options: QueryOptions): EncodedQuery {
-  for (const name in options) {
+  const isPlain = Object.getPrototypeOf(options) === Object.prototype;
+  const isListed = isPlain && Object.getOwnPropertyNames(options).length === Object.keys(options).length;
+  for (const name in isListed
+    ? options
+    : plainOptions(options, (key, isMethod) => !isMethod && OPTION_NAMES.has(key))) {
     const kind = PLAIN_OPTIONS.get(name);
     if (kind !== undefined) writeOption(writer, 'Query', name, options[name as keyof QueryOptions], kind);
   }

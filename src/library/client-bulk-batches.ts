@@ -11,6 +11,7 @@ import {
 } from '../index';
 import { hintOf } from './hints';
 import { sortOf } from './keys';
+import { isModelField, withGetters } from './option-getters';
 import { insertedIdOf } from './quoted-values';
 import { checkList } from './writes';
 
@@ -36,7 +37,7 @@ const STATEMENT_OVERHEAD = 16 * 1024;
 export function encodeModels(models: Iterable<unknown>, typeMap: TypeMap | undefined): EncodedOperation[] {
   const operations = Array.from(checkList('bulkWrite', models), (model, index) => {
     try {
-      return encodeModel(Object(model) as Document, typeMap);
+      return encodeModel(withGetters(Object(model) as Document, isModelField), typeMap);
     } catch (error) {
       if (!(error instanceof InvalidArgumentException)) throw error;
       throw new InvalidArgumentException(`Operation ${index}: ${error.message}`);

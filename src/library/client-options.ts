@@ -44,15 +44,32 @@ const SERVER_API = new Set(['version', 'strict', 'deprecationErrors']);
 
 /** The Manager's two arguments. Concerns become URI options, so that its sessions inherit them too. @internal */
 export function splitOptions(options: ClientOptions): [UriOptions, DriverOptions] {
-  const { typeMap, resolver, oidcCallback, awsCredentialProvider, logger, driver, driverInfo, serverApi, ...others } =
-    checkOptions(options);
-  const { tls, auth, readConcern, writeConcern, readPreference, tracing, monitorCommands, ...rest } = others;
+  const given = checkOptions(options);
+  const {
+    typeMap,
+    resolver,
+    oidcCallback,
+    awsCredentialProvider,
+    logger,
+    driver,
+    driverInfo,
+    serverApi,
+    tls,
+    auth,
+    readConcern,
+    writeConcern,
+    readPreference,
+    tracing,
+    monitorCommands,
+    ...rest
+  } = given;
   checkOptionNames('auth', auth, AUTH);
   const preference =
     typeof readPreference === 'string' ? undefined : ReadPreference.from(readPreference)?.bsonSerialize();
   const { w, wtimeout, j } = WriteConcern.from(writeConcern)?.bsonSerialize() ?? {};
   const implied = Object.entries({
-    ...auth,
+    username: auth?.username,
+    password: auth?.password,
     tls: typeof tls === 'object' ? undefined : tls,
     readConcernLevel: ReadConcern.from(readConcern)?.level,
     readPreference: preference?.mode ?? readPreference,
@@ -63,6 +80,10 @@ export function splitOptions(options: ClientOptions): [UriOptions, DriverOptions
     journal: j,
   });
   const uriOptions: Document = { ...rest, ...Object.fromEntries(implied.filter(([, value]) => value != null)) };
+  // Of a class's other members, the Manager picks those that are URI options.
+  for (const [name, property] of Object.entries(Object.getOwnPropertyDescriptors(given)))
+    if (!property.enumerable && name !== 'tls' && !(name in uriOptions))
+      Object.defineProperty(uriOptions, name, property);
   const hooks = {
     typeMap,
     resolver,

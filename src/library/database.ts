@@ -149,7 +149,12 @@ export class Database {
   ): Promise<Collection<T>> {
     const { readConcern, writeConcern, readPreference, typeMap } = options ?? {};
     const collection = this.collection<T>(name, { readConcern, writeConcern, readPreference, typeMap });
-    await runCommand(this.#target, 'write', { create: name, ...commandOptions(options) }, options);
+    await runCommand(
+      this.#target,
+      'write',
+      { create: name, ...commandOptions(options, (key) => /^(size|max|pipeline)$/.test(key)) },
+      options,
+    );
     return collection;
   }
 

@@ -98,7 +98,7 @@ export abstract class CollectionIndexes {
 
   /** Creates an index unless the same one exists, and resolves to its name. */
   async createIndex(keys: IndexSpecification, options?: IndexOptions & CreateIndexesOptions): Promise<string> {
-    const { comment, maxTimeMS, commitQuorum, ...index } = commandOptions(options);
+    const { comment, maxTimeMS, commitQuorum, ...index } = indexFieldsOf(options);
     const [name] = await this.#create([{ ...index, key: keys }], { comment, maxTimeMS, commitQuorum }, options);
     return name;
   }
@@ -153,7 +153,7 @@ export abstract class CollectionIndexes {
 
   /** Starts to build search indexes, and resolves to their names. */
   async createSearchIndexes(indexes: readonly SearchIndexDescription[], options?: OperationOptions): Promise<string[]> {
-    const fields = { indexes: checkArray('indexes', indexes).map(commandOptions) };
+    const fields = { indexes: checkArray('indexes', indexes).map(indexFieldsOf) };
     const { indexesCreated = [] } = await this.#search('createSearchIndexes', fields, options);
     return (indexesCreated as { name: string }[]).map(({ name }) => name);
   }
@@ -184,7 +184,7 @@ export abstract class CollectionIndexes {
 
   async #create(given: readonly object[], fields: Document, options: OperationOptions | undefined): Promise<string[]> {
     const indexes = given.map((index) => {
-      const { key: keys, name, version, ...rest } = commandOptions(index);
+      const { key: keys, name, version, ...rest } = indexFieldsOf(index);
       const key = indexKeysOf(keys);
       return { key, name: (name as string) ?? nameOf(key), ...(version !== undefined && { v: version }), ...rest };
     });
@@ -212,4 +212,10 @@ export abstract class CollectionIndexes {
 function nameOf(key: Map<string, unknown>): string {
   const name = [...key].flat().join('_');
   return name === '_id_1' ? '_id_' : name;
+}
+
+function indexFieldsOf(given: object | undefined): Document {
+  const isField = (name: string): boolean =>
+    /^(key|name|hidden|weights|bits|min|max|version|background|definition|type)$/.test(name);
+  return commandOptions(given, isField);
 }

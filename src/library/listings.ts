@@ -72,7 +72,7 @@ const INDEXES_OPTIONS = optionNames('comment maxTimeMS batchSize');
 /** @internal */
 export async function listDatabases(scope: Scope, options?: ListDatabasesOptions): Promise<ListDatabasesResult> {
   checkOptionNames('listDatabases', options ?? undefined, DATABASES_OPTIONS);
-  const command = { listDatabases: 1, ...commandOptions(options) };
+  const command = { listDatabases: 1, ...commandOptions(options, (name) => name === 'filter') };
   return await runCommand({ scope, database: 'admin' }, 'read', command, options, FIXED);
 }
 
@@ -123,6 +123,7 @@ function listing<T>(
 }
 
 function isOnNames(filter: object): boolean {
+  if ('bsonSerialize' in Object(filter)) return false;
   const { keys } = Object(filter) as Partial<Map<string, unknown>>;
   const names = typeof keys === 'function' ? [...keys.call(filter)] : Object.keys(Object(filter) as object);
   return names.every((name) => name === 'name');

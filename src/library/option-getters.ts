@@ -36,3 +36,8 @@ export function withGetters<T extends object>(options: T, isOption?: (name: stri
   }
   return copy;
 }
+
+/** The fields of a write model that are not options of a call. @internal */
+export function isModelField(name: string): boolean {
+  return /^(document|filter|update|replacement)$/.test(name);
+}

@@ -119,10 +119,10 @@ export function optionNames(names: string): ReadonlySet<string> {
 }
 
 /** A copy of the options that `executeOptions` leaves for the command, without those that are unset. @internal */
-export function commandOptions(options: object | null | undefined): Document {
+export function commandOptions(options: object | null | undefined, isOption?: (name: string) => boolean): Document {
   const rest: Document = {};
   if (options == null) return rest;
-  for (const [name, value] of Object.entries(checkOptions(options))) {
+  for (const [name, value] of Object.entries(withGetters(checkForm(options), isOption))) {
     if (value != null && !EXECUTE.includes(name)) rest[name] = value;
   }
   return rest;

@@ -12,6 +12,7 @@ import { withDetails, withPartialResult } from './errors';
 import type { Filter } from './filter';
 import { hintOf, withHint } from './hints';
 import { sortOf } from './keys';
+import { isModelField, withGetters } from './option-getters';
 import type { BulkWriteOptions, DeleteOptions, InsertOneOptions, ReplaceOptions, UpdateOptions } from './options';
 import { insertedIdOf, typeMapOf } from './quoted-values';
 import {
@@ -215,7 +216,13 @@ function withKeysAsDocuments(model: GivenModel): unknown {
   for (const name in model) {
     const fields = model[name];
     if (fields == null || (fields.sort == null && !Array.isArray(fields.hint))) continue;
-    return { ...model, [name]: { ...withHint(fields), ...(fields.sort != null && { sort: sortOf(fields.sort) }) } };
+    return {
+      ...model,
+      [name]: {
+        ...withHint(withGetters(fields, isModelField)),
+        ...(fields.sort != null && { sort: sortOf(fields.sort) }),
+      },
+    };
   }
   return model;
 }

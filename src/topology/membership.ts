@@ -140,6 +140,15 @@ export class Membership {
       description.type === 'LoadBalanced' ||
       suitableServers(description, { readPreference, operationName: 'hasReadableServer' }, heartbeatFrequencyMS)
         .length > 0;
-    return Object.freeze({ ...description, hasReadableServer, hasWritableServer: (): boolean => hasReadableServer() });
+    // JSON.stringify would print a Map as {}.
+    const servers = Object.defineProperty(new Map(description.servers), 'toJSON', {
+      value: (): object => Object.fromEntries(description.servers),
+    });
+    return Object.freeze({
+      ...description,
+      servers,
+      hasReadableServer,
+      hasWritableServer: (): boolean => hasReadableServer(),
+    });
   }
 }

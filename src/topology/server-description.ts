@@ -1,3 +1,4 @@
+import { makePrintable } from '../bson/printable';
 import type { Document, ObjectId } from '../bson/values';
 import { serverExceptionFrom } from '../errors/classify';
 import type { DriverException } from '../errors/exceptions';
@@ -131,7 +132,9 @@ export function parseTopologyVersion(reply: Document): TopologyVersion | undefin
   const processId = asObjectId(fields.processId);
   const { counter } = fields;
   const isInteger = typeof counter === 'bigint' || (typeof counter === 'number' && Number.isSafeInteger(counter));
-  return processId !== undefined && isInteger ? Object.freeze({ processId, counter: BigInt(counter) }) : undefined;
+  return processId !== undefined && isInteger
+    ? Object.freeze(makePrintable({ processId, counter: BigInt(counter) }))
+    : undefined;
 }
 
 /** Negative when `incoming` is newer, as it is taken to be whenever the two cannot be compared. */

@@ -80,6 +80,15 @@ test('command and heartbeat events, and a write error', async () => {
     expect(text).toContain(part);
 });
 
+test('description events, with their servers', async () => {
+  const events: any[] = [];
+  client.on('serverDescriptionChanged', (event) => events.push(event));
+  client.on('topologyDescriptionChanged', (event) => events.push(event));
+  await client.db('admin').command({ ping: 1 });
+  expect(printParts(events)).toBeGreaterThan(0);
+  expect(JSON.stringify(events.at(-1).newDescription.servers)).toContain('"RSPrimary"');
+});
+
 test('the cursors of listings and statistics', async () => {
   const db = client.db('reports');
   const things = await db.createCollection('things', { validator: { a: { $lt: BIG } } });

@@ -1,5 +1,5 @@
 // Options may be inherited, or come from a class's getters.
-import { BulkWrite, decode, encode, ReadPreference } from '../../src';
+import { BulkWrite, decode, encode, Query, ReadPreference } from '../../src';
 import { Client } from '../../src/library';
 import { resolveSettings } from '../../src/options/settings';
 import { useReplicaSet } from '../support/deployments';
@@ -42,6 +42,27 @@ describe.each<[string, (fields: object) => any]>([
     expect((await client.manager.executeBulkWrite(`db.model ${name}`, bulk)).getUpsertedCount()).toBe(1);
   });
 
+  test("give a Query's options", () => {
+    expect(new Query({}, as({ sort: { a: 1 } })).encoded.elements).toEqual(
+      new Query({}, { sort: { a: 1 } }).encoded.elements,
+    );
+  });
+
+  test("give a Client's options", () => {
+    const open = (options) => new Client('mongodb://127.0.0.1/', as(options));
+    expect(open({ maxPoolSize: 3 }).manager.toJSON().options).toEqual({ maxPoolSize: 3 });
+    expect(open({ tls: true }).manager.toJSON().options).toEqual({ tls: true });
+    expect(() => open({ auth: as({ username: 5 }) })).toThrow('username must be a string');
+  });
+
+  test('give the options of an index, a collection and a listing', async () => {
+    const things = await client.db('db').createCollection(`capped ${name}`, as({ capped: true, size: 4096, max: 2 }));
+    expect(await things.options()).toMatchObject({ max: 2 });
+    expect(await things.createIndex('a', as({ name: 'mine' }))).toBe('mine');
+    expect(await things.createIndexes([as({ key: { b: 1 }, name: 'too' })])).toEqual(['too']);
+    expect(await client.listDatabases(as({ filter: { name: 'db' } }))).toMatchObject([{ name: 'db' }]);
+  });
+
   test("give a library call's options", async () => {
     const things = client.db('db').collection(name);
     await things.insertMany([{ _id: 1 }, { _id: 2 }]);
@@ -69,4 +90,15 @@ test("a class's other members are not options", async () => {
   await things.insertMany([{}, {}]);
   expect(await things.find({}, new Page() as any).toArray()).toHaveLength(1);
   expect(resolveSettings(undefined, getters({ isLocal: true, maxPoolSize: 2 })).options.maxPoolSize).toBe(2);
+});
+
+test('a listing sees all of a filter that bsonSerialize gives', async () => {
+  const db = client.db('listed');
+  await db.createCollection('capped', { capped: true, size: 4096 });
+  const filter = new (class {
+    bsonSerialize() {
+      return { 'options.capped': true };
+    }
+  })();
+  expect(await db.listCollectionNames(filter)).toEqual(['capped']);
 });
