@@ -169,7 +169,10 @@ class Execution<T> implements ReplyHandler {
       link.gossip(reply);
       if (transaction !== undefined && (!reply.ok || reply.hasWriteErrors)) noteFirstError(transaction, reply);
       if (this.#resolve === undefined) return this.#discard(reply);
-      if (!reply.ok) return this.#onRefusal(serverExceptionFrom(reply.document()));
+      if (!reply.ok) {
+        this.#operation.mapFailure?.(reply);
+        return this.#onRefusal(serverExceptionFrom(reply.document()));
+      }
       this.#outcome?.succeeded(reply.decode(), now() - this.#sentAt);
       this.#outcome = undefined;
       this.#trace?.commandSucceeded(reply);

@@ -74,6 +74,8 @@ export interface Operation<T> {
   read(reply: Reply, link: Link): T | typeof MORE;
   /** Cleans up after a reply that came when the caller had gone. */
   discard?(reply: Reply, link: Link): void;
+  /** Puts the user's values in a reply with `ok: 0` under the type map, before it becomes an exception. */
+  mapFailure?(reply: Reply): void;
   /** The exception for the caller, when it is not `error` itself. */
   explain?(error: unknown, failures: Failures): unknown;
 }

@@ -63,6 +63,14 @@ describe.each(['client', 'collection', 'call'])("under the %s's type map", (leve
     expectId((await things.bulkWrite([{ insertOne: { document } }], options)).insertedIds[0]);
   });
 
+  test("the duplicate key in a command's error", async () => {
+    const { things, options } = setUp();
+    await things.insertMany([{ _id: id, k: id }, { k: id }]);
+    expectId((await failureOf(things.createIndex('k', { ...options, unique: true }))).keyValue.k);
+    const upsert = things.findOneAndUpdate({ _id: id, other: 1 }, set, { ...options, upsert: true });
+    expectId((await failureOf(upsert)).keyValue._id);
+  });
+
   test("the values that a validator's error quotes, and not the rest of it", async () => {
     const { db, things, options } = setUp();
     await db.createCollection('things', { validator: { k: { $type: 'int' } } });
