@@ -1,5 +1,5 @@
 import { accessSync, constants, readFileSync, writeFileSync } from 'node:fs';
-import { dirname } from 'node:path';
+import { dirname, resolve } from 'node:path';
 import { parseArgs } from 'node:util';
 import { chart } from './chart';
 import { contestantFiles, obstacleTo } from './contestant';
@@ -16,6 +16,7 @@ const USAGE = `Usage: npm run bench -- [options]
   --tiny             one very small round, only to see that everything works
   --tasks A,B        these tasks; * stands for any text, as in 'find-*'
   --contestants A,B  these contestants
+  --baseline FOLDER  add the driver of another, built checkout as the contestant "baseline"
   --uri URI          use a scratch database on this server, and start none
   --replica-set      start a replica set of one member, not a standalone
   --json FILE        write the results, after every task
@@ -29,12 +30,14 @@ Tasks: ${TASK_NAMES.join(' ')}`;
 
 async function main(): Promise<void> {
   const flags = ['help', 'quick', 'tiny', 'replica-set'].map((name) => [name, { type: 'boolean' }]);
-  const texts = ['tasks', 'contestants', 'uri', 'json', 'compare', 'markdown', 'svg', 'from'];
+  const texts = ['tasks', 'contestants', 'baseline', 'uri', 'json', 'compare', 'markdown', 'svg', 'from'];
   const options = Object.fromEntries([...flags, ...texts.map((name) => [name, { type: 'string' }])]);
   const args: Record<string, any> = parseArgs({ options }).values;
   if (args.help) return console.log(USAGE);
   if (args.quick && args.tiny) throw new Error('Give --quick or --tiny, not both.');
   if (args.uri && args['replica-set']) throw new Error('Give --uri or --replica-set, not both.');
+
+  if (args.baseline) contestantFiles.set('baseline', resolve(args.baseline, 'bench/contestants/mongowire.mjs'));
 
   // A bad path is better found now than after the run.
   const earlier = args.compare && readResults(args.compare);

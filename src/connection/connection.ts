@@ -11,6 +11,7 @@ import {
   LogicException,
   messageOf,
 } from '../errors/exceptions';
+import { releaseFrames } from '../errors/own-copy';
 import { compress, decompress, mayCompress } from '../wire/compressed';
 import type { Compressor } from '../wire/compressors';
 import { Framer, ProtocolError } from '../wire/framer';
@@ -198,6 +199,7 @@ export class Connection {
     if (this.closed) return;
     this.#state = state;
     this.failure = error;
+    releaseFrames(error);
     this.abortConnect?.();
     this.#socket?.destroy();
     const handler = this.#takeHandler();

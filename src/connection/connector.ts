@@ -74,6 +74,8 @@ export class Connector {
       await attempt.run(() => work(attempt));
     } catch (error) {
       connection.destroy();
+      // The files may have been renewed since they were read.
+      if (attempt.stage !== 'dns' && attempt.stage !== 'connect') this.#tls = undefined;
       if (deadline.isAbortedBy(error)) throw error;
       // What Connection reports has the stage 'command', which would say that the user's command may have been sent.
       const isRaw =
@@ -163,7 +165,7 @@ export class Connector {
     return (this.#compressors ??= compressors.map((name) => loadCompressor(name, zlibCompressionLevel)));
   }
 
-  /** The files are read once. A failure is not kept, since a secret may be mounted after the program starts. */
+  /** The files are read again only after a connection has failed. A failure to read is not kept, since a secret may be mounted after the program starts. */
   #loadTls(): Promise<ConnectionOptions> {
     return (this.#tls ??= loadTlsOptions(this.settings)).catch((error: unknown) => {
       this.#tls = undefined;

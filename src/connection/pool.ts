@@ -121,8 +121,10 @@ export class Pool {
     if (this.#state === 'closed' || (loadBalanced && serviceId === undefined)) return;
     const wasReady = this.#state === 'ready';
     this.#generations.advance(serviceId);
-    if (!loadBalanced) this.#state = 'paused';
-    this.#pausedBy = cause ?? this.#pausedBy;
+    if (!loadBalanced) {
+      this.#state = 'paused';
+      this.#pausedBy = cause ?? this.#pausedBy;
+    }
     if (wasReady && this.#hub.wantsPool) {
       this.#hub.publish('connectionPoolCleared', { address: this.#address, serviceId, interruptInUseConnections });
     }

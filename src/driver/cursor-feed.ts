@@ -73,6 +73,10 @@ export class CursorFeed {
     return this.isClosed ? 0n : (this.#ahead?.id ?? this.#remote?.id ?? 0n);
   }
 
+  get isTailable(): boolean {
+    return this.#settings.getMore.type !== 'plain';
+  }
+
   /** Whether the caller may read `batch` now, without taking a turn. */
   get isReady(): boolean {
     return (

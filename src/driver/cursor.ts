@@ -147,6 +147,11 @@ export class Cursor<T = Document> implements AsyncIterable<T>, AsyncDisposable {
     return this.#feed.id === 0n && this.#feed.batch.isEmpty;
   }
 
+  /** Whether it stays open at the end and waits for more, as a tailable cursor and a change stream do. */
+  isTailable(): boolean {
+    return this.#feed.isTailable;
+  }
+
   /** Whether a document can be read without asking the server. */
   hasBufferedDocuments(): boolean {
     return !this.#feed.batch.isEmpty;

@@ -1,4 +1,10 @@
-import { ConnectionException, type DriverException, InvalidArgumentException, ServerException } from './exceptions';
+import {
+  ConnectionException,
+  type DriverException,
+  InvalidArgumentException,
+  OperationTimeoutException,
+  ServerException,
+} from './exceptions';
 
 // An exception is given its operation's labels and its caller's stack, so no two calls may be handed the same one.
 
@@ -8,6 +14,14 @@ export function copyOf(error: DriverException): DriverException {
   return error instanceof ServerException
     ? new (error.constructor as typeof ServerException)(error.message, error.getResultDocument(), fields)
     : new (error.constructor as typeof DriverException)(error.message, fields);
+}
+
+/**
+ * Until its stack is first read, an error holds the functions that were running, and so their sessions and cursors.
+ * Call this on one that the driver keeps, or those could never be collected.
+ */
+export function releaseFrames(error: unknown): void {
+  if (error instanceof ConnectionException || error instanceof OperationTimeoutException) void error.stack;
 }
 
 /** For one of several operations that a failure to set up ends together. */

@@ -1,7 +1,7 @@
 // An exception made in a socket's or a timer's callback has a stack that says nothing of the call that failed.
 import type { Deadline } from '../connection/deadline';
 import { DriverException } from '../errors/exceptions';
-import { copyOf } from '../errors/own-copy';
+import { copyOf, releaseFrames } from '../errors/own-copy';
 
 /** Exceptions that a caller has made the reason of a signal. They are the caller's, and any number of calls may get one. */
 const reasons = new WeakSet<DriverException>();
@@ -16,6 +16,7 @@ export function withCallerStack(error: unknown, deadline: Deadline, isTaken = fa
   if (reasons.has(error)) return error;
   const own = isTaken ? copyOf(error) : error;
   Error.captureStackTrace(own, withCallerStack);
+  releaseFrames(own);
   return own;
 }
 

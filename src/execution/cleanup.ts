@@ -12,12 +12,12 @@ const CLEANUP_MS = 5000;
 
 /**
  * Sends a command whose outcome does not matter. If `timeoutMS` runs out before it can be sent, that ends the wait and
- * the command is sent later. Never rejects.
+ * the command is sent later. Never rejects, and says whether the server took it.
  */
-export async function cleanUp(runtime: Runtime, database: string, command: Document, call: Call): Promise<void> {
+export async function cleanUp(runtime: Runtime, database: string, command: Document, call: Call): Promise<boolean> {
   const elements = encodeElements(command);
   const { timeoutMS } = call.deadline;
-  const operation: Operation<void> = {
+  const operation: Operation<boolean> = {
     kind: 'cleanup',
     commandName: Object.keys(command)[0],
     database,
@@ -25,7 +25,7 @@ export async function cleanUp(runtime: Runtime, database: string, command: Docum
     retryable: false,
     omitsSession: call.session === undefined && call.pin === undefined,
     write: (writer) => void writer.bytes(elements),
-    read: () => undefined,
+    read: () => true,
     explain(error, { anySent }): undefined {
       if (!timeoutMS || anySent || !(error instanceof OperationTimeoutException) || call.pin?.connection) return;
       // The cursor's implicit session goes back to its pool meanwhile.
@@ -33,5 +33,5 @@ export async function cleanUp(runtime: Runtime, database: string, command: Docum
     },
   };
   const deadline = timeoutMS ? call.deadline : call.deadline.endingBy(now() + CLEANUP_MS, 'the time to clean up');
-  await execute(runtime, operation, { ...call, deadline }).catch(() => undefined);
+  return await execute(runtime, operation, { ...call, deadline }).catch(() => false);
 }

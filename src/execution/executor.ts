@@ -268,7 +268,8 @@ class Execution<T> implements ReplyHandler {
   /**
    * The deadline ended while the command was out, and the caller is answered now. After a signal the connection waits
    * a while for the reply, and so does the session if a later command could overtake this one to any effect.
-   * After `timeoutMS` the session goes on at once, and only the outcome of a transaction's first statement is awaited.
+   * After `timeoutMS` only a transaction's first statement is awaited, and the session goes on unless it is pinned
+   * to this connection.
    */
   #abandon(reason: unknown): void {
     const link = this.#link;
@@ -277,13 +278,15 @@ class Execution<T> implements ReplyHandler {
     const { kind } = this.#operation;
     const opensTransaction = transaction !== undefined && this.#identity.startsTransaction === true;
     const isAbort = call.deadline.isAbortedBy(reason);
-    if (!isAbort) {
-      if (!opensTransaction || transaction.pin?.connection !== undefined) return connection.destroy(reason);
+    if (!isAbort && !opensTransaction) return connection.destroy(reason);
+    const holdsSession =
+      transaction === undefined
+        ? this.#queue !== undefined && kind !== 'read' && kind !== 'getMore'
+        : isAbort || transaction.pin?.connection !== undefined;
+    if (transaction !== undefined && !holdsSession) {
       transaction.lateStart = new Promise((resolve) => (this.#onLateReply = resolve));
       (link.serverSession as ServerSession).dirty = true;
     }
-    const holdsSession =
-      isAbort && this.#queue && (transaction !== undefined || (kind !== 'read' && kind !== 'getMore'));
     const drainMS = opensTransaction ? FIRST_STATEMENT_DRAIN_MS : DRAIN_MS;
     // Calls that wait in the session's queue hold nothing that keeps the process alive.
     connection.background = !holdsSession;

@@ -59,6 +59,8 @@ export class ServerCursor implements Closable {
   #last: BatchMeasure | undefined;
   /** Answers the reader of the getMore that is under way, without waiting for the server. */
   #endRead: ((reason: unknown) => void) | undefined;
+  /** In a transaction: resolves when the last getMore has been answered. */
+  #lastGetMore = Promise.resolve();
   readonly #ending = new Once();
 
   constructor(link: Link, first: CursorReply, settings: GetMoreSettings) {
@@ -116,7 +118,12 @@ export class ServerCursor implements Closable {
     };
     try {
       const call: Call = { deadline, session, transaction: session?.join(), ...this.#binding };
-      if (call.pin?.connection === undefined) return await execute(this.#runtime, operation, call);
+      if (call.pin?.connection === undefined) {
+        const reply = execute(this.#runtime, operation, call);
+        // It must keep neither the batch nor an error, whose stack may hold the reader.
+        if (this.#transaction !== undefined) this.#lastGetMore = reply.then(ignore, ignore);
+        return await reply;
+      }
       return await new Promise((resolve, reject) => {
         this.#endRead = reject;
         execute(this.#runtime, operation, call).then(resolve, reject);
@@ -161,26 +168,26 @@ export class ServerCursor implements Closable {
       await pooled.released(Math.min(GET_MORE_WAIT_MS, deadline.remaining()));
       if (deadline.timeoutMS) deadline = Deadline.start(deadline.timeoutMS);
     }
-    // A transaction's end frees its cursors.
-    if (this.#serverId !== 0n && pooled?.connection.closed !== true && this.#transaction?.isActive !== false) {
-      const command = { killCursors: this.#collection, cursors: [this.#serverId] };
-      await cleanUp(this.#runtime, this.#database, command, { deadline, ...this.#binding, ...this.#sessionForKill() });
-    }
+    if (this.#serverId !== 0n && pooled?.connection.closed !== true) await this.#sendKill(deadline);
     this.#runtime.closables.delete(this);
     this.#session?.cursors.delete(this);
     if (cursorSession !== undefined) this.#runtime.sessionPool.release(cursorSession);
     pooled?.unpin();
   }
 
-  /**
-   * In a transaction the kill waits in the session's queue, since killing a getMore would abort the transaction.
-   * Otherwise it leaves the explicit session out if that would make it wait, or join a transaction.
-   */
-  #sessionForKill(): Pick<Call, 'session' | 'transaction'> {
+  async #sendKill(deadline: Deadline): Promise<void> {
     const session = this.#session;
-    if (this.#transaction !== undefined) return { session, transaction: this.#transaction };
-    if (session === undefined || session.hasEnded || session.queue.isBusy || session.transaction?.isActive) return {};
-    return { session };
+    const transaction = this.#transaction;
+    const command = { killCursors: this.#collection, cursors: [this.#serverId] };
+    const send = (call: Partial<Call>): Promise<boolean> =>
+      cleanUp(this.#runtime, this.#database, command, { deadline, ...this.#binding, ...call });
+    // Killing a getMore would abort its transaction, so there the kill comes after it. The cursor outlives the transaction.
+    if (transaction?.isActive && (await send({ session, transaction }))) return;
+    if (transaction !== undefined)
+      await deadline.race('waiting for a getMore.', this.#lastGetMore).catch(() => undefined);
+    // The explicit session is left out if it would make the kill wait, or join a transaction.
+    const isFree = session !== undefined && !session.hasEnded && !session.queue.isBusy && !session.transaction;
+    await send(isFree ? { session } : {});
   }
 
   #writeGetMore(writer: Writer, link: Link): undefined {
@@ -225,6 +232,8 @@ export class ServerCursor implements Closable {
     this.#stops[slot] = startTimer(Math.max(minutes * 10_000, 1000), refresh, 'background');
   }
 }
+
+function ignore(): void {}
 
 /** The exception for reading a cursor after `close()`. */
 export function cursorClosedError(): LogicException {

@@ -7,13 +7,6 @@ const DONE = { done: true, value: undefined } as const;
 /** How long a server waits for a tailable cursor's next document, by default. */
 const DEFAULT_AWAIT_MS = 1000;
 
-/** The options that make a cursor wait for documents. */
-interface Tailing {
-  readonly tailable?: boolean;
-  readonly cursorType?: string;
-  readonly maxAwaitTimeMS?: number;
-}
-
 /** A cursor that sends its command when it is first read. Its documents can be read once, unless it is rewound. */
 export class AbstractCursor<T = Document> implements AsyncIterable<T>, AsyncDisposable {
   readonly #start: () => Promise<Cursor<unknown>>;
@@ -163,6 +156,11 @@ export class AbstractCursor<T = Document> implements AsyncIterable<T>, AsyncDisp
     this.#isClosed = this.#hasNoNext = false;
   }
 
+  /** The `maxAwaitTimeMS` of its getMores, where that is known. @internal */
+  protected get awaitTimeMS(): number | undefined {
+    return undefined;
+  }
+
   /** @internal */
   protected checkUnopened(): void {
     if (this.#opening !== undefined) throw new LogicException('The cursor cannot be changed once it has been read.');
@@ -225,20 +223,13 @@ export class AbstractCursor<T = Document> implements AsyncIterable<T>, AsyncDisp
         turns.dismiss('tryNext');
         timer.refresh();
       },
-      Math.min(this.#tailing?.maxAwaitTimeMS || DEFAULT_AWAIT_MS, DEFAULT_AWAIT_MS),
+      Math.min(this.awaitTimeMS || DEFAULT_AWAIT_MS, DEFAULT_AWAIT_MS),
     ).unref();
     return read.finally(() => clearTimeout(timer));
   }
 
-  /** The options of a `find` or an `aggregate`, which their cursors keep. */
-  get #tailing(): Tailing | undefined {
-    return (this as { options?: Tailing }).options;
-  }
-
   get #isTailable(): boolean {
-    const tailing = this.#tailing;
-    if (tailing?.tailable || (tailing?.cursorType ?? 'nonTailable') !== 'nonTailable') return true;
-    return this.#cursor?.getPostBatchResumeToken() != null;
+    return this.#cursor?.isTailable() === true;
   }
 
   get #isMapped(): boolean {

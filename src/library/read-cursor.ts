@@ -1,10 +1,15 @@
 import { checkOptionNames, type Cursor, type Document, type ReadConcernLike, type ReadPreferenceLike } from '../index';
 import { AbstractCursor } from './abstract-cursor';
 import { type DatabaseTarget, explain, type ExplainOptions, type ExplainVerbosity } from './commands';
+import { withGetters } from './option-getters';
 import type { AggregateOptions, CollationOptions, Hint } from './options';
 import { checkOptions, optionNames } from './scope';
 
 const EXPLAIN_OPTIONS = optionNames('verbosity comment maxTimeMS');
+
+function ownFields(options: ExplainOptions | undefined): ExplainOptions {
+  return withGetters(options ?? {}, (name) => name === 'verbosity');
+}
 
 /** What the cursors of `find` and `aggregate` share. Each setter changes the cursor and returns it, until it is read. */
 export abstract class ReadCursor<T, Options> extends AbstractCursor<T> {
@@ -65,7 +70,7 @@ export abstract class ReadCursor<T, Options> extends AbstractCursor<T> {
 
   /** How the server would run it. The cursor stays unread. The options given here are the `explain` command's own. */
   async explain(verbosity?: ExplainVerbosity | ExplainOptions, options?: ExplainOptions): Promise<Document> {
-    const given = { ...(typeof verbosity === 'object' ? verbosity : { verbosity }), ...options };
+    const given = { ...ownFields(typeof verbosity === 'object' ? verbosity : { verbosity }), ...ownFields(options) };
     checkOptionNames('explain', given, EXPLAIN_OPTIONS);
     const { session, signal, timeoutMS, readPreference } = (this.#options ?? {}) as AggregateOptions;
     const command = Object.fromEntries(Object.entries(this.command()).filter(([, value]) => value !== undefined));
@@ -75,6 +80,11 @@ export abstract class ReadCursor<T, Options> extends AbstractCursor<T> {
   /** @internal */
   protected get options(): Options | undefined {
     return this.#options;
+  }
+
+  /** @internal */
+  protected override get awaitTimeMS(): number | undefined {
+    return (this.#options as AggregateOptions | undefined)?.maxAwaitTimeMS;
   }
 
   /** @internal */

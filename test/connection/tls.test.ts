@@ -274,3 +274,12 @@ describe('MONGODB-X509', () => {
     expect(error.message).toMatch(/MONGODB-X509[^]*subject of the certificate/);
   });
 });
+
+test('a certificate file that is renewed is read again after a failure', async () => {
+  const file = `${client.file}.renewed`;
+  copyFileSync(stranger.issue('client').file, file);
+  const connector = connectorFor(uri(), { ...TRUSTING, tlsCertificateKeyFile: file });
+  await expect(connectOnce(connector)).rejects.toThrow();
+  copyFileSync(client.file, file);
+  expect((await connectOnce(connector)).hello.ok).toBe(1);
+});

@@ -273,6 +273,21 @@ test('a transaction that is dropped open is aborted', async () => {
   await afterCollection(async () => expect(await openTransactions()).toEqual([]));
 });
 
+test.each(['commitTransaction', 'abortTransaction', 'a failed statement'])(
+  "a transaction's cursor that is closed after %s is killed",
+  async (ending) => {
+    const client = await connect().seed(3);
+    const session = client.manager.startSession();
+    session.startTransaction();
+    const cursor = await client.find({ batchSize: 1 }, { session });
+    await (ending in session ? session[ending]() : failureOf(insert(client, { session }, { _id: 0 })));
+    await cursor.close();
+    const pipeline = [{ $currentOp: { idleCursors: true } }, { $match: { ns: client.ns, type: 'idleCursor' } }];
+    expect(await client.run({ aggregate: 1, pipeline, cursor: {} }, 'admin')).toBeNull();
+    await session.endSession();
+  },
+);
+
 test('a dropped session lasts as long as its cursor', async () => {
   const client = await connect().seed(5);
   const cursor = await client.find({ batchSize: 2 }, { session: client.manager.startSession() });

@@ -14,6 +14,7 @@ import type { Collection } from '../collection';
 import { Database } from '../database';
 import type { Filter } from '../filter';
 import type { FindCursor } from '../find-cursor';
+import { withGetters } from '../option-getters';
 import type { FindOptions } from '../options';
 import { type OperationOptions, optionNames, type Scope } from '../scope';
 import { openReadStream } from './read-stream';
@@ -54,7 +55,7 @@ export class GridFSBucket<Id = ObjectId> {
   constructor(db: Database, options?: GridFSBucketOptions | null) {
     if (!(db instanceof Database)) throw new InvalidArgumentException('GridFSBucket takes a Database of this library.');
     checkOptionNames('GridFSBucket', options ?? undefined, BUCKET_OPTIONS);
-    const { bucketName = 'fs', chunkSizeBytes, disableMD5, ...inherited } = options ?? {};
+    const { bucketName = 'fs', chunkSizeBytes, disableMD5, ...inherited } = withGetters(options ?? {});
     if (textOf('bucketName', bucketName) === '') throw new InvalidArgumentException('GridFS: "bucketName" is empty.');
     this.#scope = db.scope.with(inherited);
     this.#place = { manager: this.#scope.manager, database: db.databaseName, bucketName, hasIndexes: false };
