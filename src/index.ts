@@ -12,21 +12,21 @@ export type { TypeMap, TypeMapTarget } from './bson/type-map';
 export * from './bson/values';
 
 export { BulkWrite, type BulkWriteOptions, type InsertedId } from './driver/bulk-write';
-export { BulkWriteException } from './driver/bulk-write-exception';
-export type { ExecuteOptions } from './driver/call-options';
+export { BulkWriteException } from './driver/writes/bulk-write-exception';
+export type { ExecuteOptions } from './driver/calls/call-options';
 export { Command, type CommandOptions } from './driver/command';
 export { Cursor } from './driver/cursor';
-export { CursorId } from './driver/cursor-id';
+export { CursorId } from './driver/cursors/cursor-id';
 export { Manager } from './driver/manager';
 export { Query, type QueryOptions } from './driver/query';
 export { Server } from './driver/server';
 export { Session } from './driver/session';
-export type { SessionOptions, TransactionOptions } from './driver/session-options';
-export { type DeleteOptions, encodeUpdate, type UpdateForm, type UpdateOptions } from './driver/statements';
-export type { StreamBulkWriteOptions } from './driver/stream-bulk-write';
-export type { TimeoutMode, WaitOptions } from './driver/wait-options';
-export { WriteConcernError, WriteError } from './driver/write-errors';
-export type { WriteModel } from './driver/write-models';
+export type { SessionOptions, TransactionOptions } from './driver/calls/session-options';
+export { type DeleteOptions, encodeUpdate, type UpdateForm, type UpdateOptions } from './driver/writes/statements';
+export type { StreamBulkWriteOptions } from './driver/writes/stream-bulk-write';
+export type { TimeoutMode, WaitOptions } from './driver/calls/wait-options';
+export { WriteConcernError, WriteError } from './driver/writes/write-errors';
+export type { WriteModel } from './driver/writes/write-models';
 export { WriteResult } from './driver/write-result';
 
 export {

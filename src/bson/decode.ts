@@ -1,4 +1,4 @@
-import { Decoder } from './decoder';
+import { Decoder } from './decoding/decoder';
 import { asDocumentBytes } from './raw-document';
 import { compileTypeMap, DEFAULT_PLAN, type TypeMap } from './type-map';
 import type { Document } from './values';

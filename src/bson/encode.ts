@@ -1,5 +1,5 @@
-import { type Role, writeDocument } from './encoder';
-import { Writer } from './writer';
+import { type Role, writeDocument } from './encoding/encoder';
+import { Writer } from './encoding/writer';
 
 /** Encodes a document as it would be inserted, though without adding an `_id`. */
 export function encode(document: object): Buffer {

@@ -1,7 +1,7 @@
 import { types } from 'node:util';
 import { EJSON, type EJSONOptions } from 'bson';
 import { InvalidArgumentException, UnexpectedValueException } from '../errors/exceptions';
-import { Decoder } from './decoder';
+import { Decoder } from './decoding/decoder';
 import { documentEnd, Elements } from './elements';
 import { Fault } from './fault';
 import { BsonType, MAX_DOCUMENT_SIZE, readInt32 } from './format';

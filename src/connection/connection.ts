@@ -2,7 +2,7 @@ import type { OnReadOpts, Socket } from 'node:net';
 import { encodeElements } from '../bson/encode';
 import { readInt32 } from '../bson/format';
 import { type Document, ObjectId } from '../bson/values';
-import { Writer } from '../bson/writer';
+import { Writer } from '../bson/encoding/writer';
 import { serverExceptionFrom } from '../errors/classify';
 import {
   ClosedByDriverException,

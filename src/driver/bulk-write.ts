@@ -1,13 +1,13 @@
 import type { InspectOptions } from 'node:util';
 import { encodeElements } from '../bson/encode';
 import type { ObjectId } from '../bson/values';
-import { Writer } from '../bson/writer';
+import { Writer } from '../bson/encoding/writer';
 import { InvalidArgumentException, LogicException } from '../errors/exceptions';
 import { checkOptionNames } from '../errors/option-names';
-import type { BulkPlan } from '../execution/bulk-operation';
-import { type WriteKind, WriteRun } from '../execution/write-run';
+import type { BulkPlan } from '../execution/writes/bulk-operation';
+import { type WriteKind, WriteRun } from '../execution/writes/statement-group';
 import { INSPECT, show } from './inspect';
-import { booleanOption, integerOption, writeOption } from './option-values';
+import { booleanOption, integerOption, writeOption } from './calls/option-values';
 import {
   type DeleteOptions,
   type UpdateForm,
@@ -15,8 +15,8 @@ import {
   writeDelete,
   writeInsert,
   writeUpdate,
-} from './statements';
-import { addModel, type WriteModel } from './write-models';
+} from './writes/statements';
+import { addModel, type WriteModel } from './writes/write-models';
 
 /** The options of a whole bulk. */
 export interface BulkWriteOptions {

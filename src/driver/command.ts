@@ -3,10 +3,10 @@ import { decode } from '../bson/decode';
 import { encodeAs } from '../bson/encode';
 import { checkOptionNames } from '../errors/option-names';
 import { type CommandFacts, factsOf } from '../execution/command-facts';
-import type { GetMoreSettings } from '../execution/server-cursor';
+import type { GetMoreSettings } from '../execution/cursors/server-cursor';
 import { isSensitive } from '../monitoring/redaction';
 import { INSPECT, show } from './inspect';
-import { booleanOption, integerOption } from './option-values';
+import { booleanOption, integerOption } from './calls/option-values';
 
 /** How the cursor of a command is read after its first batch. */
 export interface CommandOptions {

@@ -6,12 +6,12 @@ import type { Document } from '../bson/values';
 import { Deadline } from '../connection/deadline';
 import { LogicException } from '../errors/exceptions';
 import { checkOptionNames } from '../errors/option-names';
-import { cursorClosedError } from '../execution/server-cursor';
-import type { CursorFeed } from './cursor-feed';
-import { CursorId } from './cursor-id';
+import { cursorClosedError } from '../execution/cursors/server-cursor';
+import type { CursorFeed } from './cursors/cursor-reader';
+import { CursorId } from './cursors/cursor-id';
 import { INSPECT, show } from './inspect';
 import { Server } from './server';
-import { checkSignal, checkTimeoutMS, WAIT_OPTIONS, type WaitOptions } from './wait-options';
+import { checkSignal, checkTimeoutMS, WAIT_OPTIONS, type WaitOptions } from './calls/wait-options';
 
 const DONE = { done: true, value: undefined } as const;
 

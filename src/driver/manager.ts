@@ -1,7 +1,7 @@
 import type { InspectOptions } from 'node:util';
 import type { Document } from '../bson/values';
 import { checkOptionNames } from '../errors/option-names';
-import { withCallerStack } from '../execution/caller-stack';
+import { withCallerStack } from '../execution/failures/caller-stack';
 import { shutDown } from '../execution/shut-down';
 import { Runtime } from '../execution/runtime';
 import type { Subscriber } from '../monitoring/events';
@@ -11,17 +11,17 @@ import { PRIMARY, ReadPreference } from '../options/read-preference';
 import { type DriverOptions, resolveSettings, type UriOptions } from '../options/settings';
 import type { WriteConcern } from '../options/write-concern';
 import { Once } from '../sessions/once';
-import { adoptTypeMap, deadlineOf } from './call-options';
+import { adoptTypeMap, deadlineOf } from './calls/call-options';
 // Server first: Executes leads back to it through the results, and it must find its base class ready.
 import { Server } from './server';
-import { Executes } from './executes';
+import { Executes } from './calls/execute-methods';
 import { INSPECT, show } from './inspect';
-import { instanceOption } from './option-values';
+import { instanceOption } from './calls/option-values';
 import { Session } from './session';
-import type { SessionOptions } from './session-options';
-import { streamBulkWrite, type StreamBulkWriteOptions } from './stream-bulk-write';
-import { WAIT_OPTIONS, type WaitOptions } from './wait-options';
-import type { WriteModel } from './write-models';
+import type { SessionOptions } from './calls/session-options';
+import { streamBulkWrite, type StreamBulkWriteOptions } from './writes/stream-bulk-write';
+import { WAIT_OPTIONS, type WaitOptions } from './calls/wait-options';
+import type { WriteModel } from './writes/write-models';
 import type { WriteResult } from './write-result';
 
 /**

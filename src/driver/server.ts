@@ -7,7 +7,7 @@ import type { Runtime } from '../execution/runtime';
 import { splitAddress } from '../options/address';
 import type { ServerDescription, ServerType } from '../topology/server-description';
 import type { TopologyServer } from '../topology/topology-server';
-import { Executes } from './executes';
+import { Executes } from './calls/execute-methods';
 import { INSPECT, show } from './inspect';
 
 const TYPE_NUMBERS: Record<ServerType, number> = {

@@ -5,10 +5,10 @@ import { type Document, Timestamp, UUID } from '../bson/values';
 import type { Deadline } from '../connection/deadline';
 import { InvalidArgumentException } from '../errors/exceptions';
 import { checkOptionNames, kindOf } from '../errors/option-names';
-import { endSession } from '../execution/end-session';
-import { abort, commit } from '../execution/end-transaction';
+import { endSession } from '../execution/sessions/end-session';
+import { abort, commit } from '../execution/sessions/end-transaction';
 import type { Runtime } from '../execution/runtime';
-import { withTransaction } from '../execution/with-transaction';
+import { withTransaction } from '../execution/sessions/with-transaction';
 import { ClientSession } from '../sessions/client-session';
 import { later, readClusterTime } from '../sessions/cluster-time';
 import {
@@ -17,7 +17,7 @@ import {
   type TransactionSettings,
   type TransactionState,
 } from '../sessions/transaction';
-import { deadlineOf } from './call-options';
+import { deadlineOf } from './calls/call-options';
 import { INSPECT, show } from './inspect';
 import type { Manager } from './manager';
 import { Server } from './server';
@@ -29,8 +29,8 @@ import {
   TRANSACTION_OPTIONS,
   type TransactionOptions,
   transactionSettingsOf,
-} from './session-options';
-import { WAIT_OPTIONS, type WaitOptions } from './wait-options';
+} from './calls/session-options';
+import { WAIT_OPTIONS, type WaitOptions } from './calls/wait-options';
 
 const WITH_TRANSACTION_OPTIONS = new Set([...TRANSACTION_OPTIONS, ...WAIT_OPTIONS]);
 

@@ -2,10 +2,10 @@ import type { InspectOptions } from 'node:util';
 import type { Document } from '../bson/values';
 import { LogicException } from '../errors/exceptions';
 import type { Runtime } from '../execution/runtime';
-import type { WriteTally } from '../execution/write-tally';
+import type { WriteTally } from '../execution/writes/write-outcome';
 import { INSPECT, show, withoutBigInts } from './inspect';
 import { Server } from './server';
-import { WriteConcernError, WriteError } from './write-errors';
+import { WriteConcernError, WriteError } from './writes/write-errors';
 
 /** What a bulk did. The counts are null when the write was unacknowledged. Indexes are those of the caller's operations. */
 export class WriteResult {

@@ -1,9 +1,9 @@
 import { encodeElements } from '../bson/encode';
-import { writeField } from '../bson/encoder';
+import { writeField } from '../bson/encoding/encoder';
 import { Fault } from '../bson/fault';
 import { BsonType, readInt32 } from '../bson/format';
 import { type Document, Timestamp } from '../bson/values';
-import { Writer } from '../bson/writer';
+import { Writer } from '../bson/encoding/writer';
 import { COMMAND_OVERHEAD } from '../connection/limits';
 import { InvalidArgumentException, RuntimeException } from '../errors/exceptions';
 import type { ReadConcern } from '../options/read-concern';
@@ -13,7 +13,7 @@ import { readPreferenceToSend } from '../topology/read-preference-field';
 import { effectiveReadPreference } from '../topology/selection';
 import type { ServerDescription } from '../topology/server-description';
 import { beginMessage, BODY_START, endMessage, type Message, MessageFlag } from '../wire/message';
-import type { Link } from './link';
+import type { Link } from './operation-context';
 import type { Operation } from './operation';
 
 const SNAPSHOT_WIRE_VERSION = 13;

@@ -2,7 +2,7 @@ import { Elements } from '../bson/elements';
 import { Fault } from '../bson/fault';
 import { BsonType } from '../bson/format';
 import { InvalidArgumentException } from '../errors/exceptions';
-import type { GetMoreSettings } from './server-cursor';
+import type { GetMoreSettings } from './cursors/server-cursor';
 
 /** What the driver must know of a caller's command, so that it adds no field twice and reads its cursor rightly. */
 export interface CommandFacts {

@@ -12,9 +12,9 @@ import type { ServerSession } from '../sessions/server-sessions';
 import { commandOf, type Message } from '../wire/message';
 import type { Reply } from '../wire/reply';
 import { assemble, type Identity } from './assemble';
-import { throwToCaller } from './caller-stack';
-import { attemptOf, blameFirstError, explained, finalError, noteFirstError } from './failure-report';
-import { Link } from './link';
+import { throwToCaller } from './failures/caller-stack';
+import { attemptOf, blameFirstError, explained, finalError, noteFirstError } from './failures/failure-report';
+import { Link } from './operation-context';
 import { type Call, MORE, type Operation } from './operation';
 import { pause } from './pause';
 import {
@@ -26,10 +26,10 @@ import {
   NO_FAILURES,
   unpins,
   withFailure,
-} from './retry-policy';
+} from './failures/retry-policy';
 import { route } from './route';
 import { closedError, type Runtime } from './runtime';
-import type { OperationTrace } from './tracing';
+import type { OperationTrace } from './tracing/tracing';
 
 /** How long the connection of an aborted call waits for its reply. Keeping it spares a new one; closing it stops the command. */
 const DRAIN_MS = 1000;

@@ -1,4 +1,4 @@
-import type { Writer } from '../bson/writer';
+import type { Writer } from '../bson/encoding/writer';
 import type { Deadline } from '../connection/deadline';
 import type { ReadConcern } from '../options/read-concern';
 import type { ReadPreference } from '../options/read-preference';
@@ -10,8 +10,8 @@ import type { Pin, Transaction } from '../sessions/transaction';
 import type { TransactionAttempt } from '../sessions/transaction-attempt';
 import type { DocumentSequence } from '../wire/message';
 import type { Reply } from '../wire/reply';
-import type { Link } from './link';
-import type { Failures } from './retry-policy';
+import type { Link } from './operation-context';
+import type { Failures } from './failures/retry-policy';
 
 /** Which rules of the specifications apply. `command` is the generic runCommand; `cleanup` also runs during close(). */
 export type OperationKind = 'read' | 'write' | 'command' | 'getMore' | 'commit' | 'abort' | 'cleanup';

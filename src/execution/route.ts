@@ -1,9 +1,9 @@
 import { now } from '../connection/clock';
-import { PooledConnection } from '../connection/pooled-connection';
+import { PooledConnection } from '../connection/pool/pooled-connection';
 import { ConnectionException } from '../errors/exceptions';
 import { PRIMARY } from '../options/read-preference';
 import type { Criteria } from '../topology/selection';
-import type { Link } from './link';
+import type { Link } from './operation-context';
 import type { Operation } from './operation';
 
 /**

@@ -8,7 +8,7 @@ import type { ClusterTime } from '../sessions/cluster-time';
 import { ServerSessionPool } from '../sessions/server-sessions';
 import { Topology } from '../topology/topology';
 import type { Deadline } from '../connection/deadline';
-import { Tracing } from './tracing';
+import { Tracing } from './tracing/tracing';
 
 /** Something that close() must end: an open cursor, a stream of writes, a pause before a retry. */
 export interface Closable {

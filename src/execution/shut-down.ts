@@ -2,7 +2,7 @@ import { now } from '../connection/clock';
 import { Deadline } from '../connection/deadline';
 import { ReadPreference } from '../options/read-preference';
 import { cleanUp } from './cleanup';
-import { endSession } from './end-session';
+import { endSession } from './sessions/end-session';
 import type { Runtime } from './runtime';
 
 /** How long close() gives the servers for all of its cleaning up. */

@@ -9,16 +9,16 @@ import {
   type SessionOptions,
   type WriteConcern,
 } from '../index';
-import { ChangeStream, type OpeningChangeStream } from './change-stream';
-import type { ChangeStreamDocument, ChangeStreamOptions } from './change-stream-types';
-import type { ClientBulkWriteModel, ClientBulkWriteOptions, ClientBulkWriteResult } from './client-bulk-types';
-import { clientBulkWrite } from './client-bulk-write';
+import { ChangeStream, type OpeningChangeStream } from './change-streams/change-stream';
+import type { ChangeStreamDocument, ChangeStreamOptions } from './change-streams/types';
+import type { ClientBulkWriteModel, ClientBulkWriteOptions, ClientBulkWriteResult } from './client-bulk-write/types';
+import { clientBulkWrite } from './client-bulk-write/client-bulk-write';
 import { type ClientEvents, Listeners } from './client-events';
-import { type ClientOptions, splitOptions } from './client-options';
+import { type ClientOptions, splitOptions } from './options/client-options';
 import { Database } from './database';
-import { type DatabaseInfo, listDatabases, type ListDatabasesOptions } from './listings';
-import { checkOptions, type InheritedOptions, Scope } from './scope';
-import type { Pipeline } from './update-filter';
+import { type DatabaseInfo, listDatabases, type ListDatabasesOptions } from './management/listings';
+import { checkOptions, type InheritedOptions, Scope } from './options/scope';
+import type { Pipeline } from './types/update-filter';
 
 /** What `withSession` runs. */
 type SessionCallback<T> = (session: Session) => T | Promise<T>;

@@ -7,22 +7,22 @@ import {
   type ReadPreference,
   type WriteConcern,
 } from '../index';
-import { AggregationCursor } from './aggregation-cursor';
-import { ChangeStream, type OpeningChangeStream } from './change-stream';
-import type { ChangeStreamDocument, ChangeStreamOptions } from './change-stream-types';
+import { AggregationCursor } from './cursors/aggregation-cursor';
+import { ChangeStream, type OpeningChangeStream } from './change-streams/change-stream';
+import type { ChangeStreamDocument, ChangeStreamOptions } from './change-streams/types';
 import { checkName, COMMAND_OPTIONS, runCommand, type Target, wasFound } from './commands';
-import type { Filter } from './filter';
-import { findAndModify } from './find-and-modify';
-import { FindCursor, findOne } from './find-cursor';
-import { CollectionIndexes } from './indexes';
-import { type CollectionInfo, listCollections } from './listings';
-import type * as Options from './options';
-import type * as Results from './results';
-import type { Insertable, ItemOf, Replacement, WithId } from './schema';
-import { commandOptions, type InheritedOptions, optionNames, type Scope } from './scope';
-import { count, countDocuments, distinct } from './summaries';
-import type { Pipeline, UpdateFilter } from './update-filter';
-import { bulkWrite, insertMany, insertOne, remove, update, type AnyBulkWriteOperation } from './writes';
+import type { Filter } from './types/filter';
+import { findAndModify } from './crud/find-and-modify';
+import { FindCursor, findOne } from './cursors/find-cursor';
+import { CollectionIndexes } from './management/indexes';
+import { type CollectionInfo, listCollections } from './management/listings';
+import type * as Options from './options/crud-options';
+import type * as Results from './crud/results';
+import type { Insertable, ItemOf, Replacement, WithId } from './types/schema';
+import { commandOptions, type InheritedOptions, optionNames, type Scope } from './options/scope';
+import { count, countDocuments, distinct } from './crud/count-and-distinct';
+import type { Pipeline, UpdateFilter } from './types/update-filter';
+import { bulkWrite, insertMany, insertOne, remove, update, type AnyBulkWriteOperation } from './crud/writes';
 
 /** The options of `rename`. */
 export interface RenameOptions extends Options.CommandOperationOptions {

@@ -10,8 +10,8 @@ import {
   type TypeMap,
 } from '../index';
 import { withDetails } from './errors';
-import type { CommandOperationOptions } from './options';
-import { type Access, type CursorOptions, type OperationOptions, optionNames, type Scope } from './scope';
+import type { CommandOperationOptions } from './options/crud-options';
+import { type Access, type CursorOptions, type OperationOptions, optionNames, type Scope } from './options/scope';
 
 /** A database, and what it hands down. @internal */
 export interface DatabaseTarget {

@@ -1,23 +1,23 @@
 import { checkOptionNames, type Document, type ReadConcern, type ReadPreference, type WriteConcern } from '../index';
-import { AbstractCursor } from './abstract-cursor';
+import { AbstractCursor } from './cursors/abstract-cursor';
 import { Admin } from './admin';
-import { AggregationCursor } from './aggregation-cursor';
-import { ChangeStream, type OpeningChangeStream } from './change-stream';
-import type { ChangeStreamDocument, ChangeStreamOptions } from './change-stream-types';
+import { AggregationCursor } from './cursors/aggregation-cursor';
+import { ChangeStream, type OpeningChangeStream } from './change-streams/change-stream';
+import type { ChangeStreamDocument, ChangeStreamOptions } from './change-streams/types';
 import { Collection, type RenameOptions } from './collection';
 import { checkName, COMMAND_OPTIONS, type DatabaseTarget, runCommand } from './commands';
-import type { CreateIndexesOptions, IndexOptions } from './indexes';
-import type { IndexSpecification } from './keys';
-import { type CollectionInfo, listCollections, type ListCollectionsOptions } from './listings';
-import type { AggregateOptions, CollationOptions, CommandOperationOptions } from './options';
+import type { CreateIndexesOptions, IndexOptions } from './management/indexes';
+import type { IndexSpecification } from './options/keys';
+import { type CollectionInfo, listCollections, type ListCollectionsOptions } from './management/listings';
+import type { AggregateOptions, CollationOptions, CommandOperationOptions } from './options/crud-options';
 import {
   RUN_COMMAND_OPTIONS,
   type RunCommandOptions,
   runCursorCommand,
   type RunCursorCommandOptions,
-} from './run-cursor-command';
-import { commandOptions, type InheritedOptions, type Scope } from './scope';
-import type { Pipeline } from './update-filter';
+} from './cursors/run-cursor-command';
+import { commandOptions, type InheritedOptions, type Scope } from './options/scope';
+import type { Pipeline } from './types/update-filter';
 
 /** The options of `createCollection`. The server checks these, and any others that it knows. */
 export interface CreateCollectionOptions extends CommandOperationOptions {

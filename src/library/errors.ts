@@ -7,7 +7,7 @@ import {
   type WriteConcernError,
   type WriteError,
 } from '../index';
-import { type BulkWriteResult, bulkResultOf } from './results';
+import { type BulkWriteResult, bulkResultOf } from './crud/results';
 
 /** A failure that the server reported: a ServerException, or a BulkWriteException with nothing else behind it. */
 export interface MongoServerError extends DriverException {

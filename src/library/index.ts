@@ -63,35 +63,35 @@ export type {
   WriteConcernLike,
 } from '../index';
 
-export { AbstractCursor } from './abstract-cursor';
+export { AbstractCursor } from './cursors/abstract-cursor';
 export { Admin } from './admin';
-export { AggregationCursor } from './aggregation-cursor';
+export { AggregationCursor } from './cursors/aggregation-cursor';
 export { Client, Client as MongoClient } from './client';
-export { ClientBulkWriteException, ClientBulkWriteException as MongoClientBulkWriteError } from './client-bulk-types';
+export { ClientBulkWriteException, ClientBulkWriteException as MongoClientBulkWriteError } from './client-bulk-write/types';
 export type {
   ClientBulkWriteError,
   ClientBulkWriteModel,
   ClientBulkWriteOptions,
   ClientBulkWriteResult,
   ClientUpdateResult,
-} from './client-bulk-types';
+} from './client-bulk-write/types';
 export type { ClientEvents } from './client-events';
-export type { ClientOptions, ClientOptions as MongoClientOptions } from './client-options';
+export type { ClientOptions, ClientOptions as MongoClientOptions } from './options/client-options';
 export { Collection, type RenameOptions } from './collection';
 export type { ExplainOptions, ExplainVerbosity } from './commands';
-export { ReturnDocument, ServerApiVersion } from './constants';
+export { ReturnDocument, ServerApiVersion } from './options/constants';
 export { type CreateCollectionOptions, Database, Database as Db } from './database';
 export { MongoBulkWriteError, MongoServerError } from './errors';
-export type { Condition, Filter, FilterOperators, RootFilterOperators } from './filter';
-export { FindCursor } from './find-cursor';
+export type { Condition, Filter, FilterOperators, RootFilterOperators } from './types/filter';
+export { FindCursor } from './cursors/find-cursor';
 export type {
   CreateIndexesOptions,
   IndexDescription,
   IndexInfo,
   IndexOptions,
   SearchIndexDescription,
-} from './indexes';
-export type { IndexSpecification, Projection, Sort, SortDirection } from './keys';
+} from './management/indexes';
+export type { IndexSpecification, Projection, Sort, SortDirection } from './options/keys';
 export type {
   CollectionInfo,
   DatabaseInfo,
@@ -99,8 +99,8 @@ export type {
   ListDatabasesOptions,
   ListDatabasesResult,
   ListIndexesOptions,
-} from './listings';
-export type * from './options';
+} from './management/listings';
+export type * from './options/crud-options';
 export type {
   BulkWriteResult,
   DeleteResult,
@@ -108,8 +108,8 @@ export type {
   InsertOneResult,
   ModifyResult,
   UpdateResult,
-} from './results';
-export type { RunCommandOptions, RunCursorCommandOptions } from './run-cursor-command';
+} from './crud/results';
+export type { RunCommandOptions, RunCursorCommandOptions } from './cursors/run-cursor-command';
 export type {
   InferIdType,
   Insertable,
@@ -118,12 +118,12 @@ export type {
   Replacement,
   WithId,
   WithoutId,
-} from './schema';
-export type { CursorOptions, InheritedOptions, OperationOptions } from './scope';
-export type { Pipeline, PushModifiers, UpdateFilter, UpdateOperators } from './update-filter';
-export type { AnyBulkWriteOperation } from './writes';
+} from './types/schema';
+export type { CursorOptions, InheritedOptions, OperationOptions } from './options/scope';
+export type { Pipeline, PushModifiers, UpdateFilter, UpdateOperators } from './types/update-filter';
+export type { AnyBulkWriteOperation } from './crud/writes';
 
-export { ChangeStream, type OpeningChangeStream } from './change-stream';
-export type * from './change-stream-types';
+export { ChangeStream, type OpeningChangeStream } from './change-streams/change-stream';
+export type * from './change-streams/types';
 export { GridFSBucket } from './gridfs/bucket';
 export type * from './gridfs/types';

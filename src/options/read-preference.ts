@@ -1,4 +1,4 @@
-import { holdsNothing } from '../bson/hidden-content';
+import { holdsNothing } from '../bson/encoding/hidden-content';
 import { plainFields } from '../bson/plain-copy';
 import { InvalidArgumentException } from '../errors/exceptions';
 import { checkOptionNames, isRecord, kindOf, nearestName } from '../errors/option-names';

@@ -1,4 +1,4 @@
-import type { PooledConnection } from '../connection/pooled-connection';
+import type { PooledConnection } from '../connection/pool/pooled-connection';
 import { LogicException } from '../errors/exceptions';
 import type { ReadConcern } from '../options/read-concern';
 import type { ReadPreference } from '../options/read-preference';

@@ -1,5 +1,5 @@
 // What an operation's failure says about its server, by the Server Discovery and Monitoring specification.
-import { mayBeOverload } from '../connection/pool-errors';
+import { mayBeOverload } from '../connection/pool/errors';
 import { isNetworkError } from '../errors/classify';
 import { ErrorCode } from '../errors/codes';
 import {

@@ -1,7 +1,7 @@
 import { startTimer } from '../connection/clock';
 import type { Connection } from '../connection/connection';
 import type { Connector } from '../connection/connector';
-import { Pool } from '../connection/pool';
+import { Pool } from '../connection/pool/pool';
 import { ConnectionException, ConnectionTimeoutException } from '../errors/exceptions';
 import type { EventHub } from '../monitoring/event-hub';
 import { type ErrorPhase, reactionTo } from './error-rules';

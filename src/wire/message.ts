@@ -1,8 +1,8 @@
-import { Decoder } from '../bson/decoder';
+import { Decoder } from '../bson/decoding/decoder';
 import { readInt32 } from '../bson/format';
 import { REPLY_PLAN } from '../bson/type-map';
 import type { Document } from '../bson/values';
-import type { Writer } from '../bson/writer';
+import type { Writer } from '../bson/encoding/writer';
 
 export const OpCode = { compressed: 2012, msg: 2013 } as const;
 export const MessageFlag = { checksumPresent: 1, moreToCome: 2, exhaustAllowed: 1 << 16 } as const;

@@ -1,4 +1,4 @@
-import { Decoder } from '../bson/decoder';
+import { Decoder } from '../bson/decoding/decoder';
 import { Elements } from '../bson/elements';
 import { encode } from '../bson/encode';
 import { BsonType, readInt32 } from '../bson/format';

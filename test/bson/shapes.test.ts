@@ -7,7 +7,7 @@ let decode, shapes, sources;
 beforeEach(() => {
   jest.isolateModules(() => {
     ({ decode } = require('../../src/bson/decode'));
-    shapes = require('../../src/bson/shapes');
+    shapes = require('../../src/bson/decoding/shapes');
   });
   const RealFunction = Function;
   sources = [];

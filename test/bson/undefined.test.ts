@@ -1,6 +1,6 @@
 import { BulkWrite, Code, Command, decode, encodeUpdate, ObjectId, Query } from '../../src';
-import { writeInsert, writeUpdate } from '../../src/driver/statements';
-import { Writer } from '../../src/bson/writer';
+import { writeInsert, writeUpdate } from '../../src/driver/writes/statements';
+import { Writer } from '../../src/bson/encoding/writer';
 import { refusal } from './bytes';
 
 /** The statement that `write` encodes. */

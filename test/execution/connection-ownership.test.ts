@@ -1,7 +1,7 @@
 // A connection has one owner at a time. The load balancer is a proxy in front of a real mongod.
 import { CommandException, LogicException, Query, WriteConcern } from '../../src';
 import { Connection } from '../../src/connection/connection';
-import { PooledConnection } from '../../src/connection/pooled-connection';
+import { PooledConnection } from '../../src/connection/pool/pooled-connection';
 import { failureOf, ids, range } from '../driver/harness';
 import { gate, insert, nextTurn, ping, useClients } from '../sessions/harness';
 import { useReplicaSet } from '../support/deployments';

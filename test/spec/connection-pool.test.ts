@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Connection } from '../../src/connection/connection';
 import { Connector } from '../../src/connection/connector';
 import { Deadline } from '../../src/connection/deadline';
-import { Pool } from '../../src/connection/pool';
+import { Pool } from '../../src/connection/pool/pool';
 import { ConnectionException, ConnectionTimeoutException, LogicException } from '../../src/errors/exceptions';
 import { EventHub } from '../../src/monitoring/event-hub';
 import { resolveSettings } from '../../src/options/settings';

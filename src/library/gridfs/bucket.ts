@@ -12,11 +12,11 @@ import {
 } from '../../index';
 import type { Collection } from '../collection';
 import { Database } from '../database';
-import type { Filter } from '../filter';
-import type { FindCursor } from '../find-cursor';
-import { withGetters } from '../option-getters';
-import type { FindOptions } from '../options';
-import { type OperationOptions, optionNames, type Scope } from '../scope';
+import type { Filter } from '../types/filter';
+import type { FindCursor } from '../cursors/find-cursor';
+import { withGetters } from '../options/option-getters';
+import type { FindOptions } from '../options/crud-options';
+import { type OperationOptions, optionNames, type Scope } from '../options/scope';
 import { openReadStream } from './read-stream';
 import { exactly, type Place, PRIMARY, Store, wholeNumber } from './store';
 import type {

@@ -1,5 +1,5 @@
 import { LogicException, type RawDocument } from '../../index';
-import { onAbort } from '../time-limit';
+import { onAbort } from '../options/time-limit';
 import { type Range, readChunks } from './download';
 import { type Store, wholeNumber } from './store';
 import type { GridFSBucketReadStream, GridFSBucketReadStreamOptions } from './types';

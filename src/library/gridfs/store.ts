@@ -14,7 +14,7 @@ import {
   type TypeMap,
   type WriteResult,
 } from '../../index';
-import { TimeLimit } from '../time-limit';
+import { TimeLimit } from '../options/time-limit';
 
 /** One of a bucket's two collections. @internal */
 export type Part = 'files' | 'chunks';

@@ -1,6 +1,6 @@
 import type { Readable, Writable } from 'node:stream';
 import type { Document, ObjectId } from '../../index';
-import type { InheritedOptions, OperationOptions } from '../scope';
+import type { InheritedOptions, OperationOptions } from '../options/scope';
 
 /** The options of a bucket. What is unset comes from its database. */
 export interface GridFSBucketOptions extends InheritedOptions {

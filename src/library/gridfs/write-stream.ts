@@ -1,7 +1,7 @@
 import type { Writable } from 'node:stream';
 import { clearTimeout, setTimeout } from 'node:timers';
 import { ConnectionException } from '../../index';
-import { onAbort } from '../time-limit';
+import { onAbort } from '../options/time-limit';
 import type { Store } from './store';
 import type { GridFSBucketWriteStream } from './types';
 import { type NewFile, Upload } from './upload';

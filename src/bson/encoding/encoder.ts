@@ -1,0 +1,258 @@
+import type { DBRef } from 'bson';
+import { Fault } from '../fault';
+import { BinarySubtype, BsonType, MAX_DEPTH, readInt32 } from '../format';
+import { checkHoldsNothing, warnOfToBSON } from './hidden-content';
+import { type Kind, kindOf } from './kinds';
+import { markerOf, type Serializable } from '../persistable';
+import type { RawDocument } from '../raw-document';
+import { writeBigInt, writeBinary, writeBsonValue, writeDate, writeNumber, writeRegExp } from './scalar-writer';
+import type { Binary, Code, Document } from '../values';
+import type { Writer } from './writer';
+
+/**
+ * What a document is for, which settles what `undefined` means in it.
+ * - `data`: the field is left out; in an array it is null.
+ * - `filter`: it throws.
+ * - `command`: an unset option at the top level, except `filter` and `query`; a filter below that.
+ * - `update`: data, except that the conditions under `$pull` (`pull`) are filters, and that it throws as a field of
+ *   `$unset` (`unset`) or as the `$each` in a value (`pushed`) of `$push` or `$addToSet` (`push`).
+ */
+export type Role = 'data' | 'filter' | 'command' | 'update' | 'pull' | 'unset' | 'push' | 'pushed';
+
+const OPERATOR_ROLES = new Map<string, Role>([
+  ['$pull', 'pull'],
+  ['$unset', 'unset'],
+  ['$push', 'push'],
+  ['$addToSet', 'push'],
+]);
+
+const UNDEFINED_REFUSED =
+  'it is undefined, and leaving it out or sending null could each select documents that you did not mean';
+
+function roleBelow(role: Role, key: string): Role {
+  if (role === 'filter') return role;
+  if (role === 'update') return OPERATOR_ROLES.get(key) ?? 'data';
+  if (role === 'push') return 'pushed';
+  return role === 'command' || role === 'pull' ? 'filter' : 'data';
+}
+
+/** Appends a whole document. `what` names it in errors, as in "the filter". */
+export function writeDocument(writer: Writer, document: unknown, role: Role, what: string): void {
+  try {
+    const isObject = typeof document === 'object' && document !== null;
+    if (!isObject || writeObject(writer, document, role, 0) !== BsonType.document) {
+      const given =
+        document === null
+          ? 'null'
+          : Array.isArray(document)
+            ? 'an array'
+            : isObject
+              ? 'another kind of value'
+              : typeof document;
+      throw new Fault(`it must be a document (an object, a Map or a RawDocument), not ${given}`);
+    }
+  } catch (error) {
+    throw Fault.whileEncoding(error, what);
+  }
+}
+
+/** Appends one element to an open document, and returns its type. `role` is that of the value. */
+export function writeField(writer: Writer, key: string, value: unknown, role: Role, what: string): number {
+  try {
+    const start = writer.offset;
+    writer.header(0, key);
+    const type = writeValue(writer, value, role, 1);
+    return (writer.buffer[start] = type);
+  } catch (error) {
+    throw Fault.whileEncoding(error, what);
+  }
+}
+
+/** Writes a value and returns its type, which the caller patches in before the key: one pass, with no look ahead. */
+function writeValue(writer: Writer, value: unknown, role: Role, depth: number): number {
+  if (typeof value === 'string') {
+    writer.string(value);
+    return BsonType.string;
+  }
+  if (typeof value === 'number') return writeNumber(writer, value);
+  if (typeof value === 'object') return value === null ? BsonType.null : writeObject(writer, value, role, depth);
+  if (typeof value === 'boolean') {
+    writer.byte(value ? 1 : 0);
+    return BsonType.boolean;
+  }
+  if (typeof value === 'bigint') return writeBigInt(writer, value);
+  if (value !== undefined) throw new Fault(`a ${typeof value} has no BSON form`);
+  if (role === 'data') return BsonType.null;
+  throw new Fault(UNDEFINED_REFUSED);
+}
+
+function writeObject(writer: Writer, value: object, role: Role, depth: number): number {
+  if (depth >= MAX_DEPTH) throw new Fault(`it is nested more than ${MAX_DEPTH} levels deep`);
+  if (isSerializable(value)) return writeSerializable(writer, value, role, depth);
+  const { constructor } = value;
+  if (constructor === Object && (value as { toBSON?: unknown }).toBSON === undefined)
+    return writeFields(writer, value as Document, role, depth, undefined);
+  if (Array.isArray(value)) {
+    if (constructor !== Array) warnOfToBSON(value);
+    return writeArray(writer, value, role, depth);
+  }
+  const kind = kindOf(value);
+  if (kind === 'bson') return writeBsonClass(writer, value as { _bsontype: string }, role, depth);
+  const type = writeInstance(writer, value, kind, role, depth);
+  if (constructor !== Date) warnOfToBSON(value);
+  return type;
+}
+
+function writeInstance(writer: Writer, value: object, kind: Exclude<Kind, 'bson'>, role: Role, depth: number): number {
+  switch (kind) {
+    case 'date':
+      return writeDate(writer, value as Date);
+    case 'fields':
+      return writeFields(writer, value as Document, role, depth, undefined);
+    case 'bytes':
+      return writeBinary(writer, value as Uint8Array, BinarySubtype.generic);
+    case 'map':
+      return writeEntries(writer, value as Map<unknown, unknown>, role, depth, undefined);
+    case 'regexp':
+      return writeRegExp(writer, value as RegExp);
+  }
+}
+
+function writeElement(writer: Writer, key: string, value: unknown, role: Role, depth: number): void {
+  if (value === undefined) {
+    if (role === 'filter' || (role === 'command' && (key === 'filter' || key === 'query')))
+      throw new Fault(UNDEFINED_REFUSED);
+    // Without its first field, a command would be whichever one its second field names.
+    if (role === 'command' && writer.offset === 4) throw new Fault('it names the command, and is undefined');
+    if (role === 'unset')
+      throw new Fault("it is undefined, which could mean to remove the field or to keep it; write '' to remove it");
+    if (role === 'pushed' && key === '$each')
+      throw new Fault('it is undefined, and without it the rest of its document would be added as an item');
+    // An update that lost its only operator would be an empty replacement, and would wipe the document.
+    if (role === 'update' && key.startsWith('$')) writer.droppedOperator = true;
+    return;
+  }
+  if (depth === 0 && key === '_id') writer.rootId = value;
+  const start = writer.offset;
+  writer.header(0, key);
+  const type = writeValue(writer, value, role === 'data' ? role : roleBelow(role, key), depth + 1);
+  writer.buffer[start] = type;
+}
+
+function writeFields(writer: Writer, fields: Document, role: Role, depth: number, marker: Binary | undefined): number {
+  const start = writer.open();
+  let key: string | undefined;
+  try {
+    if (marker !== undefined) writeElement(writer, '__pclass', marker, role, depth);
+    const keys = Object.keys(fields);
+    const first = writer.offset;
+    for (let i = 0; i < keys.length; i++) {
+      key = keys[i];
+      if (marker === undefined || key !== '__pclass') writeElement(writer, key, fields[key], role, depth);
+    }
+    key = undefined;
+    if (writer.offset === first) checkHoldsNothing(fields, keys.length > 0);
+  } catch (error) {
+    throw Fault.under(error, key, fields);
+  }
+  writer.close(start);
+  return BsonType.document;
+}
+
+function writeEntries(
+  writer: Writer,
+  map: Map<unknown, unknown>,
+  role: Role,
+  depth: number,
+  marker: Binary | undefined,
+): number {
+  const start = writer.open();
+  if (marker !== undefined) writeElement(writer, '__pclass', marker, role, depth);
+  // A copy, so that a getter that adds entries cannot keep the loop going.
+  for (const [key, value] of [...map]) {
+    if (typeof key !== 'string') throw new Fault(`a Map's keys must be strings, and one is of type ${typeof key}`);
+    try {
+      if (marker === undefined || key !== '__pclass') writeElement(writer, key, value, role, depth);
+    } catch (error) {
+      throw Fault.under(error, key, map);
+    }
+  }
+  writer.close(start);
+  return BsonType.document;
+}
+
+function writeArray(writer: Writer, items: readonly unknown[], role: Role, depth: number): number {
+  const start = writer.open();
+  // An update that is an array is a pipeline, whose expressions compare values as filters do.
+  const itemRole = role === 'data' || role === 'pushed' ? 'data' : 'filter';
+  let index = 0;
+  try {
+    for (const { length } = items; index < length; index++) {
+      const at = writer.offset;
+      writer.indexHeader(index);
+      const type = writeValue(writer, items[index], itemRole, depth + 1);
+      writer.buffer[at] = type;
+    }
+  } catch (error) {
+    throw Fault.under(error, index, items);
+  }
+  writer.close(start);
+  return BsonType.array;
+}
+
+function writeRaw(writer: Writer, raw: RawDocument, depth: number): number {
+  const { bytes } = raw;
+  // A wrong length would make what follows in the message part of this document.
+  if (bytes.length < 5 || readInt32(bytes, 0) !== bytes.length)
+    throw new Fault("the RawDocument's bytes were overwritten or detached");
+  if (depth === 0 && raw.has('_id')) writer.rootId = raw.get('_id');
+  writer.bytes(bytes);
+  return raw.isArray ? BsonType.array : BsonType.document;
+}
+
+function isSerializable(value: unknown): value is Serializable {
+  return typeof (value as Partial<Serializable> | undefined)?.bsonSerialize === 'function';
+}
+
+function writeSerializable(writer: Writer, value: Serializable, role: Role, depth: number): number {
+  let marker: Binary | undefined;
+  let source: unknown;
+  let data: unknown = value;
+  // It may return another Serializable, or itself to mean its own fields. The outermost Persistable names the class.
+  for (let hops = 0; data !== source && isSerializable(data); hops++) {
+    if (hops === MAX_DEPTH) throw new Fault('its bsonSerialize() keeps returning objects with bsonSerialize()');
+    marker ??= markerOf(data);
+    source = data;
+    data = data.bsonSerialize();
+  }
+  if (data === undefined) throw new Fault('its bsonSerialize() returned nothing');
+  if (marker === undefined && data !== source) return writeValue(writer, data, role, depth);
+  const kind = typeof data === 'object' && data !== null && !Array.isArray(data) ? kindOf(data) : undefined;
+  if (kind !== undefined && data !== source) warnOfToBSON(data as object);
+  if (kind === 'fields') return writeFields(writer, data as Document, role, depth, marker);
+  if (kind === 'map') return writeEntries(writer, data as Map<unknown, unknown>, role, depth, marker);
+  throw new Fault('its bsonSerialize() must return an object or a Map');
+}
+
+/** The value classes that hold documents are written here, and the rest as scalars. */
+function writeBsonClass(writer: Writer, value: { _bsontype: string }, role: Role, depth: number): number {
+  const bsonType = value._bsontype;
+  if (bsonType === 'RawDocument') return writeRaw(writer, value as RawDocument, depth);
+  if (bsonType === 'DBRef') {
+    const { collection, oid, db, fields } = value as DBRef;
+    const reference = { $ref: collection, $id: oid, ...(db == null ? {} : { $db: db }), ...fields };
+    return writeFields(writer, reference, role, depth, undefined);
+  }
+  if (bsonType !== 'Code') return writeBsonValue(writer, value, bsonType);
+  const { code, scope } = value as Code;
+  if (scope == null) {
+    writer.string(code);
+    return BsonType.code;
+  }
+  const start = writer.open();
+  writer.string(code);
+  if (writeValue(writer, scope, role, depth + 1) !== BsonType.document)
+    throw new Fault("a Code's scope must be a document");
+  writer.view.setInt32(start, writer.offset - start, true);
+  return BsonType.codeWithScope;
+}

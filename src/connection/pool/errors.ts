@@ -1,0 +1,75 @@
+import { isNetworkError } from '../../errors/classify';
+import {
+  ClosedByDriverException,
+  ConnectionException,
+  ConnectionTimeoutException,
+  LogicException,
+  messageOf,
+} from '../../errors/exceptions';
+import { ErrorLabel } from '../../errors/labels';
+
+/** How a socket fails under TLS, as opposed to TLS refusing what it was sent. */
+const SOCKET_ERROR_CODES = new Set<unknown>(['ECONNRESET', 'ECONNABORTED', 'EPIPE', 'ETIMEDOUT']);
+
+/** Labels a failure to connect that an overloaded server could have caused, so that it does not clear the pool. */
+export function labelOverload(error: unknown): void {
+  if (!isNetworkError(error) || !mayBeOverload(error)) return;
+  error.addErrorLabel(ErrorLabel.SystemOverloadedError);
+  error.addErrorLabel(ErrorLabel.RetryableError);
+}
+
+/** Whether a network error is of a kind that load can cause, unlike a bad name, proxy or certificate. */
+export function mayBeOverload(error: ConnectionException): boolean {
+  if (error.stage !== 'tls') return error.stage === 'connect' || error.stage === 'handshake';
+  const cause = error.cause as { code?: unknown } | undefined;
+  return error instanceof ConnectionTimeoutException || SOCKET_ERROR_CODES.has(cause?.code);
+}
+
+export function poolClosedError(address: string): LogicException {
+  return new LogicException(`Attempted to check out a connection from closed connection pool for ${address}.`);
+}
+
+/** For the log: a connection was found closed. */
+export function brokenError(address: string): ConnectionException {
+  return new ConnectionException(`The connection to ${address} failed, timed out or was abandoned.`, { address });
+}
+
+/** Nothing was sent, so the operation may try again. */
+export function poolPausedError(address: string, cause: unknown): ConnectionException {
+  const why = cause === undefined ? 'until the server answers a check.' : `after a failure: ${messageOf(cause)}`;
+  return new ConnectionException(`The connection pool for ${address} is paused ${why}`, {
+    stage: 'checkout',
+    address,
+    cause,
+  });
+}
+
+/** For a connection that is cut off: at `command` if it was in use, at `checkout` if it was still being made. */
+export function interruptedError(address: string, stage: 'command' | 'checkout', cause: unknown): ConnectionException {
+  const message = `Connection to ${address} interrupted due to server monitor timeout`;
+  return new ClosedByDriverException(message, { stage, address, cause });
+}
+
+export function checkOutTimeoutError(address: string, option: string, ms: number, usage: string): ConnectionException {
+  return new ConnectionTimeoutException(
+    `Timed out while checking out a connection from connection pool for ${address} (${option}=${ms}). ${usage}`,
+    { stage: 'checkout', address },
+  );
+}
+
+/** What holds a pool: the load balancer specification's three counts, then the detail that shows what to change. */
+export function describeUsage(maxPoolSize: number, purposes: readonly string[], connecting: number): string {
+  const tally = new Map<string, number>();
+  for (const purpose of purposes) tally.set(purpose, (tally.get(purpose) ?? 0) + 1);
+  const streams = tally.get('change stream') ?? 0;
+  const cursors = streams + (tally.get('cursor') ?? 0);
+  const transactions = tally.get('transaction') ?? 0;
+  let text =
+    `maxPoolSize: ${maxPoolSize}, connections in use by cursors: ${cursors}, ` +
+    `connections in use by transactions: ${transactions}, ` +
+    `connections in use by other operations: ${purposes.length - cursors - transactions}, ` +
+    `connections being established: ${connecting}.`;
+  if (tally.size > 0) text += ` Held by: ${[...tally].map(([name, n]): string => `${name} (${n})`).join(', ')}.`;
+  if (streams > 0) text += ' Each waiting change stream keeps a connection: raise maxPoolSize above their number.';
+  return text;
+}

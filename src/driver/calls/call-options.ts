@@ -1,0 +1,160 @@
+import { compileTypeMap, DEFAULT_PLAN, type DecodePlan, type TypeMap } from '../../bson/type-map';
+import { Deadline } from '../../connection/deadline';
+import { InvalidArgumentException } from '../../errors/exceptions';
+import { checkOptionNames } from '../../errors/option-names';
+import type { Call } from '../../execution/operation';
+import type { Runtime } from '../../execution/runtime';
+import type { GetMoreSettings } from '../../execution/cursors/server-cursor';
+import { ReadConcern } from '../../options/read-concern';
+import { PRIMARY, ReadPreference } from '../../options/read-preference';
+import { WriteConcern } from '../../options/write-concern';
+import type { ClientSession } from '../../sessions/client-session';
+import type { CursorSettings } from '../cursors/cursor-reader';
+import { instanceOption, wrongOption } from './option-values';
+import { Session } from '../session';
+import { checkSignal, checkTimeoutMS, type TimeoutMode, type WaitOptions } from './wait-options';
+
+/** The options of the `execute…` methods. One that does not apply to a method is ignored by it. */
+export interface ExecuteOptions extends WaitOptions {
+  /** Which servers may answer a read. */
+  readonly readPreference?: ReadPreference;
+  /** What a read may see. */
+  readonly readConcern?: ReadConcern;
+  /** How widely a write must be confirmed. */
+  readonly writeConcern?: WriteConcern;
+  /** The session, and with it any transaction, to run in. */
+  readonly session?: Session;
+  /** How a cursor's documents, and your values in a write's result, are decoded. It replaces the Manager's map. */
+  readonly typeMap?: TypeMap;
+  /** What `timeoutMS` covers on a cursor: by default its whole life, or on a tailable one each read. */
+  readonly timeoutMode?: TimeoutMode;
+}
+
+/** For each of the three options: whether the call takes the Manager's, only the caller's, or none. */
+export type Uses = Readonly<Record<'readPreference' | 'readConcern' | 'writeConcern', 'inherited' | 'given' | 'none'>>;
+
+const EXECUTE_OPTIONS: ReadonlySet<string> = new Set(
+  'readPreference readConcern writeConcern session typeMap timeoutMS timeoutMode signal'.split(' '),
+);
+const NO_OPTIONS: ExecuteOptions = {};
+const managerPlans = new WeakMap<Runtime, DecodePlan>();
+
+/** The last argument of an `execute…` method, as options. */
+export function optionsFrom(owner: string, given: unknown): ExecuteOptions {
+  if (given == null) return NO_OPTIONS;
+  if (given instanceof ReadPreference) return { readPreference: given };
+  if (given instanceof WriteConcern) return { writeConcern: given };
+  checkCallOptions(owner, given, EXECUTE_OPTIONS);
+  return given;
+}
+
+/** Checks the names. A bare Session would pass for empty options, and its call would run outside its transaction. */
+export function checkCallOptions(owner: string, given: unknown, known: ReadonlySet<string>): void {
+  const name = given instanceof Session ? 'session' : given instanceof ReadConcern ? 'readConcern' : undefined;
+  if (name !== undefined && known.has(name))
+    throw new InvalidArgumentException(`${owner}: pass the ${name} in an object of options, as { ${name} }.`);
+  checkOptionNames(owner, given, known);
+}
+
+/** Checks a call's options, fills in what they inherit, and starts its clock. */
+export function resolveCall(
+  owner: string,
+  runtime: Runtime,
+  address: string | undefined,
+  options: ExecuteOptions,
+  uses: Uses,
+): Call {
+  runtime.checkOpen();
+  const { settings } = runtime;
+  const session = instanceOption(owner, 'session', options.session, Session)?.stateFor(runtime);
+  const deadline = deadlineOf(owner, options, session, settings.options.timeoutMS);
+  let readPreference = instanceOption(owner, 'readPreference', options.readPreference, ReadPreference);
+  let readConcern = instanceOption(owner, 'readConcern', options.readConcern, ReadConcern);
+  let writeConcern = instanceOption(owner, 'writeConcern', options.writeConcern, WriteConcern);
+  if (uses.readPreference === 'none') readPreference = undefined;
+  if (uses.readConcern === 'none') readConcern = undefined;
+  if (uses.writeConcern === 'none') writeConcern = undefined;
+  const transaction = session?.join();
+  if (transaction !== undefined) {
+    if (readConcern !== undefined)
+      throw new InvalidArgumentException('Cannot set read concern after starting a transaction.');
+    if (writeConcern !== undefined)
+      throw new InvalidArgumentException('Cannot set write concern after starting a transaction.');
+    if (uses.readPreference !== 'none') readPreference ??= transaction.settings.readPreference;
+    if (readPreference !== undefined && readPreference.mode !== 'primary') {
+      throw new InvalidArgumentException(
+        `The read preference in a transaction must be primary, not ${readPreference.mode}.`,
+      );
+    }
+  } else {
+    if (uses.readPreference !== 'none')
+      readPreference ??= uses.readPreference === 'inherited' ? settings.readPreference : PRIMARY;
+    if (uses.readConcern === 'inherited') readConcern ??= settings.readConcern;
+    if (uses.writeConcern === 'inherited') writeConcern ??= settings.writeConcern;
+    if (session !== undefined && writeConcern?.isAcknowledged() === false) {
+      throw unacknowledgedInSession();
+    }
+  }
+  const sessionOwner = options.session;
+  const attempt = session?.attempt;
+  return { deadline, session, sessionOwner, transaction, attempt, address, readPreference, readConcern, writeConcern };
+}
+
+/** Nothing would say when such a write had finished, so the session could not be used again. */
+export function unacknowledgedInSession(): InvalidArgumentException {
+  return new InvalidArgumentException(
+    'An explicit session cannot be used with an unacknowledged write concern (w: 0).',
+  );
+}
+
+/** A call's deadline: that of the `withTransaction` it is in, or else a new one. */
+export function deadlineOf(
+  owner: string,
+  options: WaitOptions,
+  session: ClientSession | undefined,
+  inherited: number | undefined,
+): Deadline {
+  const timeoutMS = checkTimeoutMS(owner, options.timeoutMS);
+  const signal = checkSignal(owner, options.signal);
+  const outer = session?.deadline;
+  if (outer === undefined) return Deadline.start(timeoutMS ?? inherited, signal);
+  if (outer.timeoutMS === undefined) return outer.withTimeout(timeoutMS ?? inherited).withSignal(signal);
+  if (timeoutMS === undefined) return outer.withSignal(signal);
+  throw new InvalidArgumentException(`${owner}: cannot override timeoutMS inside a withTransaction that has its own.`);
+}
+
+/** Checks the Manager's type map, and keeps it for the calls that give none. */
+export function adoptTypeMap(runtime: Runtime): void {
+  const { typeMap } = runtime.settings.driverOptions;
+  if (typeMap !== undefined) managerPlans.set(runtime, compileTypeMap(typeMap));
+}
+
+/** A call's type map, or else the Manager's. */
+export function planOf(runtime: Runtime, { typeMap }: ExecuteOptions): DecodePlan {
+  return typeMap == null ? (managerPlans.get(runtime) ?? DEFAULT_PLAN) : compileTypeMap(typeMap);
+}
+
+/** How a call's cursor is to be read. */
+export function cursorSettingsOf(
+  owner: string,
+  runtime: Runtime,
+  options: ExecuteOptions,
+  { timeoutMS }: Deadline,
+  getMore: GetMoreSettings,
+): CursorSettings {
+  const { timeoutMode } = options;
+  const isTailable = getMore.type !== 'plain';
+  if (timeoutMode != null) {
+    if (timeoutMode !== 'iteration' && timeoutMode !== 'cursorLifetime') {
+      throw wrongOption(owner, 'timeoutMode', "'cursorLifetime' or 'iteration'", timeoutMode);
+    }
+    if (timeoutMS === undefined) throw new InvalidArgumentException(`${owner}: timeoutMode needs timeoutMS.`);
+    if (isTailable && timeoutMode !== 'iteration')
+      throw new InvalidArgumentException(`${owner}: a tailable cursor's timeoutMode must be 'iteration'.`);
+  }
+  if (timeoutMS && (getMore.maxAwaitTimeMS ?? 0) >= timeoutMS) {
+    throw new InvalidArgumentException(`${owner}: maxAwaitTimeMS must be less than timeoutMS.`);
+  }
+  const plan = planOf(runtime, options);
+  return { plan, getMore, timeoutMode: timeoutMode ?? (isTailable ? 'iteration' : 'cursorLifetime') };
+}

@@ -1,0 +1,73 @@
+import { Decoder } from '../../bson/decoding/decoder';
+import { Elements } from '../../bson/elements';
+import { Fault } from '../../bson/fault';
+import { BsonType } from '../../bson/format';
+import { makePrintable } from '../../bson/printable';
+import { type DecodePlan, replyPlanOf } from '../../bson/type-map';
+import { UnexpectedValueException } from '../../errors/exceptions';
+import type { Reply } from '../../wire/reply';
+
+/** The cursors whose documents the server composed: those of listings and `$currentOp`, and its own collections. */
+const SERVERS_NAMESPACE = /^(?:config\.|local\.(?:oplog\.rs|startup_log)$|[^.]+\.(?:\$cmd\.|system\.profile$))/;
+
+/** The documents of one reply, decoded one at a time as they are asked for. */
+export class Batch {
+  /** Undefined once the last document is taken, so that the reply can be collected. */
+  #reply: Reply | undefined;
+  /** Undefined when the reply itself is the one document. */
+  #documents: Elements | undefined;
+  #decoder: Decoder | undefined;
+  #plan: DecodePlan | undefined;
+  /** Whether the server composed the documents. It is found out only when one holds a bigint. */
+  #isServers: boolean | undefined;
+  /** How many bytes have been taken. */
+  taken = 0;
+
+  constructor(reply: Reply, documents: Elements | undefined) {
+    if (documents?.hasNext() === false) return;
+    this.#reply = reply;
+    this.#documents = documents;
+  }
+
+  get isEmpty(): boolean {
+    return this.#reply === undefined;
+  }
+
+  /** The next document, of a batch that is not empty. One that cannot be decoded throws, and is passed over. */
+  take(plan: DecodePlan): unknown {
+    const reply = this.#reply as Reply;
+    const documents = this.#documents;
+    if (documents === undefined) {
+      this.clear();
+      // A server may cut an error's text in the middle of a character.
+      const holdsErrors = reply.hasWriteErrors || reply.hasWriteConcernError;
+      return new Decoder(reply.bytes, replyPlanOf(plan, plan.lossy || holdsErrors)).root(reply.start, reply.end);
+    }
+    if (this.#plan !== plan) this.#decoder = new Decoder(reply.bytes, (this.#plan = plan));
+    const decoder = this.#decoder as Decoder;
+    try {
+      documents.next();
+    } catch (error) {
+      throw Fault.whileDecoding(error);
+    }
+    this.taken += documents.end - documents.start;
+    if (!documents.hasNext()) this.clear();
+    if (documents.type !== BsonType.document)
+      throw new UnexpectedValueException("The server's batch holds something that is not a document.");
+    const document = decoder.root(documents.valueStart, documents.end);
+    if (decoder.hasBigInt && (this.#isServers ??= SERVERS_NAMESPACE.test(namespaceOf(reply)))) makePrintable(document);
+    return document;
+  }
+
+  clear(): void {
+    this.#reply = this.#documents = this.#decoder = this.#plan = undefined;
+  }
+}
+
+function namespaceOf({ bytes, cursorAt, end }: Reply): string {
+  for (const field = new Elements(bytes, cursorAt, end); field.next();) {
+    if (field.type === BsonType.string && field.keyIs('ns'))
+      return bytes.toString('utf8', field.valueStart + 4, field.end - 1);
+  }
+  return '';
+}

@@ -1,0 +1,206 @@
+import { setImmediate } from 'node:timers/promises';
+import type { DecodePlan } from '../../bson/type-map';
+import { Deadline } from '../../connection/deadline';
+import { LogicException } from '../../errors/exceptions';
+import { withCallerStack } from '../../execution/failures/caller-stack';
+import type { Link } from '../../execution/operation-context';
+import { pause } from '../../execution/pause';
+import type { Runtime } from '../../execution/runtime';
+import { type GetMoreSettings, ServerCursor } from '../../execution/cursors/server-cursor';
+import type { TopologyServer } from '../../topology/topology-server';
+import { type CursorReply, readCursor } from '../../wire/cursor-reply';
+import type { Reply } from '../../wire/reply';
+import { Batch } from './batch';
+import { checkSignal, checkTimeoutMS, type TimeoutMode, type WaitOptions } from '../calls/wait-options';
+
+/** How much is decoded before the event loop gets a turn: about a millisecond's work. */
+const SLICE_BYTES = 512 * 1024;
+/** The pause between empty batches of a tailable cursor whose server does not wait. */
+const POLL_MS = 100;
+
+/** How a cursor was asked for. */
+export interface CursorSettings {
+  readonly plan: DecodePlan;
+  readonly timeoutMode: TimeoutMode;
+  readonly getMore: GetMoreSettings;
+}
+
+/** Brings a Cursor its batches: one getMore at a time, for one reader at a time. */
+export class CursorFeed {
+  readonly runtime: Runtime;
+  readonly server: TopologyServer;
+  plan: DecodePlan;
+  batch: Batch;
+  /** The encoded `postBatchResumeToken` of the last reply. */
+  resumeToken: Buffer | undefined;
+  isClosed = false;
+  readonly #settings: CursorSettings;
+  readonly #deadline: Deadline;
+  readonly #remote: ServerCursor | undefined;
+  /** A failed getMore may have lost a batch, so reading on would skip documents. */
+  #failure: { readonly error: unknown } | undefined;
+  /** The last failure that a reader was given. */
+  #reported: unknown;
+  /** A getMore that was sent before its batch was needed, and the id that it was sent for. */
+  #ahead: { readonly id: bigint; readonly reply: Promise<CursorReply | undefined> } | undefined;
+  #readsAhead = false;
+  #readers = 0;
+  #lastReader: Promise<void> | undefined;
+
+  /** A reply that is not read as a cursor is itself the one document. Without `isCursor`, its `cursor` field decides. */
+  constructor(reply: Reply, link: Link, settings: CursorSettings, isCursor: boolean = reply.cursorAt !== 0) {
+    this.runtime = link.runtime;
+    this.server = link.server;
+    this.plan = settings.plan;
+    this.#settings = settings;
+    this.#deadline = link.call.deadline;
+    if (!isCursor) {
+      this.batch = new Batch(reply, undefined);
+      return;
+    }
+    const first = readCursor(reply);
+    link.noteSnapshot(reply, first.atClusterTimeAt);
+    this.batch = this.#open(first);
+    if (first.id === 0n) return;
+    this.#remote = new ServerCursor(link, first, settings.getMore);
+    // In a session, the getMore would hold up the caller's own operations.
+    this.#readsAhead =
+      this.#remote.isLong && link.call.session === undefined && settings.timeoutMode === 'cursorLifetime';
+    this.#remote.killWhenDropped(this, this.#deadline.timeoutMS);
+  }
+
+  get id(): bigint {
+    return this.isClosed ? 0n : (this.#ahead?.id ?? this.#remote?.id ?? 0n);
+  }
+
+  get isTailable(): boolean {
+    return this.#settings.getMore.type !== 'plain';
+  }
+
+  /** Whether the caller may read `batch` now, without taking a turn. */
+  get isReady(): boolean {
+    return (
+      this.#readers === 0 && this.#remote?.interruption === undefined && this.#deadline.abortedSignal === undefined
+    );
+  }
+
+  /** Whether `batch` is all that is left. */
+  get isLastBatch(): boolean {
+    return this.#failure === undefined && this.id === 0n;
+  }
+
+  /** The deadline of one read. */
+  deadlineFor(options: WaitOptions | undefined): Deadline {
+    const own = this.#deadline;
+    const timeoutMS = checkTimeoutMS('Cursor', options?.timeoutMS);
+    const signal = checkSignal('Cursor', options?.signal);
+    if (timeoutMS === undefined && this.#settings.timeoutMode === 'cursorLifetime') return own.withSignal(signal);
+    return own.withTimeout(timeoutMS ?? own.timeoutMS).withSignal(signal);
+  }
+
+  /** Runs `read` once the reads that were called earlier are done. */
+  async inTurn<R>(deadline: Deadline, read: () => Promise<R>): Promise<R> {
+    const earlier = this.#readers++ === 0 ? undefined : this.#lastReader;
+    let done!: (earlier?: Promise<void>) => void;
+    this.#lastReader = new Promise((resolve) => (done = resolve));
+    try {
+      if (earlier !== undefined) await deadline.race("waiting for the cursor's earlier reads.", earlier);
+      this.#checkAborted(deadline);
+      return await read();
+    } catch (error) {
+      if (deadline.abortedSignal && this.#failure?.error === error) void this.kill();
+      const isTaken = error === this.#reported;
+      this.#reported = error;
+      throw withCallerStack(error, deadline, isTaken);
+    } finally {
+      this.#readers--;
+      done(earlier);
+    }
+  }
+
+  /** Gets batches until one has documents, and says whether one has. With `once`, sends at most one getMore. */
+  async fill(deadline: Deadline, once = false): Promise<boolean> {
+    for (let sent = 0; this.batch.isEmpty && !this.isLastBatch && !(once && sent > 0); sent++) {
+      if (sent > 0 && this.#settings.getMore.type === 'tailable') await pause(this.runtime, deadline, POLL_MS);
+      await this.#nextBatch(deadline);
+      if (this.#readsAhead) this.#askAhead(this.#deadline);
+    }
+    return !this.batch.isEmpty;
+  }
+
+  /** Decodes the current batch into `documents`, in slices that let the event loop run. */
+  async drain(documents: unknown[], deadline: Deadline): Promise<void> {
+    while (!this.takeSlice(documents)) {
+      await setImmediate();
+      this.#checkAborted(deadline);
+    }
+  }
+
+  /** Decodes one slice of the current batch into `documents`, and says whether that was all of it. */
+  takeSlice(documents: unknown[]): boolean {
+    const { batch } = this;
+    const end = batch.taken + SLICE_BYTES;
+    while (!batch.isEmpty && batch.taken < end) documents.push(batch.take(this.plan));
+    return batch.isEmpty;
+  }
+
+  /** Decodes everything that is left into `documents`. The server makes each batch while the one before is decoded. */
+  async drainAll(documents: unknown[], deadline: Deadline): Promise<void> {
+    const overlaps = this.#settings.getMore.type !== 'tailable';
+    do {
+      if (overlaps) this.#askAhead(deadline);
+      await this.drain(documents, deadline);
+      if (this.#ahead !== undefined) await this.#nextBatch(deadline);
+      else await this.fill(deadline);
+      if (this.isClosed) throw new LogicException('The cursor was closed before all of its documents were read.');
+    } while (!this.batch.isEmpty || !this.isLastBatch);
+  }
+
+  /** Drops what is unread, and frees the server's cursor. Never rejects. */
+  close(deadline?: Deadline): Promise<void> {
+    this.isClosed = true;
+    this.#failure = this.#ahead = undefined;
+    this.batch.clear();
+    return this.kill(deadline);
+  }
+
+  /** Frees the server's cursor, with a fresh `timeoutMS` unless given another deadline. */
+  async kill(deadline?: Deadline): Promise<void> {
+    await this.#remote?.kill(deadline ?? Deadline.start(this.#deadline.timeoutMS));
+  }
+
+  async #getMore(deadline: Deadline): Promise<CursorReply | undefined> {
+    if (this.#failure !== undefined) throw this.#failure.error;
+    try {
+      return this.isClosed ? undefined : await this.#remote?.getMore(deadline);
+    } catch (error) {
+      if (this.isClosed) return undefined;
+      this.#failure = { error };
+      throw error;
+    }
+  }
+
+  #askAhead(deadline: Deadline): void {
+    if (this.#ahead !== undefined || this.isLastBatch) return;
+    this.#ahead = { id: this.id, reply: this.#getMore(deadline) };
+    // Its failure is reported when its batch is needed, which may be never.
+    this.#ahead.reply.catch(() => undefined);
+  }
+
+  async #nextBatch(deadline: Deadline): Promise<void> {
+    const ahead = this.#ahead?.reply;
+    const next = await (ahead ? deadline.race('waiting for the next batch.', ahead) : this.#getMore(deadline));
+    this.#ahead = undefined;
+    if (next !== undefined && !this.isClosed) this.batch = this.#open(next);
+  }
+
+  #open({ reply, batch, postBatchResumeTokenAt }: CursorReply): Batch {
+    if (postBatchResumeTokenAt !== 0) this.resumeToken = reply.copyDocument(postBatchResumeTokenAt);
+    return new Batch(reply, batch);
+  }
+
+  #checkAborted(deadline: Deadline): void {
+    deadline.throwIfAborted();
+    if (this.#remote?.interruption !== undefined) throw this.#remote.interruption.reason;
+  }
+}

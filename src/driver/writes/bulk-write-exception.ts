@@ -1,0 +1,69 @@
+import { DriverException, messageOf, nameException, RuntimeException } from '../../errors/exceptions';
+import type { Runtime } from '../../execution/runtime';
+import type { WriteTally } from '../../execution/writes/write-outcome';
+import { WriteResult } from '../write-result';
+
+/**
+ * A bulk that did not wholly succeed. Each of its operations is in the write errors, the unknown indexes or the
+ * unattempted indexes, or else was applied.
+ */
+export class BulkWriteException extends RuntimeException {
+  static {
+    nameException(this, 'BulkWriteException');
+  }
+
+  /** The counts and errors so far. */
+  readonly writeResult: WriteResult;
+  readonly #unknown: readonly number[];
+  readonly #unattempted: readonly number[];
+
+  private constructor(result: WriteResult, tally: WriteTally, cause: unknown) {
+    const reported = result.getWriteErrors()[0] ?? result.getWriteConcernError();
+    const failure = cause instanceof DriverException ? cause : undefined;
+    const errorLabels = [...new Set([...tally.errorLabels, ...(failure?.errorLabels ?? [])])];
+    super(describe(result, tally, cause), { cause, errorLabels, code: failure?.code || reported?.code });
+    this.writeResult = result;
+    this.#unknown = tally.unknown;
+    this.#unattempted = tally.unattempted;
+  }
+
+  /** @internal */
+  static of(runtime: Runtime, tally: WriteTally, cause?: unknown): BulkWriteException {
+    return new BulkWriteException(WriteResult.of(runtime, tally), tally, cause);
+  }
+
+  /** The counts and errors so far. */
+  getWriteResult(): WriteResult {
+    return this.writeResult;
+  }
+
+  /** The operations that were sent, and may or may not have been applied. */
+  getUnknownIndexes(): number[] {
+    return this.#unknown.toSorted((a, b) => a - b);
+  }
+
+  /** The operations that no server ran. They are safe to send again. */
+  getUnattemptedIndexes(): number[] {
+    return this.#unattempted.toSorted((a, b) => a - b);
+  }
+
+  /** With what was and was not written. */
+  override toJSON(): Record<string, unknown> {
+    const indexes = { unknownIndexes: this.getUnknownIndexes(), unattemptedIndexes: this.getUnattemptedIndexes() };
+    return { ...super.toJSON(), writeResult: this.writeResult.toJSON(), ...indexes };
+  }
+}
+
+function describe(result: WriteResult, { unknown, unattempted }: WriteTally, cause: unknown): string {
+  const errors = result.getWriteErrors();
+  const concern = result.getWriteConcernError();
+  const others = errors.length > 1 ? `, and ${errors.length - 1} more failed` : '';
+  const parts = [
+    cause !== undefined && messageOf(cause),
+    errors.length > 0 && `${errors[0].message} (operation ${errors[0].index}${others})`,
+    concern !== null && `The write concern was not met: ${concern.message}`,
+    unknown.length > 0 && `Operations with an unknown outcome: ${unknown.length}`,
+    unattempted.length > 0 && `Operations not attempted: ${unattempted.length}`,
+  ];
+  return parts.flatMap((part) => (part === false ? [] : /[.?!]$/.test(part) ? part : `${part}.`)).join(' ');
+}

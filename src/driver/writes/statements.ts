@@ -1,0 +1,177 @@
+// Encodes the statements of the three write commands. Each function starts with an empty writer.
+import { Elements } from '../../bson/elements';
+import { writeDocument, writeField } from '../../bson/encoding/encoder';
+import { Fault } from '../../bson/fault';
+import { BsonType } from '../../bson/format';
+import { RawDocument } from '../../bson/raw-document';
+import { writeObjectId } from '../../bson/encoding/scalar-writer';
+import { ObjectId } from '../../bson/values';
+import { Writer } from '../../bson/encoding/writer';
+import { InvalidArgumentException } from '../../errors/exceptions';
+import { checkOptionNames, kindOf } from '../../errors/option-names';
+import { booleanOption, writeOption, wrongOption } from '../calls/option-values';
+
+/** The options of `BulkWrite.update`. */
+export interface UpdateOptions {
+  /** Updates every match, not only the first. */
+  readonly multi?: boolean;
+  /** Inserts a document when nothing matches. */
+  readonly upsert?: boolean;
+  /** Filters for the `$[name]` places in the update. */
+  readonly arrayFilters?: readonly object[];
+  /** The language's rules for comparing strings. */
+  readonly collation?: object;
+  /** The index to use, by name or by keys. */
+  readonly hint?: string | object;
+  /** Which match comes first (MongoDB 8.0 and newer). */
+  readonly sort?: object;
+}
+
+/** The options of `BulkWrite.delete`. */
+export interface DeleteOptions {
+  /** 1 or true deletes the first match. By default every match is deleted. */
+  readonly limit?: 0 | 1 | boolean;
+  /** The language's rules for comparing strings. */
+  readonly collation?: object;
+  /** The index to use, by name or by keys. */
+  readonly hint?: string | object;
+}
+
+/** What the caller says an update is. A pipeline counts as operators. */
+export type UpdateForm = 'operators' | 'replacement' | 'either';
+
+const UPDATE_OPTIONS = new Set(['multi', 'upsert', 'arrayFilters', 'collation', 'hint', 'sort']);
+const DELETE_OPTIONS = new Set(['limit', 'collation', 'hint']);
+/** An `_id` field that holds an ObjectId. */
+const ID_FIELD_SIZE = 17;
+/** The type byte and the key of `u`. */
+const CHANGE_HEADER_SIZE = 3;
+const DOLLAR = 0x24;
+
+/** Writes a document with an `_id`, which is left in `writer.rootId`. Returns where the document begins. */
+export function writeInsert(writer: Writer, document: unknown): number {
+  // Whether it has an `_id` is known only afterwards, so room for one is left in front.
+  writer.offset = ID_FIELD_SIZE;
+  writeDocument(writer, document, 'data', 'the document');
+  if (writer.rootId !== undefined) return ID_FIELD_SIZE;
+  const id = new ObjectId();
+  const end = writer.offset;
+  writer.offset = 0;
+  writer.int32(end);
+  writer.header(BsonType.objectId, '_id');
+  writeObjectId(writer, id);
+  writer.offset = end;
+  writer.rootId = id;
+  return 0;
+}
+
+/** Writes an update statement, and returns whether it may touch many documents. */
+export function writeUpdate(
+  writer: Writer,
+  filter: unknown,
+  update: unknown,
+  options: UpdateOptions,
+  form: UpdateForm,
+): boolean {
+  const owner = 'BulkWrite.update';
+  checkOptionNames(owner, options, UPDATE_OPTIONS);
+  const multi = booleanOption(owner, 'multi', options.multi) === true;
+  const start = writeFilter(writer, filter);
+  if (writeChange(writer, owner, update, form) === 'replacement' && multi) {
+    throw new InvalidArgumentException(
+      `${owner}: a replacement cannot be used with "multi"; did you mean { $set: … }?`,
+    );
+  }
+  if (multi) writeOption(writer, owner, 'multi', true, 'any');
+  writeOption(writer, owner, 'upsert', options.upsert, 'boolean');
+  writeOption(writer, owner, 'arrayFilters', options.arrayFilters, 'array');
+  writeOption(writer, owner, 'sort', options.sort, 'document');
+  closeStatement(writer, start, owner, options);
+  return multi;
+}
+
+/**
+ * Encodes an update, a pipeline or a replacement as `BulkWrite.update` does, to be put in a Command such as
+ * `findAndModify`, where `undefined` would otherwise throw. With a `form`, the other kind is refused.
+ */
+export function encodeUpdate(update: object, form: UpdateForm = 'either'): RawDocument {
+  const writer = Writer.acquire();
+  try {
+    const kind = writeChange(writer, 'encodeUpdate', update, form);
+    return RawDocument.adopt(writer.copy(CHANGE_HEADER_SIZE), kind === 'pipeline');
+  } finally {
+    Writer.release(writer);
+  }
+}
+
+/** Writes the `u` field, and says what it holds. */
+function writeChange(
+  writer: Writer,
+  owner: string,
+  update: unknown,
+  form: UpdateForm,
+): 'operators' | 'pipeline' | 'replacement' {
+  const at = writer.offset + CHANGE_HEADER_SIZE;
+  const type = writeField(writer, 'u', update, 'update', 'the update');
+  if (type !== BsonType.document && type !== BsonType.array) {
+    throw new InvalidArgumentException(`${owner}: the update must be a document or a pipeline, not ${kindOf(update)}.`);
+  }
+  if (type === BsonType.array || hasOperators(writer, at)) {
+    if (form === 'replacement')
+      throw new InvalidArgumentException('A replacement cannot hold update operators or be a pipeline.');
+    return type === BsonType.array ? 'pipeline' : 'operators';
+  }
+  if (writer.droppedOperator)
+    throw new InvalidArgumentException(`${owner}: every operator of the update is undefined.`);
+  if (form === 'operators')
+    throw new InvalidArgumentException('An update needs operators, as in { $set: … }, or a pipeline.');
+  return 'replacement';
+}
+
+/** Writes a delete statement, and returns whether it may touch many documents. */
+export function writeDelete(writer: Writer, filter: unknown, options: DeleteOptions): boolean {
+  const owner = 'BulkWrite.delete';
+  checkOptionNames(owner, options, DELETE_OPTIONS);
+  const limit: unknown = options.limit ?? 0;
+  if (typeof limit !== 'boolean' && limit !== 0 && limit !== 1)
+    throw wrongOption(owner, 'limit', '0, 1, true or false', limit);
+  const start = writeFilter(writer, filter);
+  writeOption(writer, owner, 'limit', Number(limit), 'any');
+  closeStatement(writer, start, owner, options);
+  return !limit;
+}
+
+function writeFilter(writer: Writer, filter: unknown): number {
+  const start = writer.open();
+  writer.header(BsonType.document, 'q');
+  writeDocument(writer, filter, 'filter', 'the filter');
+  return start;
+}
+
+function closeStatement(
+  writer: Writer,
+  start: number,
+  owner: string,
+  { collation, hint }: UpdateOptions | DeleteOptions,
+): void {
+  writeOption(writer, owner, 'collation', collation, 'document');
+  writeOption(writer, owner, 'hint', hint, 'hint');
+  writer.close(start);
+}
+
+/** Whether the update document at `at` is made of operators rather than fields. A mixture throws. */
+function hasOperators(writer: Writer, at: number): boolean {
+  let operator: boolean | undefined;
+  try {
+    for (const field = new Elements(writer.buffer, at, writer.offset); field.next();) {
+      const isOperator = writer.buffer[field.start + 1] === DOLLAR;
+      if ((operator ??= isOperator) === isOperator) continue;
+      throw new InvalidArgumentException(
+        `The update mixes operators with plain fields, at ${JSON.stringify(field.key())}. Put the fields under $set.`,
+      );
+    }
+  } catch (error) {
+    throw Fault.whileEncoding(error, 'the update');
+  }
+  return operator === true;
+}

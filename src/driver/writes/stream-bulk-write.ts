@@ -1,0 +1,214 @@
+import { encodeElements } from '../../bson/encode';
+import { InvalidArgumentException, messageOf } from '../../errors/exceptions';
+import { kindOf } from '../../errors/option-names';
+import { BulkOperation } from '../../execution/writes/bulk-operation';
+import { withCallerStack } from '../../execution/failures/caller-stack';
+import { execute } from '../../execution/executor';
+import type { Link } from '../../execution/operation-context';
+import type { Call, Operation } from '../../execution/operation';
+import { type Closable, closedError, type Runtime } from '../../execution/runtime';
+import type { WriteTally } from '../../execution/writes/write-outcome';
+import type { Pin } from '../../sessions/transaction';
+import { resultOf, tallyFor, WRITE } from './bulk-write-operation';
+import { BulkWrite, type BulkWriteOptions } from '../bulk-write';
+import { BulkWriteException } from './bulk-write-exception';
+import { checkCallOptions, type ExecuteOptions, planOf, resolveCall } from '../calls/call-options';
+import { type Namespace, parseNamespace } from '../calls/namespace';
+import { wrongOption } from '../calls/option-values';
+import type { WriteModel } from './write-models';
+import { WriteResult } from '../write-result';
+
+/** The options of `streamBulkWrite`. `timeoutMS` covers the whole stream. */
+export interface StreamBulkWriteOptions
+  extends BulkWriteOptions, Pick<ExecuteOptions, 'writeConcern' | 'session' | 'typeMap' | 'timeoutMS' | 'signal'> {
+  /** Called after each batch with the running result, and with how many operations the server has answered for. */
+  readonly onProgress?: (result: WriteResult, operationsDone: number) => unknown;
+}
+
+const OPTION_NAMES = new Set(
+  'ordered bypassDocumentValidation comment let maxTimeMS writeConcern session typeMap timeoutMS signal onProgress'.split(
+    ' ',
+  ),
+);
+/** Large enough that a round trip is nothing beside it, and small enough that encoding it stalls nobody. */
+const PART_BYTES = 1024 * 1024;
+
+const PING: Operation<void> = {
+  kind: 'command',
+  commandName: 'ping',
+  database: 'admin',
+  retryable: false,
+  write: (writer) => void writer.bytes(encodeElements({ ping: 1 })),
+  read: () => undefined,
+};
+
+/** One part of a stream. Its errors stay in the tally until the stream ends. */
+class Part extends BulkOperation<void> {
+  /** Whether to keep the connection afterwards, and then the connection. */
+  keepsConnection = false;
+  pin: Pin | undefined;
+
+  protected finish(link: Link): void {
+    if (this.keepsConnection) this.pin = link.pin('streamBulkWrite', true);
+  }
+
+  protected interrupted(error: unknown): unknown {
+    return error;
+  }
+}
+
+/** Encodes one part while the server works on the one before. At most two are ever held. */
+class BulkStream {
+  readonly #runtime: Runtime;
+  readonly #target: Namespace;
+  readonly #call: Call;
+  readonly #bulkOptions: BulkWriteOptions;
+  readonly #onProgress: StreamBulkWriteOptions['onProgress'];
+  readonly #tally: WriteTally;
+  #part: BulkWrite;
+  /** The index of the first operation of `#part`. */
+  #first = 0;
+  /** How many operations the source has given. A failure accounts for every one. */
+  #taken = 0;
+  /** The last part's commands; and those together with the `onProgress` after them, which no deadline can end. */
+  #executing: Promise<void> | undefined;
+  #sending: Promise<void> | undefined;
+  #failure: { readonly error: unknown } | undefined;
+  /** Whether nothing more may be sent. */
+  #isStopped = false;
+
+  constructor(runtime: Runtime, namespace: string, options: StreamBulkWriteOptions) {
+    const owner = 'streamBulkWrite';
+    checkCallOptions(owner, options, OPTION_NAMES);
+    const { ordered, bypassDocumentValidation, comment, maxTimeMS, onProgress } = options;
+    if (onProgress != null && typeof onProgress !== 'function')
+      throw wrongOption(owner, 'onProgress', 'a function', onProgress);
+    this.#runtime = runtime;
+    this.#target = parseNamespace(namespace);
+    this.#bulkOptions = { ordered, bypassDocumentValidation, comment, maxTimeMS, let: options.let };
+    this.#part = BulkWrite.startingAt(0, this.#bulkOptions);
+    this.#call = resolveCall(owner, runtime, undefined, options, WRITE);
+    this.#onProgress = onProgress;
+    this.#tally = tallyFor(this.#call, planOf(runtime, options));
+  }
+
+  /** A commit that is called meanwhile waits for the whole stream, as it does for any other operation. */
+  run(operations: Iterable<WriteModel> | AsyncIterable<WriteModel>): Promise<WriteResult> {
+    const { transaction } = this.#call;
+    const running = this.#write(operations);
+    if (transaction === undefined) return running;
+    const forget = (): void => void transaction.streams.delete(running);
+    transaction.streams.add(running);
+    running.then(forget, forget);
+    return running;
+  }
+
+  async #write(operations: Iterable<WriteModel> | AsyncIterable<WriteModel>): Promise<WriteResult> {
+    const { deadline } = this.#call;
+    const tally = this.#tally;
+    const { closables } = this.#runtime;
+    // The source or `onProgress` may keep the pump waiting for ever, and close() must not wait with it.
+    let closable!: Closable;
+    const closed = new Promise<never>((_, reject) => (closable = { shutDown: (): void => reject(closedError()) }));
+    closables.add(closable);
+    try {
+      deadline.check('about to write.');
+      await deadline.race('writing a stream of operations.', Promise.race([this.#pump(operations), closed]));
+    } catch (error) {
+      this.#stop(error);
+    }
+    closables.delete(closable);
+    if (this.#failure !== undefined) deadline.throwIfAborted();
+    await this.#executing?.catch(() => undefined);
+    for (let index = this.#first; index < this.#taken; index++) tally.unattempted.push(index);
+    if (this.#failure === undefined) return resultOf(this.#runtime, tally, this.#call);
+    throw tally.server === undefined
+      ? withCallerStack(this.#failure.error, deadline)
+      : BulkWriteException.of(this.#runtime, tally, this.#failure.error);
+  }
+
+  async #pump(operations: Iterable<WriteModel> | AsyncIterable<WriteModel>): Promise<void> {
+    try {
+      // A plain loop where it will do, since `for await` costs several promises an item.
+      if (Symbol.asyncIterator in operations) {
+        for await (const model of operations)
+          if ((this.#add(model) && !(await this.#flush())) || this.#isStopped) break;
+      } else {
+        for (const model of operations) if (this.#add(model) && !(await this.#flush())) break;
+      }
+    } finally {
+      // Even when the source fails, what it gave before that is written, so that the caller knows where to go on from.
+      await this.#flush();
+      await this.#sending;
+    }
+  }
+
+  /** Says whether the part is full. */
+  #add(model: WriteModel): boolean {
+    const index = this.#taken++;
+    try {
+      this.#part.add(model);
+    } catch (error) {
+      if (!(error instanceof InvalidArgumentException)) throw error;
+      throw new InvalidArgumentException(`Operation ${index}: ${messageOf(error)}`);
+    }
+    return this.#part.byteLength >= PART_BYTES;
+  }
+
+  /** Sends the part once the one before is answered, and says whether the stream goes on. */
+  async #flush(): Promise<boolean> {
+    await this.#sending;
+    if (this.#isStopped) return false;
+    const part = this.#part;
+    if (part.count() === 0) return true;
+    this.#first += part.count();
+    this.#part = BulkWrite.startingAt(this.#first, this.#bulkOptions);
+    this.#sending = this.#send(part, this.#first).catch((error) => this.#stop(error));
+    return true;
+  }
+
+  async #send(part: BulkWrite, end: number): Promise<void> {
+    const tally = this.#tally;
+    const call = this.#call;
+    const operation = new Part(this.#target.database, this.#target.collection, part.claim(), tally);
+    const mayBeFollowed = part.byteLength >= PART_BYTES;
+    operation.keepsConnection = mayBeFollowed && !tally.isAcknowledged && this.#bulkOptions.ordered !== false;
+    await (this.#executing = execute(this.#runtime, operation, call));
+    if (operation.pin !== undefined) await this.#awaitServer(operation.pin);
+    if (operation.hasStopped) this.#isStopped = true;
+    await this.#onProgress?.(WriteResult.of(this.#runtime, tally), end - tally.unattempted.length);
+  }
+
+  /**
+   * Waits until the server has run an unacknowledged part, which the next one could otherwise overtake. Keeping the
+   * connection for the whole stream would do too, but would starve a source that reads through the same pool.
+   */
+  async #awaitServer(pin: Pin): Promise<void> {
+    try {
+      await execute(this.#runtime, PING, { deadline: this.#call.deadline, pin });
+    } finally {
+      pin.connection?.unpin();
+    }
+  }
+
+  #stop(error: unknown): void {
+    this.#isStopped = true;
+    this.#failure ??= { error };
+  }
+}
+
+export async function streamBulkWrite(
+  runtime: Runtime,
+  namespace: string,
+  operations: unknown,
+  options: StreamBulkWriteOptions,
+): Promise<WriteResult> {
+  if (
+    typeof operations !== 'object' ||
+    operations === null ||
+    !(Symbol.iterator in operations || Symbol.asyncIterator in operations)
+  ) {
+    throw new InvalidArgumentException(`streamBulkWrite takes an iterable of write models, not ${kindOf(operations)}.`);
+  }
+  return await new BulkStream(runtime, namespace, options).run(operations as Iterable<WriteModel>);
+}

@@ -1,0 +1,114 @@
+import { Elements } from '../../bson/elements';
+import { DEFAULT_PLAN, type DecodePlan } from '../../bson/type-map';
+import type { Document } from '../../bson/values';
+import { errorLabelsOf } from '../../errors/classify';
+import { UnexpectedValueException } from '../../errors/exceptions';
+import { isRecord } from '../../errors/option-names';
+import type { TopologyServer } from '../../topology/topology-server';
+import type { Reply } from '../../wire/reply';
+import { ReplyRoom } from './reply-size-limit';
+import { mapUserValues } from '../failures/user-values';
+import type { WriteBatch, WriteRun } from './statement-group';
+
+/** A statement's error or upserted id, under the caller's index. */
+interface Indexed {
+  readonly index: number;
+  readonly fields: Document;
+}
+
+/** The same, and in `mapped` with the user's values under the type map. */
+interface Outcome extends Indexed {
+  readonly mapped: Document;
+}
+
+/** What has become of a bulk's operations so far. Indexes are the caller's. */
+export class WriteTally {
+  readonly isAcknowledged: boolean;
+  inserted = 0;
+  matched = 0;
+  modified = 0;
+  deleted = 0;
+  readonly upserts: Outcome[] = [];
+  readonly writeErrors: Outcome[] = [];
+  /** The first one. */
+  writeConcernError: Document | undefined;
+  /** The labels of replies with errors in them. */
+  readonly errorLabels: string[] = [];
+  readonly unknown: number[] = [];
+  readonly unattempted: number[] = [];
+  /** Where the last command went. Undefined while none has been sent. */
+  server: TopologyServer | undefined;
+  readonly replyRoom = new ReplyRoom();
+  readonly #plan: DecodePlan;
+
+  constructor(isAcknowledged: boolean, plan: DecodePlan) {
+    this.isAcknowledged = isAcknowledged;
+    this.#plan = plan;
+  }
+
+  /**
+   * Adds the reply to a batch, and returns the position in the run of its first write error, if any.
+   * A reply that does not make sense adds nothing and throws: the batch's outcome is then unknown.
+   */
+  add(reply: Reply, run: WriteRun, batch: WriteBatch): number | undefined {
+    if (!this.isAcknowledged) return undefined;
+    const { n, nModified } = reply;
+    if (!isCount(n) || (run.kind === 'update' && !isCount(nModified))) throw malformed('its counts');
+    const details =
+      reply.hasWriteErrors || reply.hasUpserted || reply.hasWriteConcernError ? reply.document() : undefined;
+    const errors = details ? statementsOf(details, 'writeErrors', batch) : NONE;
+    const upserts = details ? statementsOf(details, 'upserted', batch) : NONE;
+    if (upserts.length > (run.kind === 'update' ? n : 0) || upserts.some(lacksId)) throw malformed('"upserted"');
+    if (run.kind === 'insert' ? n + errors.length > batch.count : nModified > n) throw malformed('its counts');
+    if (run.kind === 'insert') this.inserted += n;
+    else if (run.kind === 'delete') this.deleted += n;
+    else {
+      this.matched += n - upserts.length;
+      this.modified += nModified;
+    }
+    this.replyRoom.note(errors.length > 0 ? writeErrorBytes(reply) : 0, batch, errors);
+    if (details === undefined) return undefined;
+    const mapped = this.#plan === DEFAULT_PLAN ? details : reply.decode();
+    mapUserValues(reply, mapped, this.#plan);
+    const keep = (into: Outcome[], entries: readonly Indexed[], list: unknown): void =>
+      entries.forEach(({ index, fields }, at) =>
+        into.push({ index: run.indexAt(index), fields, mapped: (list as Document[])[at] }),
+      );
+    keep(this.upserts, upserts, mapped.upserted);
+    keep(this.writeErrors, errors, mapped.writeErrors);
+    if (reply.hasWriteConcernError) this.writeConcernError ??= Object(details.writeConcernError) as Document;
+    for (const label of errorLabelsOf(details)) if (!this.errorLabels.includes(label)) this.errorLabels.push(label);
+    return errors[0]?.index;
+  }
+}
+
+const NONE: readonly Indexed[] = [];
+
+function isCount(value: unknown): value is number {
+  return Number.isSafeInteger(value) && (value as number) >= 0;
+}
+
+function lacksId({ fields }: Indexed): boolean {
+  return !('_id' in fields);
+}
+
+/** The entries of one of a reply's lists, each with its position in the run. */
+function statementsOf(reply: Document, name: string, batch: WriteBatch): readonly Indexed[] {
+  const list = reply[name] ?? [];
+  if (!Array.isArray(list)) throw malformed(`"${name}"`);
+  return list.map((fields: unknown) => {
+    if (!isRecord(fields) || !isCount(fields.index) || fields.index >= batch.count)
+      throw malformed(`an index in "${name}"`);
+    return { index: batch.first + fields.index, fields };
+  });
+}
+
+function writeErrorBytes({ bytes, start, end }: Reply): number {
+  for (const field = new Elements(bytes, start, end); field.next();)
+    if (field.keyIs('writeErrors')) return field.end - field.start;
+  return 0;
+}
+
+function malformed(part: string): UnexpectedValueException {
+  return new UnexpectedValueException(`The server's reply to a write is not valid in ${part}.`);
+}

@@ -1,0 +1,70 @@
+import {
+  checkOptionNames,
+  decode,
+  type Document,
+  encodeUpdate,
+  InvalidArgumentException,
+  type RawDocument,
+  type TypeMap,
+} from '../../index';
+import { PLAIN, runCommand, type Target } from '../commands';
+import { withHint } from '../options/hints';
+import { projectionOf, sortOf } from '../options/keys';
+import type { FindOneAndUpdateOptions } from '../options/crud-options';
+import { idAt, rawUnder, typeMapOf } from './quoted-values';
+import { commandOptions, optionNames } from '../options/scope';
+
+const DELETE = 'collation comment hint includeResultMetadata let maxTimeMS projection sort';
+const REPLACE = `${DELETE} bypassDocumentValidation returnDocument upsert`;
+const OPTIONS = {
+  findOneAndDelete: optionNames(DELETE),
+  findOneAndReplace: optionNames(REPLACE),
+  findOneAndUpdate: optionNames(`${REPLACE} arrayFilters`),
+};
+
+/** Keeps the document as BSON, so that a type map can treat it as the root. */
+const RAW_VALUE: TypeMap = { ...PLAIN, fieldPaths: { value: 'bson' } };
+const RAW_FIELDS: TypeMap = { root: 'object', document: 'bson' };
+
+/** The three `findOneAnd…` calls. @internal */
+export async function findAndModify(
+  owner: keyof typeof OPTIONS,
+  target: Target,
+  filter: unknown,
+  change: unknown,
+  options: FindOneAndUpdateOptions | undefined,
+): Promise<unknown> {
+  checkOptionNames(owner, options ?? undefined, OPTIONS[owner]);
+  const { projection, sort, returnDocument, includeResultMetadata, ...rest } = withHint(commandOptions(options));
+  if (typeof filter !== 'object' || filter === null)
+    throw new InvalidArgumentException(`${owner} needs a filter; {} matches every document.`);
+  if (returnDocument !== undefined && returnDocument !== 'before' && returnDocument !== 'after')
+    throw new InvalidArgumentException(`${owner}: the option "returnDocument" must be 'before' or 'after'.`);
+  const command: Document = {
+    findAndModify: target.collection,
+    query: filter,
+    sort: sortOf(sort),
+    fields: projectionOf(projection),
+    new: returnDocument && returnDocument === 'after',
+    ...rest,
+  };
+  if (owner === 'findOneAndDelete') command.remove = true;
+  else command.update = encodeUpdate(change as object, owner === 'findOneAndUpdate' ? 'operators' : 'replacement');
+  const typeMap = typeMapOf(target, options);
+  const answer = await runCommand<unknown>(target, 'write', command, options, {
+    typeMap: typeMap ? rawUnder(typeMap) : RAW_VALUE,
+  });
+  const reply = typeMap ? replyUnder(answer as RawDocument, typeMap, includeResultMetadata) : (answer as Document);
+  const raw = reply.value as RawDocument | null | undefined;
+  const value = raw == null ? null : decode(raw.bytes, typeMap);
+  return includeResultMetadata ? { ...reply, value } : value;
+}
+
+/** The reply with its `value` as BSON and, if that is wanted, its upserted id under the type map. */
+function replyUnder({ bytes }: RawDocument, typeMap: TypeMap, wantsId: unknown): Document {
+  const reply = decode(bytes, RAW_VALUE);
+  const outcome = reply.lastErrorObject as Document | undefined;
+  if (wantsId && outcome?.upserted !== undefined)
+    outcome.upserted = idAt(decode(bytes, RAW_FIELDS).lastErrorObject as RawDocument, 'upserted', typeMap);
+  return reply;
+}

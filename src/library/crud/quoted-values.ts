@@ -1,0 +1,74 @@
+// A command's reply is the server's own data, but the user's values in it obey the type map as they do in a document.
+import { decode, type Document, RawDocument, type TypeMap } from '../../index';
+import type { DatabaseTarget } from '../commands';
+import type { InheritedOptions } from '../options/scope';
+
+type FieldPaths = NonNullable<TypeMap['fieldPaths']>;
+
+const ONE_LEVEL: TypeMap = { root: 'object', document: 'bson', array: 'bson', utf8: 'lossy' };
+/** The fields of a validator's `errInfo` that hold values of the refused document. */
+const QUOTED = new Set(['consideredValue', 'consideredValues', 'duplicatedValue']);
+
+/** The type map of a call, if it gives or inherits one. @internal */
+export function typeMapOf({ scope }: Pick<DatabaseTarget, 'scope'>, options?: InheritedOptions): TypeMap | undefined {
+  return options?.typeMap ?? scope.typeMap ?? undefined;
+}
+
+/** Keeps a reply as BSON. The values in the command's error still obey `typeMap`. @internal */
+export function rawUnder(typeMap: TypeMap | undefined): TypeMap {
+  return { ...typeMap, root: 'bson' };
+}
+
+/** The field `name` of `holder`, read as the `_id` of a document. @internal */
+export function idAt(holder: RawDocument, name: string, typeMap: TypeMap): unknown {
+  return read(holder, name, typeMap, moved(typeMap, ['_id'], name));
+}
+
+/** The `_id` to report for an insert that gave `id`. Only a RawDocument's has to be decoded. @internal */
+export function insertedIdOf(document: unknown, id: unknown, typeMap: TypeMap | undefined): unknown {
+  const isDecoded = typeMap !== undefined && document instanceof RawDocument && document.has('_id');
+  return isDecoded ? idAt(document, '_id', typeMap) : id;
+}
+
+/**
+ * The array `values` of `reply`, read as values of the dotted path `key`. The server takes arrays apart without saying
+ * so, so a `$` of `fieldPaths` that follows a name of the key is taken for an index. @internal
+ */
+export function distinctValues(reply: RawDocument, key: string, typeMap: TypeMap | undefined): unknown[] {
+  const fieldPaths = { values: 'object', ...moved(typeMap, key.split('.'), 'values.$', true) } as const;
+  return read(reply, 'values', typeMap, fieldPaths) as unknown[];
+}
+
+/** An `errInfo` as plain data, but for the values that it quotes. @internal */
+export function errInfoOf(info: RawDocument, typeMap: TypeMap): Document | unknown[] {
+  const fields = Object.entries(decode(info.bytes, ONE_LEVEL)).map(([name, value]): [string, unknown] => {
+    if (name === 'failingDocumentId') return [name, idAt(info, name, typeMap)];
+    if (QUOTED.has(name)) return [name, read(info, name, typeMap, { consideredValues: 'object' })];
+    if (!(value instanceof RawDocument)) return [name, value];
+    return [name, name === 'specifiedAs' ? value.toObject() : errInfoOf(value, typeMap)];
+  });
+  return info.isArray ? fields.map(([, value]) => value) : Object.fromEntries(fields);
+}
+
+function read(holder: RawDocument, name: string, typeMap: TypeMap | undefined, fieldPaths: FieldPaths): unknown {
+  return decode<RawDocument>(holder.bytes, { ...rawUnder(typeMap), fieldPaths }).get(name);
+}
+
+/** The `fieldPaths` at and below the path `from`, as they apply to a value that lies at `to`. */
+function moved(typeMap: TypeMap | undefined, from: string[], to: string, skipsIndexes: boolean = false): FieldPaths {
+  const paths: Record<string, FieldPaths[string]> = {};
+  const add = (rest: string[], names: string[], target: FieldPaths[string]): void => {
+    if (names.length === 0) {
+      const path = [to, ...rest].join('.');
+      if (!(path in paths)) paths[path] = target;
+    } else if (rest[0] === names[0] || rest[0] === '$') {
+      const isIndex = skipsIndexes && rest[1] === '$';
+      add(rest.slice(isIndex ? 2 : 1), names.slice(1), target);
+    }
+  };
+  const given = Object.entries(typeMap?.fieldPaths ?? {});
+  // An array's own target is not that of its elements.
+  const isArray = (path: string): boolean => skipsIndexes && given.some(([other]) => other === `${path}.$`);
+  for (const [path, target] of given) if (!isArray(path)) add(path.split('.'), from, target);
+  return paths;
+}

@@ -1,0 +1,228 @@
+// The calls that are one BulkWrite each.
+import {
+  BulkWrite,
+  checkOptionNames,
+  type Document,
+  InvalidArgumentException,
+  type WriteModel,
+  type WriteResult,
+} from '../../index';
+import type { Target } from '../commands';
+import { withDetails, withPartialResult } from '../errors';
+import type { Filter } from '../types/filter';
+import { hintOf, withHint } from '../options/hints';
+import { sortOf } from '../options/keys';
+import { isModelField, withGetters } from '../options/option-getters';
+import type { BulkWriteOptions, DeleteOptions, InsertOneOptions, ReplaceOptions, UpdateOptions } from '../options/crud-options';
+import { insertedIdOf, typeMapOf } from './quoted-values';
+import {
+  type BulkWriteResult,
+  bulkResultOf,
+  type DeleteResult,
+  type InsertManyResult,
+  type InsertOneResult,
+  type UpdateResult,
+} from './results';
+import type { InferIdType, Insertable, Replacement } from '../types/schema';
+import { optionNames } from '../options/scope';
+import type { Pipeline, UpdateFilter } from '../types/update-filter';
+
+/** Which documents an operation applies to, and how they are found. */
+type Matching<T> = { readonly filter: Filter<T> } & Pick<DeleteOptions, 'collation' | 'hint'>;
+/** What `updateOne` and `updateMany` take in a bulk. */
+type Updating<T> = Matching<T> & { readonly update: UpdateFilter<T> | Pipeline } & Pick<
+    UpdateOptions,
+    'upsert' | 'arrayFilters'
+  >;
+
+/** One operation of `bulkWrite`. */
+export type AnyBulkWriteOperation<T = Document> =
+  | { readonly insertOne: { readonly document: Insertable<T> } }
+  | { readonly updateOne: Updating<T> & Pick<UpdateOptions, 'sort'> }
+  | { readonly updateMany: Updating<T> }
+  | {
+      readonly replaceOne: Matching<T> & { readonly replacement: Replacement<T> } & Pick<
+          ReplaceOptions,
+          'upsert' | 'sort'
+        >;
+    }
+  | { readonly deleteOne: Matching<T> }
+  | { readonly deleteMany: Matching<T> };
+
+/** A model that has not been checked yet. */
+type GivenModel = Partial<Record<string, Document>> | undefined;
+
+const INSERT = 'comment maxTimeMS bypassDocumentValidation';
+const DELETE = 'comment maxTimeMS let collation hint';
+const CHANGE = `${DELETE} bypassDocumentValidation upsert`;
+const OPTIONS = {
+  insertOne: optionNames(INSERT),
+  insertMany: optionNames(`${INSERT} ordered let`),
+  bulkWrite: optionNames(`${INSERT} ordered let`),
+  updateOne: optionNames(`${CHANGE} arrayFilters sort`),
+  updateMany: optionNames(`${CHANGE} arrayFilters`),
+  replaceOne: optionNames(`${CHANGE} sort`),
+  deleteOne: optionNames(DELETE),
+  deleteMany: optionNames(DELETE),
+};
+
+/** @internal */
+export async function insertOne<T>(
+  target: Target,
+  document: unknown,
+  options?: InsertOneOptions,
+): Promise<InsertOneResult<T>> {
+  const bulk = bulkFor('insertOne', options);
+  const insertedId = insertedIdOf(
+    document,
+    bulk.insert(document as object),
+    typeMapOf(target, options),
+  ) as InferIdType<T>;
+  try {
+    return { acknowledged: (await send(target, bulk, options)).isAcknowledged(), insertedId };
+  } catch (error) {
+    throw withDetails(error);
+  }
+}
+
+/** @internal */
+export async function insertMany<T>(
+  target: Target,
+  documents: Iterable<unknown>,
+  options?: BulkWriteOptions,
+): Promise<InsertManyResult<T>> {
+  const bulk = bulkFor('insertMany', options);
+  const ids: Record<number, unknown> = {};
+  const typeMap = typeMapOf(target, options);
+  let index = 0;
+  for (const document of checkList('insertMany', documents))
+    ids[index++] = insertedIdOf(document, bulk.insert(document as object), typeMap);
+  const { acknowledged, insertedCount, insertedIds } = await sendMany<T>('insertMany', target, bulk, ids, options);
+  return { acknowledged, insertedCount, insertedIds };
+}
+
+/** @internal */
+export async function bulkWrite<T>(
+  target: Target,
+  models: Iterable<unknown>,
+  options?: BulkWriteOptions,
+): Promise<BulkWriteResult<T>> {
+  const bulk = bulkFor('bulkWrite', options);
+  const ids: Record<number, unknown> = {};
+  const typeMap = typeMapOf(target, options);
+  for (const model of checkList('bulkWrite', models) as Iterable<GivenModel>) {
+    const id = bulk.add(withKeysAsDocuments(model) as WriteModel);
+    if (id !== undefined) ids[bulk.count() - 1] = insertedIdOf(model?.insertOne?.document, id, typeMap);
+  }
+  return await sendMany('bulkWrite', target, bulk, ids, options);
+}
+
+/** @internal */
+export async function update<T>(
+  kind: 'updateOne' | 'updateMany' | 'replaceOne',
+  target: Target,
+  filter: unknown,
+  change: unknown,
+  options?: UpdateOptions,
+): Promise<UpdateResult<T>> {
+  const bulk = bulkFor(kind, options);
+  const { upsert, collation, hint, arrayFilters, sort } = options ?? {};
+  const fields: Document = {
+    filter,
+    [kind === 'replaceOne' ? 'replacement' : 'update']: change,
+    upsert,
+    collation,
+    hint: hintOf(hint),
+  };
+  if (arrayFilters != null) fields.arrayFilters = arrayFilters;
+  if (sort != null) fields.sort = sortOf(sort);
+  bulk.add({ [kind]: fields } as unknown as WriteModel);
+  try {
+    const result = await send(target, bulk, options);
+    const upsertedCount = result.getUpsertedCount() ?? 0;
+    return {
+      acknowledged: result.isAcknowledged(),
+      matchedCount: result.getMatchedCount() ?? 0,
+      modifiedCount: result.getModifiedCount() ?? 0,
+      upsertedCount,
+      upsertedId: upsertedCount === 0 ? null : (result.getUpsertedIds()[0] as InferIdType<T>),
+    };
+  } catch (error) {
+    throw withDetails(error);
+  }
+}
+
+/** @internal */
+export async function remove(
+  kind: 'deleteOne' | 'deleteMany',
+  target: Target,
+  filter: unknown,
+  options?: DeleteOptions,
+): Promise<DeleteResult> {
+  const bulk = bulkFor(kind, options);
+  if (filter === undefined) throw new InvalidArgumentException(`${kind} needs a filter; {} matches every document.`);
+  bulk.delete(filter as object, {
+    limit: kind === 'deleteOne',
+    collation: options?.collation,
+    hint: hintOf(options?.hint),
+  });
+  try {
+    const result = await send(target, bulk, options);
+    return { acknowledged: result.isAcknowledged(), deletedCount: result.getDeletedCount() ?? 0 };
+  } catch (error) {
+    throw withDetails(error);
+  }
+}
+
+function bulkFor(owner: keyof typeof OPTIONS, options: BulkWriteOptions | undefined): BulkWrite {
+  if (options == null) return new BulkWrite();
+  checkOptionNames(owner, options, OPTIONS[owner]);
+  const { ordered, bypassDocumentValidation, comment, maxTimeMS } = options;
+  return new BulkWrite({ ordered, bypassDocumentValidation, comment, maxTimeMS, let: options.let });
+}
+
+function send(
+  { scope, namespace }: Target,
+  bulk: BulkWrite,
+  options: BulkWriteOptions | undefined,
+): Promise<WriteResult> {
+  return scope.manager.executeBulkWrite(namespace, bulk, scope.executeOptions(options, 'write'));
+}
+
+async function sendMany<T>(
+  owner: string,
+  target: Target,
+  bulk: BulkWrite,
+  ids: Record<number, unknown>,
+  options: BulkWriteOptions | undefined,
+): Promise<BulkWriteResult<T>> {
+  if (bulk.count() === 0)
+    throw new InvalidArgumentException(`${owner}: the list is empty, so there is nothing to write.`);
+  try {
+    return bulkResultOf(await send(target, bulk, options), ids);
+  } catch (error) {
+    throw withPartialResult(error, ids);
+  }
+}
+
+/** @internal */
+export function checkList(owner: string, list: Iterable<unknown>): Iterable<unknown> {
+  if (typeof list === 'object' && Symbol.iterator in Object(list)) return list;
+  throw new InvalidArgumentException(`${owner} takes an array, or another iterable.`);
+}
+
+/** The driver takes a sort, or a hint's keys, only as a document. */
+function withKeysAsDocuments(model: GivenModel): unknown {
+  for (const name in model) {
+    const fields = model[name];
+    if (fields == null || (fields.sort == null && !Array.isArray(fields.hint))) continue;
+    return {
+      ...model,
+      [name]: {
+        ...withHint(withGetters(fields, isModelField)),
+        ...(fields.sort != null && { sort: sortOf(fields.sort) }),
+      },
+    };
+  }
+  return model;
+}

@@ -1,0 +1,122 @@
+import { type Cursor, type Document, InvalidArgumentException, Query, type QueryOptions } from '../../index';
+import type { Target } from '../commands';
+import { withHint } from '../options/hints';
+import { type Projection, projectionOf, type Sort, type SortDirection, sortOf } from '../options/keys';
+import type { FindOneOptions, FindOptions } from '../options/crud-options';
+import { ReadCursor } from './read-cursor';
+import { commandOptions } from '../options/scope';
+
+const CURSOR_TYPES = new Map<unknown, QueryOptions>([
+  ['nonTailable', {}],
+  ['tailable', { tailable: true }],
+  ['tailableAwait', { tailable: true, awaitData: true }],
+]);
+const ONE: QueryOptions = { limit: -1 };
+
+/** The cursor of `find`. The order in which its setters are called makes no difference. */
+export class FindCursor<T = Document> extends ReadCursor<T, FindOptions> {
+  readonly #target: Target;
+  #filter: object;
+
+  /** @internal */
+  constructor(target: Target, filter: object, options: FindOptions | undefined) {
+    super(target, options);
+    this.#target = target;
+    this.#filter = filter;
+  }
+
+  /** Replaces the filter. */
+  filter(filter: object): this {
+    this.checkUnopened();
+    this.#filter = filter;
+    return this;
+  }
+
+  /** The order, as in `sort({ age: -1 })`, `sort([['age', 'desc']])` or `sort('age', -1)`. */
+  sort(sort: Sort, direction?: SortDirection): this {
+    return this.set({ sort: direction === undefined ? sort : [[sort, direction]] });
+  }
+
+  /** The fields to return. `U` is the type of what is left. */
+  project<U = Document>(projection: Projection): FindCursor<U> {
+    return this.set({ projection }) as unknown as FindCursor<U>;
+  }
+
+  /** The most documents to return. A negative limit also means one batch. */
+  limit(limit: number): this {
+    return this.set({ limit });
+  }
+
+  /** How many documents to pass over. */
+  skip(skip: number): this {
+    return this.set({ skip });
+  }
+
+  /** The inclusive lower bound in the hinted index. */
+  min(min: object): this {
+    return this.set({ min });
+  }
+
+  /** The exclusive upper bound in the hinted index. */
+  max(max: object): this {
+    return this.set({ max });
+  }
+
+  /** Returns only the index keys. */
+  returnKey(returnKey: boolean): this {
+    return this.set({ returnKey });
+  }
+
+  /** Adds `$recordId` to each document. */
+  showRecordId(showRecordId: boolean): this {
+    return this.set({ showRecordId });
+  }
+
+  /** Gives what `transform` makes of each document. */
+  override map<U>(transform: (document: T) => U): FindCursor<Awaited<U>> {
+    return super.map(transform) as FindCursor<Awaited<U>>;
+  }
+
+  /** An unread cursor with the same filter and options, and no `map`. */
+  clone(): FindCursor<T> {
+    return new FindCursor(this.#target, this.#filter, this.options);
+  }
+
+  /** @internal */
+  protected async start(): Promise<Cursor<unknown>> {
+    const { scope, namespace } = this.#target;
+    const query = new Query(this.#filter, this.options && queryOptionsOf(this.options));
+    return await scope.manager.executeQuery(namespace, query, scope.executeOptions(this.options, 'read'));
+  }
+
+  /** @internal */
+  protected command(): Document {
+    const { limit = 0, batchSize = 0, maxAwaitTimeMS, ...rest } = queryOptionsOf(this.options ?? {});
+    const sizes = { limit: Math.abs(limit) || undefined, batchSize: Math.abs(batchSize) || undefined };
+    return { find: this.#target.collection, filter: this.#filter, ...rest, ...sizes };
+  }
+}
+
+/** @internal */
+export async function findOne<T>(
+  { scope, namespace }: Target,
+  filter: object,
+  options?: FindOneOptions,
+): Promise<T | null> {
+  const query = new Query(filter, options == null ? ONE : { ...queryOptionsOf(options), batchSize: undefined, ...ONE });
+  return await (await scope.manager.executeQuery<T>(namespace, query, scope.executeOptions(options, 'read'))).next();
+}
+
+function queryOptionsOf(options: FindOptions): QueryOptions {
+  const { cursorType, ...query } = withHint(commandOptions(options));
+  if (query.sort !== undefined) query.sort = sortOf(query.sort);
+  if (query.projection !== undefined) query.projection = projectionOf(query.projection);
+  return cursorType === undefined ? query : { ...query, ...flagsOf(cursorType) };
+}
+
+/** The fields of a `find` command that make a cursor of this type. @internal */
+export function flagsOf(cursorType: unknown): QueryOptions {
+  const flags = CURSOR_TYPES.get(cursorType);
+  if (flags !== undefined) return flags;
+  throw new InvalidArgumentException(`The option "cursorType" must be one of ${[...CURSOR_TYPES.keys()].join(', ')}.`);
+}

@@ -1,0 +1,146 @@
+import {
+  checkOptionNames,
+  type Document,
+  type ExecuteOptions,
+  InvalidArgumentException,
+  type Manager,
+  ReadConcern,
+  type ReadConcernLike,
+  ReadPreference,
+  type ReadPreferenceLike,
+  Session,
+  type TimeoutMode,
+  type TypeMap,
+  WriteConcern,
+  type WriteConcernLike,
+} from '../../index';
+import { withGetters } from './option-getters';
+
+/** The options that pass from client to database to collection to call. The nearest one wins, as a whole. */
+export interface InheritedOptions {
+  /** What a read may see. */
+  readonly readConcern?: ReadConcernLike;
+  /** How widely a write must be confirmed. */
+  readonly writeConcern?: WriteConcernLike;
+  /** Which servers may answer a read. */
+  readonly readPreference?: ReadPreferenceLike;
+  /** How documents are decoded. */
+  readonly typeMap?: TypeMap;
+  /** The most milliseconds that a call may take, retries included. 0 is no limit. */
+  readonly timeoutMS?: number;
+}
+
+/** What every call takes. An option that does not apply to a call is ignored by it. */
+export interface OperationOptions extends InheritedOptions {
+  /** The session, and with it any transaction, to run in. */
+  readonly session?: Session;
+  /** Makes the call reject at once, with the signal's reason. */
+  readonly signal?: AbortSignal;
+}
+
+/** What every call that gives a cursor takes. */
+export interface CursorOptions extends OperationOptions {
+  /** What `timeoutMS` covers: by default the cursor's whole life, or on a tailable one each read. */
+  readonly timeoutMode?: TimeoutMode;
+}
+
+/** What a call does, which settles what it inherits. A `'command'` inherits no concern or read preference. @internal */
+export type Access = 'read' | 'write' | 'readWrite' | 'command';
+
+const INHERITED = new Set(['readConcern', 'writeConcern', 'readPreference', 'typeMap', 'timeoutMS']);
+const EXECUTE = [...INHERITED, 'session', 'signal', 'timeoutMode'];
+const NO_OPTIONS = {};
+
+/** What a client, a database or a collection hands down. What it leaves unset, the Manager supplies. @internal */
+export class Scope {
+  readonly manager: Manager;
+  readonly #own: ExecuteOptions;
+
+  /** `own` starts with the Manager's type map, if it has one, since the Manager does not tell it. */
+  constructor(manager: Manager, own: ExecuteOptions = NO_OPTIONS) {
+    this.manager = manager;
+    this.#own = own;
+  }
+
+  get readConcern(): ReadConcern {
+    return this.#own.readConcern ?? this.manager.getReadConcern();
+  }
+
+  get writeConcern(): WriteConcern {
+    return this.#own.writeConcern ?? this.manager.getWriteConcern();
+  }
+
+  get readPreference(): ReadPreference {
+    return this.#own.readPreference ?? this.manager.getReadPreference();
+  }
+
+  get typeMap(): TypeMap | undefined {
+    return this.#own.typeMap;
+  }
+
+  get timeoutMS(): number | undefined {
+    return this.#own.timeoutMS ?? this.manager.getTimeoutMS() ?? undefined;
+  }
+
+  /** A scope below this one. It refuses any option that is not inherited, in the name of `owner`. */
+  with(options: InheritedOptions | null | undefined, owner: string = 'withOptions'): Scope {
+    if (options == null) return this;
+    checkOptionNames(owner, options, INHERITED);
+    return new Scope(this.manager, this.executeOptions(options));
+  }
+
+  /** The options of an `execute…` call: the caller's over this scope's. It passes over any that are not the driver's. */
+  executeOptions(options: CursorOptions | null | undefined, access: Access = 'readWrite'): ExecuteOptions {
+    const own = this.#own;
+    if (options == null && own === NO_OPTIONS) return own;
+    const given: CursorOptions = options == null ? NO_OPTIONS : checkForm(options);
+    const { session, signal, timeoutMode } = given;
+    // A transaction has its own concerns and read preference, and may have its own time limit.
+    const transaction = session instanceof Session ? session.getTransactionOptions() : null;
+    const reads = transaction === null && (access === 'read' || access === 'readWrite');
+    const writes = transaction === null && (access === 'write' || access === 'readWrite');
+    const readConcern = ReadConcern.from(given.readConcern) ?? (reads ? own.readConcern : undefined);
+    return {
+      readConcern: access === 'write' && transaction === null ? undefined : readConcern,
+      writeConcern: WriteConcern.from(given.writeConcern) ?? (writes ? own.writeConcern : undefined),
+      readPreference: ReadPreference.from(given.readPreference) ?? (reads ? own.readPreference : undefined),
+      typeMap: given.typeMap ?? own.typeMap,
+      timeoutMS: given.timeoutMS ?? (transaction?.timeoutMS === undefined ? own.timeoutMS : undefined),
+      timeoutMode,
+      session,
+      signal,
+    };
+  }
+}
+
+/** The names that a call takes: these, given with spaces between them, and those that `executeOptions` reads. @internal */
+export function optionNames(names: string): ReadonlySet<string> {
+  return new Set([...names.split(' ').filter(Boolean), ...EXECUTE]);
+}
+
+/** A copy of the options that `executeOptions` leaves for the command, without those that are unset. @internal */
+export function commandOptions(options: object | null | undefined, isOption?: (name: string) => boolean): Document {
+  const rest: Document = {};
+  if (options == null) return rest;
+  for (const [name, value] of Object.entries(withGetters(checkForm(options), isOption))) {
+    if (value != null && !EXECUTE.includes(name)) rest[name] = value;
+  }
+  return rest;
+}
+
+/** Checked options, in a form that can be spread. @internal */
+export function checkOptions<T>(options: T): T {
+  return options === null ? options : withGetters(checkForm(options) as T & object);
+}
+
+/** Refuses what would pass for empty options: a callback would never run, and a bare session would go unused. */
+function checkForm<T>(options: T): T {
+  if (options instanceof Session)
+    throw new InvalidArgumentException('Pass the session in an object of options, as { session }.');
+  if (typeof options === 'object' && !(Symbol.iterator in Object(options))) return options;
+  throw new InvalidArgumentException(
+    typeof options === 'function'
+      ? 'Callbacks are not supported: await the promise that the call returns.'
+      : 'The options must be a plain object.',
+  );
+}
