@@ -1,7 +1,9 @@
+import { existsSync, readFileSync } from 'node:fs';
 import { dirname, join, relative, resolve, sep } from 'node:path';
 import js from '@eslint/js';
 import { defineConfig, globalIgnores } from 'eslint/config';
 import globals from 'globals';
+import compiler from 'typescript';
 import ts from 'typescript-eslint';
 
 /** The folders of src. Each imports only from itself and those before it. */
@@ -45,6 +47,48 @@ const layerRule = {
   },
 };
 
+/** The file that a relative import names. */
+const fileOf = (importer, source) =>
+  ['.ts', '/index.ts'].map((ending) => resolve(dirname(importer), source) + ending).find(existsSync);
+
+const loadedFiles = new Map();
+
+/** The files that a file loads at run time: all but those behind `import type` and `export type`. */
+function filesLoadedBy(file) {
+  const text = readFileSync(file, 'utf8');
+  if (loadedFiles.get(file)?.text !== text) {
+    const files = compiler
+      .createSourceFile(file, text, compiler.ScriptTarget.Latest)
+      .statements.filter((node) => node.moduleSpecifier && !node.isTypeOnly && !node.importClause?.isTypeOnly)
+      .flatMap(({ moduleSpecifier: { text } }) => (text.startsWith('.') && fileOf(file, text)) || []);
+    loadedFiles.set(file, { text, files });
+  }
+  return loadedFiles.get(file).files;
+}
+
+/** A chain of run-time imports from one file to another, if there is one. */
+function chainOf(from, to, seen = new Set()) {
+  if (from === to) return [to];
+  if (seen.has(from)) return undefined;
+  seen.add(from);
+  for (const next of filesLoadedBy(from)) {
+    const rest = chainOf(next, to, seen);
+    if (rest) return [from, ...rest];
+  }
+  return undefined;
+}
+
+const cycleRule = {
+  create: (context) => ({
+    'ImportDeclaration, ExportNamedDeclaration, ExportAllDeclaration'({ source, importKind, exportKind }) {
+      if (!source?.value.startsWith('.') || (importKind ?? exportKind) === 'type') return;
+      const file = fileOf(context.filename, source.value);
+      const chain = file && chainOf(file, context.filename)?.map((each) => relative(SRC, each));
+      if (chain) context.report({ node: source, message: `This import makes a cycle: ${chain.join(' > ')}.` });
+    },
+  }),
+};
+
 export default defineConfig(
   globalIgnores(['dist', 'coverage', '.cache', 'docs/reference']),
   js.configs.recommended,
@@ -60,9 +104,10 @@ export default defineConfig(
     files: ['src/**/*.ts'],
     extends: [ts.configs.recommendedTypeChecked],
     languageOptions: { parserOptions: { projectService: true, tsconfigRootDir: import.meta.dirname } },
-    plugins: { mongowire: { rules: { layers: layerRule } } },
+    plugins: { mongowire: { rules: { layers: layerRule, 'no-cycle': cycleRule } } },
     rules: {
       'mongowire/layers': 'error',
+      'mongowire/no-cycle': 'error',
       'no-console': 'error',
       'no-restricted-syntax': ['error', { selector: 'ImportExpression', message: 'import() fails under Jest.' }],
       '@typescript-eslint/consistent-type-imports': ['error', { disallowTypeAnnotations: false }],

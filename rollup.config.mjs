@@ -42,8 +42,7 @@ const bundle = (input, name) => ({
   plugins: [typescript, front(name)],
   makeAbsoluteExternalsRelative: false,
   onwarn(warning) {
-    // Classes such as Server and Cursor refer to each other.
-    if (warning.code !== 'CIRCULAR_DEPENDENCY') throw new Error(warning.message);
+    throw new Error(warning.message);
   },
 });
 

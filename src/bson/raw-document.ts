@@ -78,7 +78,7 @@ export class RawDocument extends OwnValue {
   /** One field's value under the type map that the document was read with, or undefined. */
   get<T = unknown>(key: string | number): T | undefined {
     const element = this.#find(String(key));
-    return element && (new Decoder(this.#bytes, this.#plan).field(element, this.#plan.rules) as T);
+    return element && (new Decoder(this.#bytes, this.#plan, RawDocument).field(element, this.#plan.rules) as T);
   }
 
   /** The keys, in stored order. */
@@ -128,7 +128,7 @@ export class RawDocument extends OwnValue {
 
   #decode(plan: DecodePlan): unknown {
     const type = this.#isArray ? BsonType.array : BsonType.document;
-    return new Decoder(this.#bytes, plan).root(0, this.#bytes.length, type);
+    return new Decoder(this.#bytes, plan, RawDocument).root(0, this.#bytes.length, type);
   }
 
   #find(key: string): Elements | undefined {

@@ -1,8 +1,8 @@
 import type { OnReadOpts, Socket } from 'node:net';
 import { encodeElements } from '../bson/encode';
+import { Writer } from '../bson/encoding/writer';
 import { readInt32 } from '../bson/format';
 import { type Document, ObjectId } from '../bson/values';
-import { Writer } from '../bson/encoding/writer';
 import { serverExceptionFrom } from '../errors/classify';
 import {
   ClosedByDriverException,

@@ -10,6 +10,7 @@ import {
   OperationTimeoutException,
   RuntimeException,
 } from '../errors/exceptions';
+import { ownCopy } from '../errors/own-copy';
 import type { Credential } from '../options/credential';
 import type { DriverInfo } from '../options/driver-options';
 import type { Settings } from '../options/settings';
@@ -22,7 +23,6 @@ import type { Deadline } from './deadline';
 import { connectionFailure } from './diagnosis';
 import { handshakeCommand } from './handshake';
 import { ClientMetadata } from './metadata';
-import { ownCopy } from '../errors/own-copy';
 import { openSocket } from './socket';
 import { checkTlsPaths, loadTlsOptions } from './tls-options';
 

@@ -1,13 +1,13 @@
 import type { InspectOptions } from 'node:util';
 import { encodeElements } from '../bson/encode';
-import type { ObjectId } from '../bson/values';
 import { Writer } from '../bson/encoding/writer';
+import type { ObjectId } from '../bson/values';
 import { InvalidArgumentException, LogicException } from '../errors/exceptions';
 import { checkOptionNames } from '../errors/option-names';
 import type { BulkPlan } from '../execution/writes/bulk-operation';
-import { type WriteKind, WriteRun } from '../execution/writes/statement-group';
-import { INSPECT, show } from './inspect';
+import { type WriteKind, StatementGroup } from '../execution/writes/statement-group';
 import { booleanOption, integerOption, writeOption } from './calls/option-values';
+import { INSPECT, show } from './inspect';
 import {
   type DeleteOptions,
   type UpdateForm,
@@ -53,7 +53,7 @@ export class BulkWrite {
   readonly #ordered: boolean = true;
   readonly #fields: Record<WriteKind, Buffer> | undefined;
   readonly #maxTimeMS: number | undefined;
-  readonly #runs: WriteRun[] = [];
+  readonly #groups: StatementGroup[] = [];
   #count = 0;
   #byteLength = 0;
   #firstIndex = 0;
@@ -87,8 +87,8 @@ export class BulkWrite {
   updateAs(form: UpdateForm, filter: object, update: object, options: UpdateOptions): void {
     const writer = Writer.acquire();
     try {
-      const run = this.#append('update', writer, 0, writeUpdate(writer, filter, update, options, form));
-      if (options.upsert) run.hasUpserts = true;
+      const group = this.#append('update', writer, 0, writeUpdate(writer, filter, update, options, form));
+      if (options.upsert) group.hasUpserts = true;
     } finally {
       Writer.release(writer);
     }
@@ -137,7 +137,7 @@ export class BulkWrite {
       throw new InvalidArgumentException('The BulkWrite is empty: add an operation before executing it.');
     this.#isExecuted = true;
     const options = this.#fields ?? DEFAULT_OPTIONS;
-    return { ordered: this.#ordered, options, maxTimeMS: this.#maxTimeMS, runs: this.#runs };
+    return { ordered: this.#ordered, options, maxTimeMS: this.#maxTimeMS, groups: this.#groups };
   }
 
   /** Lets a bulk of which nothing was sent be executed again. @internal */
@@ -147,26 +147,26 @@ export class BulkWrite {
 
   /** @internal */
   [INSPECT](depth: number, options: InspectOptions): string {
-    const runs = this.#runs.map(({ kind, count }) => ({ [kind]: count }));
+    const groups = this.#groups.map(({ kind, count }) => ({ [kind]: count }));
     const fields = {
       ordered: this.#ordered,
       count: this.#count,
       bytes: this.#byteLength,
       executed: this.#isExecuted,
-      runs,
+      runs: groups,
     };
     return show('BulkWrite', fields, depth, options);
   }
 
-  #append(kind: WriteKind, writer: Writer, start: number, isMulti: boolean): WriteRun {
+  #append(kind: WriteKind, writer: Writer, start: number, isMulti: boolean): StatementGroup {
     if (this.#isExecuted) throw new LogicException('This BulkWrite has already been executed; make a new one.');
-    const runs = this.#runs;
-    let run = runs.length === 0 ? undefined : runs[runs.length - 1];
-    if (run?.kind !== kind) run = this.#ordered ? undefined : runs.find((each) => each.kind === kind);
-    if (run === undefined) runs.push((run = new WriteRun(kind)));
-    run.append(writer, start, this.#firstIndex + this.#count++, isMulti);
+    const groups = this.#groups;
+    let group = groups.length === 0 ? undefined : groups[groups.length - 1];
+    if (group?.kind !== kind) group = this.#ordered ? undefined : groups.find((each) => each.kind === kind);
+    if (group === undefined) groups.push((group = new StatementGroup(kind)));
+    group.append(writer, start, this.#firstIndex + this.#count++, isMulti);
     this.#byteLength += writer.offset - start;
-    return run;
+    return group;
   }
 }
 

@@ -5,8 +5,8 @@ import { checkOptionNames } from '../errors/option-names';
 import { type CommandFacts, factsOf } from '../execution/command-facts';
 import type { GetMoreSettings } from '../execution/cursors/server-cursor';
 import { isSensitive } from '../monitoring/redaction';
-import { INSPECT, show } from './inspect';
 import { booleanOption, integerOption } from './calls/option-values';
+import { INSPECT, show } from './inspect';
 
 /** How the cursor of a command is read after its first batch. */
 export interface CommandOptions {

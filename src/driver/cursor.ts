@@ -7,27 +7,27 @@ import { Deadline } from '../connection/deadline';
 import { LogicException } from '../errors/exceptions';
 import { checkOptionNames } from '../errors/option-names';
 import { cursorClosedError } from '../execution/cursors/server-cursor';
-import type { CursorFeed } from './cursors/cursor-reader';
-import { CursorId } from './cursors/cursor-id';
-import { INSPECT, show } from './inspect';
-import { Server } from './server';
 import { checkSignal, checkTimeoutMS, WAIT_OPTIONS, type WaitOptions } from './calls/wait-options';
+import { CursorId } from './cursors/cursor-id';
+import type { CursorReader } from './cursors/cursor-reader';
+import { INSPECT, show } from './inspect';
+import type { Server } from './server';
 
 const DONE = { done: true, value: undefined } as const;
 
 /** The documents that a query or a command gives. They can be read once; concurrent reads get each one once, in order. */
 export class Cursor<T = Document> implements AsyncIterable<T>, AsyncDisposable {
-  readonly #feed: CursorFeed;
+  readonly #reader: CursorReader;
   /** Whether a reader has been told that there is no more. */
   #isFinished = false;
 
-  private constructor(feed: CursorFeed) {
-    this.#feed = feed;
+  private constructor(reader: CursorReader) {
+    this.#reader = reader;
   }
 
   /** @internal */
-  static of<T>(feed: CursorFeed): Cursor<T> {
-    return new Cursor(feed);
+  static of<T>(reader: CursorReader): Cursor<T> {
+    return new Cursor(reader);
   }
 
   /** The next document, or null at the end. On a tailable cursor it waits for one. */
@@ -42,17 +42,17 @@ export class Cursor<T = Document> implements AsyncIterable<T>, AsyncDisposable {
 
   /** All the documents that are left. A failure closes the cursor. */
   async toArray(options?: WaitOptions): Promise<T[]> {
-    const feed = this.#feed;
+    const reader = this.#reader;
     const documents: T[] = [];
     this.#checkUnfinished();
     const deadline = options === undefined ? undefined : this.#deadlineFor(options);
     try {
-      if (deadline !== undefined || !feed.isReady || !feed.isLastBatch || !feed.takeSlice(documents)) {
-        const limit = deadline ?? feed.deadlineFor(undefined);
-        await feed.inTurn(limit, () => feed.drainAll(documents, limit));
+      if (deadline !== undefined || !reader.isReady || !reader.isLastBatch || !reader.takeSlice(documents)) {
+        const limit = deadline ?? reader.deadlineFor(undefined);
+        await reader.inOrder(limit, () => reader.drainAll(documents, limit));
       }
     } catch (error) {
-      void feed.close();
+      void reader.close();
       throw error;
     }
     this.#isFinished = true;
@@ -62,16 +62,17 @@ export class Cursor<T = Document> implements AsyncIterable<T>, AsyncDisposable {
   /** Iterates over the documents. Leaving the loop early closes the cursor. */
   [Symbol.asyncIterator](): AsyncIterableIterator<T> {
     this.#checkUnfinished();
-    const feed = this.#feed;
+    const reader = this.#reader;
     // Not a generator, which would cost three promises a document.
     const iterator: AsyncIterableIterator<T> = {
       next: async (): Promise<IteratorResult<T>> => {
         try {
-          if (feed.isReady && !feed.batch.isEmpty) return { done: false, value: feed.batch.take(feed.plan) as T };
-          const value = await this.#read(feed.deadlineFor(undefined), false);
+          if (reader.isReady && !reader.batch.isEmpty)
+            return { done: false, value: reader.batch.take(reader.plan) as T };
+          const value = await this.#read(reader.deadlineFor(undefined), false);
           return value === null ? DONE : { done: false, value };
         } catch (error) {
-          void feed.close();
+          void reader.close();
           throw error;
         }
       },
@@ -87,13 +88,13 @@ export class Cursor<T = Document> implements AsyncIterable<T>, AsyncDisposable {
   /** Iterates over the server's batches, leaving out empty ones. Leaving the loop early closes the cursor. */
   async *batches(): AsyncGenerator<T[], void, undefined> {
     this.#checkUnfinished();
-    const feed = this.#feed;
+    const reader = this.#reader;
     let hasFailed = false;
     try {
       for (;;) {
         const documents: T[] = [];
-        const deadline = feed.deadlineFor(undefined);
-        await feed.inTurn(deadline, async () => (await feed.fill(deadline)) && feed.drain(documents, deadline));
+        const deadline = reader.deadlineFor(undefined);
+        await reader.inOrder(deadline, async () => (await reader.fill(deadline)) && reader.drain(documents, deadline));
         if (documents.length === 0) break;
         yield documents;
       }
@@ -102,7 +103,7 @@ export class Cursor<T = Document> implements AsyncIterable<T>, AsyncDisposable {
       hasFailed = true;
       throw error;
     } finally {
-      const closing = this.#isFinished ? undefined : feed.close();
+      const closing = this.#isFinished ? undefined : reader.close();
       if (!hasFailed) await closing;
     }
   }
@@ -129,37 +130,37 @@ export class Cursor<T = Document> implements AsyncIterable<T>, AsyncDisposable {
 
   /** How the documents that are still unread are decoded. It replaces the whole of the earlier map. */
   setTypeMap(typeMap: TypeMap): void {
-    this.#feed.plan = compileTypeMap(typeMap);
+    this.#reader.plan = compileTypeMap(typeMap);
   }
 
   /** The server's id for the cursor, which is zero once the server has no more. */
   getId(): CursorId {
-    return CursorId.of(this.#feed.id);
+    return CursorId.of(this.#reader.id);
   }
 
   /** The server that holds the cursor. */
   getServer(): Server {
-    return Server.of(this.#feed.runtime, this.#feed.server);
+    return this.#reader.runtime.serverOf(this.#reader.server);
   }
 
   /** Whether no document is left, here or on the server. */
   isDead(): boolean {
-    return this.#feed.id === 0n && this.#feed.batch.isEmpty;
+    return this.#reader.id === 0n && this.#reader.batch.isEmpty;
   }
 
   /** Whether it stays open at the end and waits for more, as a tailable cursor and a change stream do. */
   isTailable(): boolean {
-    return this.#feed.isTailable;
+    return this.#reader.isTailable;
   }
 
   /** Whether a document can be read without asking the server. */
   hasBufferedDocuments(): boolean {
-    return !this.#feed.batch.isEmpty;
+    return !this.#reader.batch.isEmpty;
   }
 
   /** Where a change stream resumes once the last batch received has been read, or null. */
   getPostBatchResumeToken(): Document | null {
-    const token = this.#feed.resumeToken;
+    const token = this.#reader.resumeToken;
     return token === undefined ? null : decode(token);
   }
 
@@ -168,7 +169,7 @@ export class Cursor<T = Document> implements AsyncIterable<T>, AsyncDisposable {
     checkOptionNames('Cursor.close', options, WAIT_OPTIONS);
     const timeoutMS = checkTimeoutMS('Cursor.close', options?.timeoutMS);
     const wait = Deadline.start(undefined, checkSignal('Cursor.close', options?.signal));
-    await wait.race('closing.', this.#feed.close(timeoutMS === undefined ? undefined : Deadline.start(timeoutMS)));
+    await wait.race('closing.', this.#reader.close(timeoutMS === undefined ? undefined : Deadline.start(timeoutMS)));
   }
 
   /** Closes the cursor, for `await using`. */
@@ -178,7 +179,7 @@ export class Cursor<T = Document> implements AsyncIterable<T>, AsyncDisposable {
 
   /** The id, the server and whether it is dead. The documents are not part of it. */
   toJSON(): Document {
-    return { id: this.getId().toString(), server: this.#feed.server.address, isDead: this.isDead() };
+    return { id: this.getId().toString(), server: this.#reader.server.address, isDead: this.isDead() };
   }
 
   /** @internal */
@@ -187,28 +188,28 @@ export class Cursor<T = Document> implements AsyncIterable<T>, AsyncDisposable {
   }
 
   async #next(options: WaitOptions | undefined, once: boolean): Promise<T | null> {
-    const feed = this.#feed;
-    if (options === undefined && feed.isReady && !feed.batch.isEmpty) return feed.batch.take(feed.plan) as T;
-    if (feed.isClosed && !this.#isFinished) throw cursorClosedError();
+    const reader = this.#reader;
+    if (options === undefined && reader.isReady && !reader.batch.isEmpty) return reader.batch.take(reader.plan) as T;
+    if (reader.isClosed && !this.#isFinished) throw cursorClosedError();
     return await this.#read(this.#deadlineFor(options), once);
   }
 
   #read(deadline: Deadline, once: boolean): Promise<T | null> {
-    const feed = this.#feed;
-    return feed.inTurn(deadline, async () => {
-      if ((await feed.fill(deadline, once)) && !feed.batch.isEmpty) return feed.batch.take(feed.plan) as T;
-      this.#isFinished = feed.isLastBatch;
+    const reader = this.#reader;
+    return reader.inOrder(deadline, async () => {
+      if ((await reader.fill(deadline, once)) && !reader.batch.isEmpty) return reader.batch.take(reader.plan) as T;
+      this.#isFinished = reader.isLastBatch;
       return null;
     });
   }
 
   #deadlineFor(options: WaitOptions | undefined): Deadline {
     checkOptionNames('Cursor', options, WAIT_OPTIONS);
-    return this.#feed.deadlineFor(options);
+    return this.#reader.deadlineFor(options);
   }
 
   #checkUnfinished(): void {
     if (this.#isFinished) throw new LogicException('The cursor has been read to its end, and cannot be read again.');
-    if (this.#feed.isClosed) throw cursorClosedError();
+    if (this.#reader.isClosed) throw cursorClosedError();
   }
 }

@@ -3,7 +3,6 @@ import type { Document } from '../bson/values';
 import { checkOptionNames } from '../errors/option-names';
 import { withCallerStack } from '../execution/failures/caller-stack';
 import { shutDown } from '../execution/shut-down';
-import { Runtime } from '../execution/runtime';
 import type { Subscriber } from '../monitoring/events';
 import { type DriverInfo, resolveDriverOptions } from '../options/driver-options';
 import type { ReadConcern } from '../options/read-concern';
@@ -11,33 +10,32 @@ import { PRIMARY, ReadPreference } from '../options/read-preference';
 import { type DriverOptions, resolveSettings, type UriOptions } from '../options/settings';
 import type { WriteConcern } from '../options/write-concern';
 import { Once } from '../sessions/once';
-import { adoptTypeMap, deadlineOf } from './calls/call-options';
-// Server first: Executes leads back to it through the results, and it must find its base class ready.
-import { Server } from './server';
-import { Executes } from './calls/execute-methods';
-import { INSPECT, show } from './inspect';
+import { ExecuteMethods } from './calls/execute-methods';
+import { ManagerRuntime } from './calls/manager-runtime';
 import { instanceOption } from './calls/option-values';
-import { Session } from './session';
 import type { SessionOptions } from './calls/session-options';
-import { streamBulkWrite, type StreamBulkWriteOptions } from './writes/stream-bulk-write';
-import { WAIT_OPTIONS, type WaitOptions } from './calls/wait-options';
-import type { WriteModel } from './writes/write-models';
+import { deadlineOf, WAIT_OPTIONS, type WaitOptions } from './calls/wait-options';
+import { INSPECT, show } from './inspect';
+import { Server } from './server';
+import { Session } from './session';
 import type { WriteResult } from './write-result';
+import { streamBulkWrite, type StreamBulkWriteOptions } from './writes/stream-bulk-write';
+import type { WriteModel } from './writes/write-models';
 
 /**
  * The way in to a deployment, through `executeBulkWrite`, `executeQuery`, `executeCommand` and their kin. It connects
  * when first used, and its idle connections do not hold the process open.
  */
-export class Manager extends Executes implements AsyncDisposable {
-  readonly #runtime: Runtime;
+export class Manager extends ExecuteMethods implements AsyncDisposable {
+  readonly #runtime: ManagerRuntime;
   readonly #closing = new Once();
 
   /** Checks its arguments, and does no I/O. `uriOptions` overrides the URI; `driverOptions` takes what a string cannot. */
   constructor(uri?: string | null, uriOptions?: UriOptions | null, driverOptions?: DriverOptions | null) {
-    const runtime = new Runtime(resolveSettings(uri ?? undefined, uriOptions ?? undefined, driverOptions ?? undefined));
+    const settings = resolveSettings(uri ?? undefined, uriOptions ?? undefined, driverOptions ?? undefined);
+    const runtime = new ManagerRuntime(settings, Server.of);
     super(runtime, undefined);
     this.#runtime = runtime;
-    adoptTypeMap(runtime);
     for (const warning of runtime.settings.warnings) runtime.hub.warn(warning);
   }
 
@@ -61,7 +59,7 @@ export class Manager extends Executes implements AsyncDisposable {
     deadline.check('selecting a server.');
     const selecting = runtime.topology.select({ readPreference: wanted, operationName: owner }, deadline);
     try {
-      return Server.of(runtime, await selecting);
+      return runtime.serverOf(await selecting);
     } catch (error) {
       throw withCallerStack(error, deadline);
     }
@@ -71,7 +69,7 @@ export class Manager extends Executes implements AsyncDisposable {
   getServers(): Server[] {
     const { topology } = this.#runtime;
     const known = [...topology.description.servers.keys()].flatMap((address) => topology.server(address) ?? []);
-    return known.map((server) => Server.of(this.#runtime, server));
+    return known.map((server) => this.#runtime.serverOf(server));
   }
 
   /** The read concern that reads inherit. */

@@ -1,16 +1,16 @@
 import type { InspectOptions } from 'node:util';
 import { decode } from '../bson/decode';
 import { writeDocument } from '../bson/encoding/encoder';
+import { Writer } from '../bson/encoding/writer';
 import { BsonType } from '../bson/format';
 import { plainOptions } from '../bson/plain-copy';
 import type { Document } from '../bson/values';
-import { Writer } from '../bson/encoding/writer';
 import { InvalidArgumentException } from '../errors/exceptions';
 import { checkOptionNames } from '../errors/option-names';
 import type { GetMoreSettings } from '../execution/cursors/server-cursor';
 import { ReadConcern } from '../options/read-concern';
-import { INSPECT, show } from './inspect';
 import { booleanOption, instanceOption, integerOption, type OptionKind, writeOption } from './calls/option-values';
+import { INSPECT, show } from './inspect';
 
 /** The options of the `find` command, and `maxAwaitTimeMS`. */
 export interface QueryOptions {

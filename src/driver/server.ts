@@ -3,11 +3,11 @@ import { decode } from '../bson/decode';
 import { encode } from '../bson/encode';
 import { makePrintable } from '../bson/printable';
 import type { Document } from '../bson/values';
-import type { Runtime } from '../execution/runtime';
 import { splitAddress } from '../options/address';
 import type { ServerDescription, ServerType } from '../topology/server-description';
 import type { TopologyServer } from '../topology/topology-server';
-import { Executes } from './calls/execute-methods';
+import { ExecuteMethods } from './calls/execute-methods';
+import type { ManagerRuntime } from './calls/manager-runtime';
 import { INSPECT, show } from './inspect';
 
 const TYPE_NUMBERS: Record<ServerType, number> = {
@@ -23,11 +23,8 @@ const TYPE_NUMBERS: Record<ServerType, number> = {
   LoadBalancer: 9,
 };
 
-/** One Server for each, so that callers can compare them. */
-const servers = new WeakMap<TopologyServer, Server>();
-
 /** One server of a deployment, as the driver last saw it. Its `execute…` methods run on it and on no other. */
-export class Server extends Executes {
+export class Server extends ExecuteMethods {
   /** Not checked yet, or the last check failed. */
   static readonly TYPE_UNKNOWN = 0;
   /** A server outside any replica set. */
@@ -51,16 +48,14 @@ export class Server extends Executes {
 
   readonly #server: TopologyServer;
 
-  private constructor(runtime: Runtime, server: TopologyServer) {
+  private constructor(runtime: ManagerRuntime, server: TopologyServer) {
     super(runtime, server.address);
     this.#server = server;
   }
 
   /** @internal */
-  static of(runtime: Runtime, server: TopologyServer): Server {
-    let known = servers.get(server);
-    if (known === undefined) servers.set(server, (known = new Server(runtime, server)));
-    return known;
+  static of(this: void, runtime: ManagerRuntime, server: TopologyServer): Server {
+    return new Server(runtime, server);
   }
 
   get #description(): ServerDescription {

@@ -7,7 +7,6 @@ import { InvalidArgumentException } from '../errors/exceptions';
 import { checkOptionNames, kindOf } from '../errors/option-names';
 import { endSession } from '../execution/sessions/end-session';
 import { abort, commit } from '../execution/sessions/end-transaction';
-import type { Runtime } from '../execution/runtime';
 import { withTransaction } from '../execution/sessions/with-transaction';
 import { ClientSession } from '../sessions/client-session';
 import { later, readClusterTime } from '../sessions/cluster-time';
@@ -17,10 +16,7 @@ import {
   type TransactionSettings,
   type TransactionState,
 } from '../sessions/transaction';
-import { deadlineOf } from './calls/call-options';
-import { INSPECT, show } from './inspect';
-import type { Manager } from './manager';
-import { Server } from './server';
+import type { ManagerRuntime } from './calls/manager-runtime';
 import {
   logicalTimeOf,
   type SessionOptions,
@@ -30,17 +26,20 @@ import {
   type TransactionOptions,
   transactionSettingsOf,
 } from './calls/session-options';
-import { WAIT_OPTIONS, type WaitOptions } from './calls/wait-options';
+import { deadlineOf, WAIT_OPTIONS, type WaitOptions } from './calls/wait-options';
+import { INSPECT, show } from './inspect';
+import type { Manager } from './manager';
+import type { Server } from './server';
 
 const WITH_TRANSACTION_OPTIONS = new Set([...TRANSACTION_OPTIONS, ...WAIT_OPTIONS]);
 
 /** Ends a session that was dropped without being ended. */
-const abandoned = new FinalizationRegistry<[Runtime, ClientSession, number | undefined]>(
+const abandoned = new FinalizationRegistry<[ManagerRuntime, ClientSession, number | undefined]>(
   (held) => void endSession(...held),
 );
 
 /** Outside the class, so that the callback cannot keep a Session from being collected. */
-function newState(runtime: Runtime, { consistency, snapshotTime, timeoutMS }: SessionSettings): ClientSession {
+function newState(runtime: ManagerRuntime, { consistency, snapshotTime, timeoutMS }: SessionSettings): ClientSession {
   const onLeave = (transaction: Transaction): void => void abort(runtime, state, transaction, timeoutMS);
   const state: ClientSession = new ClientSession(runtime.sessionPool, consistency, onLeave);
   state.snapshotTime = snapshotTime;
@@ -61,11 +60,11 @@ export class Session implements AsyncDisposable {
   static readonly TRANSACTION_ABORTED = 'aborted';
 
   readonly #manager: Manager;
-  readonly #runtime: Runtime;
+  readonly #runtime: ManagerRuntime;
   readonly #settings: SessionSettings;
   readonly #state: ClientSession;
 
-  private constructor(manager: Manager, runtime: Runtime, options: SessionOptions) {
+  private constructor(manager: Manager, runtime: ManagerRuntime, options: SessionOptions) {
     const { readConcern, writeConcern, readPreference, options: uriOptions } = runtime.settings;
     const inherited = { readConcern, writeConcern, readPreference, maxCommitTimeMS: undefined };
     this.#manager = manager;
@@ -77,12 +76,12 @@ export class Session implements AsyncDisposable {
   }
 
   /** @internal */
-  static start(manager: Manager, runtime: Runtime, options: SessionOptions): Session {
+  static start(manager: Manager, runtime: ManagerRuntime, options: SessionOptions): Session {
     return new Session(manager, runtime, options);
   }
 
   /** @internal */
-  stateFor(runtime: Runtime): ClientSession {
+  stateFor(runtime: ManagerRuntime): ClientSession {
     if (runtime !== this.#runtime) throw new InvalidArgumentException('The session was started by another Manager.');
     return this.#state;
   }
@@ -217,7 +216,7 @@ export class Session implements AsyncDisposable {
   /** The mongos or load balancer that its transaction is pinned to, or null. */
   getServer(): Server | null {
     const pin = this.#state.transaction?.pin;
-    return pin === undefined ? null : Server.of(this.#runtime, pin.server);
+    return pin === undefined ? null : this.#runtime.serverOf(pin.server);
   }
 
   /** The Manager that started it. */

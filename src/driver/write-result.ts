@@ -1,80 +1,80 @@
 import type { InspectOptions } from 'node:util';
 import type { Document } from '../bson/values';
 import { LogicException } from '../errors/exceptions';
-import type { Runtime } from '../execution/runtime';
-import type { WriteTally } from '../execution/writes/write-outcome';
+import type { WriteOutcome } from '../execution/writes/write-outcome';
+import type { ManagerRuntime } from './calls/manager-runtime';
 import { INSPECT, show, withoutBigInts } from './inspect';
-import { Server } from './server';
+import type { Server } from './server';
 import { WriteConcernError, WriteError } from './writes/write-errors';
 
 /** What a bulk did. The counts are null when the write was unacknowledged. Indexes are those of the caller's operations. */
 export class WriteResult {
-  readonly #runtime: Runtime;
-  readonly #tally: WriteTally;
+  readonly #runtime: ManagerRuntime;
+  readonly #outcome: WriteOutcome;
 
-  private constructor(runtime: Runtime, tally: WriteTally) {
+  private constructor(runtime: ManagerRuntime, outcome: WriteOutcome) {
     this.#runtime = runtime;
-    this.#tally = tally;
+    this.#outcome = outcome;
   }
 
   /** @internal */
-  static of(runtime: Runtime, tally: WriteTally): WriteResult {
-    return new WriteResult(runtime, tally);
+  static of(runtime: ManagerRuntime, outcome: WriteOutcome): WriteResult {
+    return new WriteResult(runtime, outcome);
   }
 
   /** False under `w: 0`, where nothing is known of the outcome. */
   isAcknowledged(): boolean {
-    return this.#tally.isAcknowledged;
+    return this.#outcome.isAcknowledged;
   }
 
   /** How many documents were inserted, upserts apart. */
   getInsertedCount(): number | null {
-    return this.#known(this.#tally.inserted);
+    return this.#known(this.#outcome.inserted);
   }
 
   /** How many documents the updates selected. */
   getMatchedCount(): number | null {
-    return this.#known(this.#tally.matched);
+    return this.#known(this.#outcome.matched);
   }
 
   /** How many of the selected documents changed. */
   getModifiedCount(): number | null {
-    return this.#known(this.#tally.modified);
+    return this.#known(this.#outcome.modified);
   }
 
   /** How many documents were deleted. */
   getDeletedCount(): number | null {
-    return this.#known(this.#tally.deleted);
+    return this.#known(this.#outcome.deleted);
   }
 
   /** How many documents upserts inserted. */
   getUpsertedCount(): number | null {
-    return this.#known(this.#tally.upserts.length);
+    return this.#known(this.#outcome.upserts.length);
   }
 
   /** The `_id` of each upserted document, keyed by its operation's index. */
   getUpsertedIds(): Record<number, unknown> {
-    return Object.fromEntries(this.#tally.upserts.map(({ index, mapped }) => [index, mapped._id]));
+    return Object.fromEntries(this.#outcome.upserts.map(({ index, mapped }) => [index, mapped._id]));
   }
 
   /** The operations that the server refused, by rising index. */
   getWriteErrors(): WriteError[] {
-    return this.#tally.writeErrors
+    return this.#outcome.writeErrors
       .map(({ index, fields, mapped }) => WriteError.from(index, mapped, fields))
       .sort((a, b) => a.index - b.index);
   }
 
   /** The first write concern error, or null. */
   getWriteConcernError(): WriteConcernError | null {
-    const { writeConcernError } = this.#tally;
+    const { writeConcernError } = this.#outcome;
     return writeConcernError === undefined ? null : WriteConcernError.from(writeConcernError);
   }
 
   /** The server that the last command went to. */
   getServer(): Server {
-    const { server } = this.#tally;
+    const { server } = this.#outcome;
     if (server === undefined) throw new LogicException('There were no operations, so no server was used.');
-    return Server.of(this.#runtime, server);
+    return this.#runtime.serverOf(server);
   }
 
   /** The counts, ids and errors. */
@@ -87,7 +87,7 @@ export class WriteResult {
       deletedCount: this.getDeletedCount(),
       upsertedCount: this.getUpsertedCount(),
       upsertedIds: withoutBigInts(
-        Object.fromEntries(this.#tally.upserts.map(({ index, fields }) => [index, fields._id])),
+        Object.fromEntries(this.#outcome.upserts.map(({ index, fields }) => [index, fields._id])),
       ),
       writeErrors: this.getWriteErrors(),
       writeConcernError: this.getWriteConcernError(),
@@ -100,6 +100,6 @@ export class WriteResult {
   }
 
   #known(count: number): number | null {
-    return this.#tally.isAcknowledged ? count : null;
+    return this.#outcome.isAcknowledged ? count : null;
   }
 }

@@ -1,9 +1,9 @@
 import { encodeElements } from '../bson/encode';
 import { writeField } from '../bson/encoding/encoder';
+import { Writer } from '../bson/encoding/writer';
 import { Fault } from '../bson/fault';
 import { BsonType, readInt32 } from '../bson/format';
 import { type Document, Timestamp } from '../bson/values';
-import { Writer } from '../bson/encoding/writer';
 import { COMMAND_OVERHEAD } from '../connection/limits';
 import { InvalidArgumentException, RuntimeException } from '../errors/exceptions';
 import type { ReadConcern } from '../options/read-concern';
@@ -13,8 +13,8 @@ import { readPreferenceToSend } from '../topology/read-preference-field';
 import { effectiveReadPreference } from '../topology/selection';
 import type { ServerDescription } from '../topology/server-description';
 import { beginMessage, BODY_START, endMessage, type Message, MessageFlag } from '../wire/message';
-import type { Link } from './operation-context';
 import type { Operation } from './operation';
+import type { OperationContext } from './operation-context';
 
 const SNAPSHOT_WIRE_VERSION = 13;
 const LARGEST_MAX_TIME_MS = 2 ** 31 - 1;
@@ -41,27 +41,27 @@ export interface Identity {
 }
 
 /** The message for one attempt: the operation's own fields, then those that the call, the session and the server add. */
-export function assemble(operation: Operation<unknown>, link: Link, identity: Identity): Message {
-  const { call, connection, runtime } = link;
+export function assemble(operation: Operation<unknown>, context: OperationContext, identity: Identity): Message {
+  const { call, connection, runtime } = context;
   const isAcknowledged = call.writeConcern?.isAcknowledged() ?? true;
-  checkSupport(link);
+  checkSupport(context);
   const writer = Writer.acquire();
   try {
     beginMessage(writer);
-    const sequence = operation.write(writer, link);
+    const sequence = operation.write(writer, context);
     writer.header(BsonType.string, '$db');
     writer.string(operation.database);
-    if (isAcknowledged && operation.omitsSession !== true) writeSession(writer, operation, link, identity);
-    writeReadConcern(writer, operation, link, identity);
+    if (isAcknowledged && operation.omitsSession !== true) writeSession(writer, operation, context, identity);
+    writeReadConcern(writer, operation, context, identity);
     if (call.writeConcern !== undefined) writeWriteConcern(writer, call.writeConcern, call.deadline.timeoutMS);
-    writeReadPreference(writer, operation, link);
+    writeReadPreference(writer, operation, context);
     if (runtime.serverApi !== undefined) writer.bytes(runtime.serverApi);
     const clusterTime = later(runtime.clusterTime, call.session?.clusterTime);
     if (clusterTime !== undefined) {
       writer.header(BsonType.document, '$clusterTime');
       writer.bytes(clusterTime.document);
     }
-    if (call.deadline.timeoutMS) writeMaxTime(writer, operation, link);
+    if (call.deadline.timeoutMS) writeMaxTime(writer, operation, context);
     const size = writer.offset + 1 - BODY_START;
     const { maxBsonObjectSize, maxMessageSizeBytes } = connection.limits;
     if (size > maxBsonObjectSize + COMMAND_OVERHEAD) throw tooLarge('command', size, maxBsonObjectSize);
@@ -81,7 +81,7 @@ function tooLarge(what: string, size: number, limit: number): InvalidArgumentExc
 }
 
 /** The time that a server can be given: what is left, less the way there and back. */
-export function serverTimeMS({ call, description }: Link): number {
+export function serverTimeMS({ call, description }: OperationContext): number {
   return Math.min(Math.floor(call.deadline.remaining() - description.minRoundTripTime), LARGEST_MAX_TIME_MS);
 }
 
@@ -100,7 +100,7 @@ export function writeWriteConcern(writer: Writer, concern: WriteConcern, timeout
   }
 }
 
-function checkSupport({ call, server, description, connection }: Link): void {
+function checkSupport({ call, server, description, connection }: OperationContext): void {
   if (call.session === undefined) return;
   if (!connection.supportsSessions)
     throw new RuntimeException(`The server at ${server.address} does not support sessions.`);
@@ -115,31 +115,36 @@ function checkSupport({ call, server, description, connection }: Link): void {
   }
 }
 
-/** Whether a write that fails on this link's server may be sent again under the same transaction number. */
-export function isRetryableWrite({ kind, retryable }: Operation<unknown>, link: Link): boolean {
-  const { transaction, writeConcern } = link.call;
-  if (kind !== 'write' || !retryable || transaction !== undefined || !link.runtime.settings.options.retryWrites)
+/** Whether a write that fails on this context's server may be sent again under the same transaction number. */
+export function isRetryableWrite({ kind, retryable }: Operation<unknown>, context: OperationContext): boolean {
+  const { transaction, writeConcern } = context.call;
+  if (kind !== 'write' || !retryable || transaction !== undefined || !context.runtime.settings.options.retryWrites)
     return false;
-  return writeConcern?.isAcknowledged() !== false && link.hasServer && takesRetryableWrites(link.description);
+  return writeConcern?.isAcknowledged() !== false && context.hasServer && takesRetryableWrites(context.description);
 }
 
 function takesRetryableWrites({ type, logicalSessionTimeoutMinutes }: ServerDescription): boolean {
   return type === 'LoadBalancer' || (type !== 'Standalone' && logicalSessionTimeoutMinutes !== undefined);
 }
 
-function writeSession(writer: Writer, operation: Operation<unknown>, link: Link, identity: Identity): void {
-  const session = link.useSession();
-  const { transaction } = link.call;
+function writeSession(
+  writer: Writer,
+  operation: Operation<unknown>,
+  context: OperationContext,
+  identity: Identity,
+): void {
+  const session = context.useSession();
+  const { transaction } = context.call;
   const isRetry = identity.txnNumber !== undefined && transaction === undefined;
-  if (isRetry && (session === undefined || !takesRetryableWrites(link.description)))
-    throw new RuntimeException(`The server at ${link.server.address} does not support retryable writes.`);
+  if (isRetry && (session === undefined || !takesRetryableWrites(context.description)))
+    throw new RuntimeException(`The server at ${context.server.address} does not support retryable writes.`);
   if (session === undefined) return;
   writer.bytes(session.element);
   if (transaction !== undefined) {
     identity.txnNumber = transaction.number;
     if ((identity.startsTransaction ??= transaction.sent === 'nothing')) writer.bytes(START_TRANSACTION);
     writer.bytes(NO_AUTOCOMMIT);
-  } else if (isRetryableWrite(operation, link)) {
+  } else if (isRetryableWrite(operation, context)) {
     identity.txnNumber ??= ++session.txnNumber;
   }
   if (identity.txnNumber === undefined) return;
@@ -147,7 +152,12 @@ function writeSession(writer: Writer, operation: Operation<unknown>, link: Link,
   writer.safeInt64(identity.txnNumber);
 }
 
-function writeReadConcern(writer: Writer, operation: Operation<unknown>, { call }: Link, identity: Identity): void {
+function writeReadConcern(
+  writer: Writer,
+  operation: Operation<unknown>,
+  { call }: OperationContext,
+  identity: Identity,
+): void {
   const { session, transaction } = call;
   const { kind, commandName } = operation;
   if (operation.omitsReadConcern === true) return;
@@ -167,12 +177,12 @@ function writeReadConcern(writer: Writer, operation: Operation<unknown>, { call 
 function writeReadPreference(
   writer: Writer,
   { commandName, secondaryWriteWireVersion }: Operation<unknown>,
-  link: Link,
+  context: OperationContext,
 ): void {
-  const { readPreference: asked, address } = link.call;
+  const { readPreference: asked, address } = context.call;
   if (asked === undefined) return;
-  const topology = link.runtime.topology.description;
-  const serverType = link.description.type;
+  const topology = context.runtime.topology.description;
+  const serverType = context.description.type;
   const used = effectiveReadPreference(topology, {
     readPreference: asked,
     operationName: commandName,
@@ -182,13 +192,17 @@ function writeReadPreference(
   if (sent !== undefined) writeOption(writer, '$readPreference', sent);
 }
 
-function writeMaxTime(writer: Writer, { commandName, omitsMaxTime }: Operation<unknown>, link: Link): void {
-  const ms = serverTimeMS(link);
+function writeMaxTime(
+  writer: Writer,
+  { commandName, omitsMaxTime }: Operation<unknown>,
+  context: OperationContext,
+): void {
+  const ms = serverTimeMS(context);
   if (ms < 1)
-    throw link.call.deadline.timeout(
+    throw context.call.deadline.timeout(
       `about to send ${JSON.stringify(commandName)}: too little was left for a round trip.`,
     );
-  if (omitsMaxTime === true || link.connection.hello.iscryptd === true) return;
+  if (omitsMaxTime === true || context.connection.hello.iscryptd === true) return;
   writer.header(BsonType.int32, 'maxTimeMS');
   writer.int32(ms);
 }

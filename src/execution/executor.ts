@@ -14,9 +14,6 @@ import type { Reply } from '../wire/reply';
 import { assemble, type Identity } from './assemble';
 import { throwToCaller } from './failures/caller-stack';
 import { attemptOf, blameFirstError, explained, finalError, noteFirstError } from './failures/failure-report';
-import { Link } from './operation-context';
-import { type Call, MORE, type Operation } from './operation';
-import { pause } from './pause';
 import {
   adviceFor,
   backoffMS,
@@ -27,6 +24,9 @@ import {
   unpins,
   withFailure,
 } from './failures/retry-policy';
+import { type Call, MORE, type Operation } from './operation';
+import { OperationContext } from './operation-context';
+import { pause } from './pause';
 import { route } from './route';
 import { closedError, type Runtime } from './runtime';
 import type { OperationTrace } from './tracing/tracing';
@@ -41,20 +41,17 @@ const FIRST_STATEMENT_DRAIN_MS = 10_000;
  * With a warm connection that is one promise and one write, and no timer unless the call has a deadline.
  */
 export function execute<T>(runtime: Runtime, operation: Operation<T>, call: Call): Promise<T> {
-  if (runtime.tracing === undefined) return run(runtime, operation, call, undefined);
-  return runtime.tracing.trace(operation, call, (trace) => run(runtime, operation, call, trace));
-}
-
-function run<T>(runtime: Runtime, operation: Operation<T>, call: Call, trace: OperationTrace | undefined): Promise<T> {
-  return new Promise((resolve) => new Execution(runtime, operation, call, trace, resolve).start());
+  const start = (trace?: OperationTrace): Promise<T> =>
+    new Promise((resolve) => new Execution(runtime, operation, call, trace, resolve).start());
+  return runtime.tracing === undefined ? start() : runtime.tracing.trace(operation, call, start);
 }
 
 /** One run of an operation. Every step ends by starting the next one or by settling, and none throws. */
 class Execution<T> implements ReplyHandler {
   readonly #operation: Operation<T>;
-  readonly #link: Link;
+  readonly #context: OperationContext;
   readonly #trace: OperationTrace | undefined;
-  readonly #context: AsyncContext;
+  readonly #asyncContext: AsyncContext;
   /** Undefined once the caller has its answer. A command that is still out then is being drained. */
   #resolve: ((result: T | Promise<never>) => void) | undefined;
   /** The session's queue, while this holds it. */
@@ -76,14 +73,14 @@ class Execution<T> implements ReplyHandler {
     resolve: (result: T | Promise<never>) => void,
   ) {
     this.#operation = operation;
-    this.#link = new Link(runtime, call);
+    this.#context = new OperationContext(runtime, call);
     this.#trace = trace;
-    this.#context = AsyncContext.capture(runtime.callsUserCode);
+    this.#asyncContext = AsyncContext.capture(runtime.callsUserCode);
     this.#resolve = resolve;
   }
 
   start(): void {
-    const { session, deadline, queue = session?.queue } = this.#link.call;
+    const { session, deadline, queue = session?.queue } = this.#context.call;
     if (queue === undefined) return this.#attempt();
     if (deadline.canEnd && queue.isBusy)
       this.#stopWaiting = deadline.watch(WAITING_IN_QUEUE, (reason) => this.#reject(reason));
@@ -91,7 +88,7 @@ class Execution<T> implements ReplyHandler {
       this.#endWait();
       this.#queue = queue;
       if (this.#resolve === undefined) this.#end();
-      else this.#context.run(() => this.#attempt());
+      else this.#asyncContext.run(() => this.#attempt());
     });
   }
 
@@ -99,7 +96,7 @@ class Execution<T> implements ReplyHandler {
     this.#wasSent = this.#reauthenticated = false;
     try {
       this.#checkWanted();
-      const waiting = route(this.#operation, this.#link, this.#deprioritized);
+      const waiting = route(this.#operation, this.#context, this.#deprioritized);
       if (waiting === undefined) this.#send();
       else this.#after(waiting, () => this.#send());
     } catch (error) {
@@ -117,7 +114,7 @@ class Execution<T> implements ReplyHandler {
   }
 
   #checkWanted(): void {
-    const { runtime, call } = this.#link;
+    const { runtime, call } = this.#context;
     const { kind } = this.#operation;
     if (runtime.isClosed && kind !== 'cleanup' && kind !== 'abort') throw closedError();
     if (call.session?.isReleased) throw new LogicException('The session has ended.');
@@ -130,21 +127,21 @@ class Execution<T> implements ReplyHandler {
   }
 
   #send(): void {
-    const link = this.#link;
-    const { call, connection, runtime } = link;
+    const context = this.#context;
+    const { call, connection, runtime } = context;
     const { deadline, transaction } = call;
-    const message = assemble(this.#operation, link, this.#identity);
+    const message = assemble(this.#operation, context, this.#identity);
     if (transaction !== undefined) {
       transaction.noteSent();
-      link.pinTransaction();
+      context.pinTransaction();
     }
     this.#wasSent = true;
     if (runtime.hub.wantsCommands) this.#publishStart(message);
-    this.#trace?.commandStarted(message, link, this.#identity.txnNumber);
+    this.#trace?.commandStarted(message, context, this.#identity.txnNumber);
     if (deadline.canEnd) {
       const activity = (): string =>
         `waiting for ${connection.address} to answer ${JSON.stringify(message.commandName)}.`;
-      this.#stopWaiting = deadline.watch(activity, (reason) => this.#context.run(() => this.#abandon(reason)));
+      this.#stopWaiting = deadline.watch(activity, (reason) => this.#asyncContext.run(() => this.#abandon(reason)));
     }
     connection.send(
       message,
@@ -154,19 +151,19 @@ class Execution<T> implements ReplyHandler {
   }
 
   onReply(reply: Reply): void {
-    this.#context.run(() => this.#onReply(reply));
+    this.#asyncContext.run(() => this.#onReply(reply));
   }
 
   onError(error: unknown): void {
-    this.#context.run(() => this.#onError(error));
+    this.#asyncContext.run(() => this.#onError(error));
   }
 
   #onReply(reply: Reply): void {
-    const link = this.#link;
-    const { transaction } = link.call;
+    const context = this.#context;
+    const { transaction } = context.call;
     this.#endWait();
     try {
-      link.gossip(reply);
+      context.gossip(reply);
       if (transaction !== undefined && (!reply.ok || reply.hasWriteErrors)) noteFirstError(transaction, reply);
       if (this.#resolve === undefined) return this.#discard(reply);
       if (!reply.ok) {
@@ -184,16 +181,16 @@ class Execution<T> implements ReplyHandler {
   }
 
   #onError(error: unknown): void {
-    const link = this.#link;
+    const context = this.#context;
     this.#endWait();
-    if (link.serverSession !== undefined) link.serverSession.dirty = true;
+    if (context.serverSession !== undefined) context.serverSession.dirty = true;
     this.#publishFailure(error);
-    link.server.handleError(error, link.connection);
+    context.server.handleError(error, context.connection);
     this.#fail(error);
   }
 
   #onRefusal(error: DriverException): void {
-    const { server, connection, call } = this.#link;
+    const { server, connection, call } = this.#context;
     this.#publishFailure(error);
     if (error.code === ErrorCode.ReauthenticationRequired && connection.reauthenticate && !this.#reauthenticated) {
       this.#reauthenticated = true;
@@ -205,7 +202,7 @@ class Execution<T> implements ReplyHandler {
   }
 
   #onWriteConcernError(reply: Reply): void {
-    const { server, connection } = this.#link;
+    const { server, connection } = this.#context;
     const document = reply.document();
     const error = serverExceptionFrom(document, Object(document.writeConcernError) as Document);
     server.handleError(error, connection);
@@ -214,50 +211,51 @@ class Execution<T> implements ReplyHandler {
   }
 
   #read(reply: Reply): void {
-    const link = this.#link;
+    const context = this.#context;
     let result: T | typeof MORE;
     try {
-      result = this.#operation.read(reply, link);
+      result = this.#operation.read(reply, context);
     } catch (error) {
       // The server has run the command, so whatever its reply leads to is final.
-      link.failures = { ...link.failures, anySent: true, anyMayHaveRun: true };
+      context.failures = { ...context.failures, anySent: true, anyMayHaveRun: true };
       return this.#reject(error);
     }
     if (result !== MORE) return this.#settle(result);
-    link.failures = NO_FAILURES;
+    context.failures = NO_FAILURES;
     this.#identity = { txnNumber: undefined, startsTransaction: undefined };
     this.#deprioritized = undefined;
     this.#wasSent = false;
     // Nothing acknowledges these commands, so only one connection keeps them in order.
-    if (link.call.writeConcern?.isAcknowledged() === false) return this.#after(Promise.resolve(), () => this.#send());
-    link.releaseServer();
+    if (context.call.writeConcern?.isAcknowledged() === false)
+      return this.#after(Promise.resolve(), () => this.#send());
+    context.releaseServer();
     this.#attempt();
   }
 
   /** Ends a failed attempt with a retry or a rejection. `reply` is that of a write concern error. */
   #fail(error: unknown, reply?: Reply): void {
-    const link = this.#link;
-    const { call, runtime } = link;
+    const context = this.#context;
+    const { call, runtime } = context;
     const { options } = runtime.settings;
     this.#publishFailure(error);
     if (!(error instanceof DriverException) || call.deadline.isAbortedBy(error) || this.#resolve === undefined)
       return this.#reject(error);
-    const attempt = attemptOf(this.#operation, link, this.#identity, this.#wasSent);
-    for (const label of labelsFor(attempt, error, link.failures)) error.addErrorLabel(label);
+    const attempt = attemptOf(this.#operation, context, this.#identity, this.#wasSent);
+    for (const label of labelsFor(attempt, error, context.failures)) error.addErrorLabel(label);
     error.message += adviceFor(attempt, error);
     if (error.code === ErrorCode.NoSuchTransaction && call.transaction?.firstError !== undefined)
       error.message += blameFirstError(call.transaction.firstError);
-    const earlier = link.failures.error;
-    const failures = (link.failures = withFailure(link.failures, attempt, error, reply));
+    const earlier = context.failures.error;
+    const failures = (context.failures = withFailure(context.failures, attempt, error, reply));
     const retries = !runtime.isClosed && mayRetry(attempt, error, failures, options);
     const endsWithReply = !retries && failures.reply !== undefined && !(error instanceof OperationTimeoutException);
     if (endsWithReply && this.#operation.readsWriteConcernError) return this.#read(failures.reply);
-    if (retries && link.hasServer && deprioritizes(error, link.description.type === 'Mongos', options)) {
-      (this.#deprioritized ??= []).push(link.server.address);
+    if (retries && context.hasServer && deprioritizes(error, context.description.type === 'Mongos', options)) {
+      (this.#deprioritized ??= []).push(context.server.address);
     }
-    link.releaseServer();
+    context.releaseServer();
     if (unpins(attempt.kind, error, retries)) call.transaction?.unpin();
-    if (!retries) return this.#reject(finalError(this.#operation, link, error, earlier));
+    if (!retries) return this.#reject(finalError(this.#operation, context, error, earlier));
     const delay = backoffMS(error, failures.count, Math.random());
     if (delay >= call.deadline.remaining())
       return this.#reject(call.deadline.timeoutAfter('retrying', failures.error ?? error));
@@ -272,8 +270,8 @@ class Execution<T> implements ReplyHandler {
    * to this connection.
    */
   #abandon(reason: unknown): void {
-    const link = this.#link;
-    const { call, connection } = link;
+    const context = this.#context;
+    const { call, connection } = context;
     const { transaction } = call;
     const { kind } = this.#operation;
     const opensTransaction = transaction !== undefined && this.#identity.startsTransaction === true;
@@ -285,27 +283,27 @@ class Execution<T> implements ReplyHandler {
         : isAbort || transaction.pin?.connection !== undefined;
     if (transaction !== undefined && !holdsSession) {
       transaction.lateStart = new Promise((resolve) => (this.#onLateReply = resolve));
-      (link.serverSession as ServerSession).dirty = true;
+      (context.serverSession as ServerSession).dirty = true;
     }
     const drainMS = opensTransaction ? FIRST_STATEMENT_DRAIN_MS : DRAIN_MS;
     // Calls that wait in the session's queue hold nothing that keeps the process alive.
     connection.background = !holdsSession;
     this.#stopWaiting = startTimer(drainMS, () => connection.destroy(), 'background');
-    link.failures = { ...link.failures, anySent: true, anyMayHaveRun: true };
+    context.failures = { ...context.failures, anySent: true, anyMayHaveRun: true };
     this.#answer(this.#rejection(reason));
     this.#publishFailure(reason);
     if (!holdsSession) this.#releaseQueue();
   }
 
   #discard(reply: Reply): void {
-    this.#link.connection.background = false;
-    if (reply.ok) this.#operation.discard?.(reply, this.#link);
+    this.#context.connection.background = false;
+    if (reply.ok) this.#operation.discard?.(reply, this.#context);
     this.#onLateReply?.();
     this.#end();
   }
 
   #rejection(error: unknown): Promise<never> {
-    return throwToCaller(explained(this.#operation, this.#link, error), this.#link.call.deadline);
+    return throwToCaller(explained(this.#operation, this.#context, error), this.#context.call.deadline);
   }
 
   #reject(error: unknown): void {
@@ -325,7 +323,7 @@ class Execution<T> implements ReplyHandler {
 
   /** Gives back all that the operation holds. */
   #end(): void {
-    this.#link.release();
+    this.#context.release();
     this.#releaseQueue();
   }
 
@@ -341,7 +339,7 @@ class Execution<T> implements ReplyHandler {
   }
 
   #publishStart(message: Message): void {
-    const { runtime, connection, operationId } = this.#link;
+    const { runtime, connection, operationId } = this.#context;
     const { commandName, requestId } = message;
     const { address, id: connectionId, serverConnectionId, serviceId } = connection;
     const where = { databaseName: this.#operation.database, address, connectionId, serverConnectionId, serviceId };

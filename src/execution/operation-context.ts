@@ -7,14 +7,14 @@ import type { Pin } from '../sessions/transaction';
 import type { ServerDescription } from '../topology/server-description';
 import type { TopologyServer } from '../topology/topology-server';
 import type { Reply } from '../wire/reply';
-import type { Call } from './operation';
 import { type Failures, NO_FAILURES } from './failures/retry-policy';
+import type { Call } from './operation';
 import type { Runtime } from './runtime';
 
 let lastOperationId = 0;
 
 /** What one operation holds while it runs: a server and a connection for each attempt, and a session throughout. */
-export class Link {
+export class OperationContext {
   readonly runtime: Runtime;
   readonly call: Call;
   /** Ties together the events and log messages of the operation's commands. */

@@ -10,8 +10,8 @@ import type { Pin, Transaction } from '../sessions/transaction';
 import type { TransactionAttempt } from '../sessions/transaction-attempt';
 import type { DocumentSequence } from '../wire/message';
 import type { Reply } from '../wire/reply';
-import type { Link } from './operation-context';
 import type { Failures } from './failures/retry-policy';
+import type { OperationContext } from './operation-context';
 
 /** Which rules of the specifications apply. `command` is the generic runCommand; `cleanup` also runs during close(). */
 export type OperationKind = 'read' | 'write' | 'command' | 'getMore' | 'commit' | 'abort' | 'cleanup';
@@ -69,11 +69,11 @@ export interface Operation<T> {
   /** Throws if the command is no longer wanted. Called before each attempt. */
   checkWanted?(): void;
   /** Appends the command's own fields, name first. Called once for each attempt. */
-  write(writer: Writer, link: Link): DocumentSequence | undefined;
+  write(writer: Writer, context: OperationContext): DocumentSequence | undefined;
   /** The result, from a reply with `ok: 1`. */
-  read(reply: Reply, link: Link): T | typeof MORE;
+  read(reply: Reply, context: OperationContext): T | typeof MORE;
   /** Cleans up after a reply that came when the caller had gone. */
-  discard?(reply: Reply, link: Link): void;
+  discard?(reply: Reply, context: OperationContext): void;
   /** Puts the user's values in a reply with `ok: 0` under the type map, before it becomes an exception. */
   mapFailure?(reply: Reply): void;
   /** The exception for the caller, when it is not `error` itself. */

@@ -3,31 +3,31 @@ import { PooledConnection } from '../connection/pool/pooled-connection';
 import { ConnectionException } from '../errors/exceptions';
 import { PRIMARY } from '../options/read-preference';
 import type { Criteria } from '../topology/selection';
-import type { Link } from './operation-context';
 import type { Operation } from './operation';
+import type { OperationContext } from './operation-context';
 
 /**
- * Gives the link a server and a connection. With a warm pool that is done by the time this returns undefined;
+ * Gives the context a server and a connection. With a warm pool that is done by the time this returns undefined;
  * otherwise the promise says when.
  */
 export function route(
   operation: Operation<unknown>,
-  link: Link,
+  context: OperationContext,
   deprioritized: readonly string[] | undefined,
 ): Promise<void> | undefined {
-  const { call, runtime } = link;
+  const { call, runtime } = context;
   // A cursor that was opened in a transaction has no connection of its own, and goes on through the transaction's.
   const shared = call.transaction?.pin;
   const pin = call.pin === undefined || (call.pin.connection === undefined && shared?.connection) ? shared : call.pin;
   if (pin?.connection !== undefined) {
-    link.useServer(pin.server);
-    link.useConnection(pin.connection.use());
+    context.useServer(pin.server);
+    context.useConnection(pin.connection.use());
     return undefined;
   }
   const criteria: Criteria = {
     readPreference: call.readPreference ?? PRIMARY,
     operationName: operation.commandName,
-    operationId: link.operationId,
+    operationId: context.operationId,
     deprioritized,
     address: pin?.server.address ?? call.address,
     secondaryWriteWireVersion: operation.secondaryWriteWireVersion,
@@ -35,28 +35,28 @@ export function route(
   const purpose = operation.purpose ?? operation.commandName;
   const server = runtime.topology.trySelect(criteria);
   if (server !== undefined) {
-    link.useServer(server);
+    context.useServer(server);
     const connection = server.pool.tryCheckOut(purpose);
     if (connection !== undefined) {
-      link.useConnection(new PooledConnection(server.pool, connection));
+      context.useConnection(new PooledConnection(server.pool, connection));
       return undefined;
     }
   } else if (runtime.isClosed) {
     throw new ConnectionException('close() does not wait for a server.', { stage: 'selection' });
   }
-  return waitForRoute(link, criteria, purpose);
+  return waitForRoute(context, criteria, purpose);
 }
 
-async function waitForRoute(link: Link, criteria: Criteria, purpose: string): Promise<void> {
-  const { topology, settings } = link.runtime;
-  const { deadline } = link.call;
+async function waitForRoute(context: OperationContext, criteria: Criteria, purpose: string): Promise<void> {
+  const { topology, settings } = context.runtime;
+  const { deadline } = context.call;
   const limit = settings.options.serverSelectionTimeoutMS;
   // Under timeoutMS, selection and checkout share serverSelectionTimeoutMS.
   const checkoutDeadline =
     deadline.timeoutMS === undefined
       ? deadline
       : deadline.endingBy(now() + limit, `serverSelectionTimeoutMS (${limit} ms)`);
-  if (!link.hasServer) link.useServer(await topology.select(criteria, deadline));
-  const { pool } = link.server;
-  link.useConnection(new PooledConnection(pool, await pool.checkOut(checkoutDeadline, purpose)));
+  if (!context.hasServer) context.useServer(await topology.select(criteria, deadline));
+  const { pool } = context.server;
+  context.useConnection(new PooledConnection(pool, await pool.checkOut(checkoutDeadline, purpose)));
 }

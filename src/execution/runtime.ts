@@ -1,5 +1,6 @@
 import { encodeElements } from '../bson/encode';
 import { Connector } from '../connection/connector';
+import type { Deadline } from '../connection/deadline';
 import { LogicException } from '../errors/exceptions';
 import { EventHub } from '../monitoring/event-hub';
 import type { Settings } from '../options/settings';
@@ -7,7 +8,6 @@ import type { ClientSession } from '../sessions/client-session';
 import type { ClusterTime } from '../sessions/cluster-time';
 import { ServerSessionPool } from '../sessions/server-sessions';
 import { Topology } from '../topology/topology';
-import type { Deadline } from '../connection/deadline';
 import { Tracing } from './tracing/tracing';
 
 /** Something that close() must end: an open cursor, a stream of writes, a pause before a retry. */

@@ -2,8 +2,8 @@ import { now } from '../connection/clock';
 import { Deadline } from '../connection/deadline';
 import { ReadPreference } from '../options/read-preference';
 import { cleanUp } from './cleanup';
-import { endSession } from './sessions/end-session';
 import type { Runtime } from './runtime';
+import { endSession } from './sessions/end-session';
 
 /** How long close() gives the servers for all of its cleaning up. */
 const CLOSE_MS = 2000;

@@ -1,7 +1,7 @@
 import type { Document } from '../index';
+import type { RunCommandOptions } from './cursors/run-cursor-command';
 import type { Database } from './database';
 import { listDatabases, type ListDatabasesOptions, type ListDatabasesResult } from './management/listings';
-import type { RunCommandOptions } from './cursors/run-cursor-command';
 
 /** Commands on the `admin` database, as `db.admin()` gives them. */
 export class Admin {

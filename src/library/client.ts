@@ -11,12 +11,12 @@ import {
 } from '../index';
 import { ChangeStream, type OpeningChangeStream } from './change-streams/change-stream';
 import type { ChangeStreamDocument, ChangeStreamOptions } from './change-streams/types';
-import type { ClientBulkWriteModel, ClientBulkWriteOptions, ClientBulkWriteResult } from './client-bulk-write/types';
 import { clientBulkWrite } from './client-bulk-write/client-bulk-write';
+import type { ClientBulkWriteModel, ClientBulkWriteOptions, ClientBulkWriteResult } from './client-bulk-write/types';
 import { type ClientEvents, Listeners } from './client-events';
-import { type ClientOptions, splitOptions } from './options/client-options';
 import { Database } from './database';
 import { type DatabaseInfo, listDatabases, type ListDatabasesOptions } from './management/listings';
+import { type ClientOptions, splitOptions } from './options/client-options';
 import { checkOptions, type InheritedOptions, Scope } from './options/scope';
 import type { Pipeline } from './types/update-filter';
 

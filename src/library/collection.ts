@@ -1,28 +1,41 @@
 import {
   checkOptionNames,
   type Document,
+  InvalidArgumentException,
   type RawDocument,
-  type ReadConcern,
+  ReadConcern,
   type TypeMap,
   type ReadPreference,
   type WriteConcern,
 } from '../index';
-import { AggregationCursor } from './cursors/aggregation-cursor';
 import { ChangeStream, type OpeningChangeStream } from './change-streams/change-stream';
 import type { ChangeStreamDocument, ChangeStreamOptions } from './change-streams/types';
-import { checkName, COMMAND_OPTIONS, runCommand, type Target, wasFound } from './commands';
-import type { Filter } from './types/filter';
-import { findAndModify } from './crud/find-and-modify';
-import { FindCursor, findOne } from './cursors/find-cursor';
-import { CollectionIndexes } from './management/indexes';
-import { type CollectionInfo, listCollections } from './management/listings';
-import type * as Options from './options/crud-options';
-import type * as Results from './crud/results';
-import type { Insertable, ItemOf, Replacement, WithId } from './types/schema';
-import { commandOptions, type InheritedOptions, optionNames, type Scope } from './options/scope';
+import { checkArray, checkName, COMMAND_OPTIONS, PLAIN, runCommand, type Target, wasFound } from './commands';
 import { count, countDocuments, distinct } from './crud/count-and-distinct';
-import type { Pipeline, UpdateFilter } from './types/update-filter';
+import { findAndModify } from './crud/find-and-modify';
+import type * as Results from './crud/results';
 import { bulkWrite, insertMany, insertOne, remove, update, type AnyBulkWriteOperation } from './crud/writes';
+import type { AbstractCursor } from './cursors/abstract-cursor';
+import { AggregationCursor } from './cursors/aggregation-cursor';
+import { FindCursor, findOne } from './cursors/find-cursor';
+import {
+  type CreateIndexesOptions,
+  createIndexes,
+  dropIndexes,
+  type IndexDescription,
+  indexFieldsOf,
+  type IndexInfo,
+  type IndexOptions,
+  runSearchIndexCommand,
+  type SearchIndexDescription,
+} from './management/indexes';
+import { type CollectionInfo, listCollections, listIndexes, type ListIndexesOptions } from './management/listings';
+import type * as Options from './options/crud-options';
+import { indexKeysOf, type IndexSpecification } from './options/keys';
+import { commandOptions, type InheritedOptions, type OperationOptions, optionNames, type Scope } from './options/scope';
+import type { Filter } from './types/filter';
+import type { Insertable, ItemOf, Replacement, WithId } from './types/schema';
+import type { Pipeline, UpdateFilter } from './types/update-filter';
 
 /** The options of `rename`. */
 export interface RenameOptions extends Options.CommandOperationOptions {
@@ -36,11 +49,12 @@ type WithMetadata<Given> = Given & { readonly includeResultMetadata: true };
 type Distinct<Value> = Exclude<Value, readonly unknown[] | undefined> | ItemOf<Value>;
 
 const RENAME_OPTIONS = optionNames('comment maxTimeMS dropTarget');
+const CREATE_INDEXES_OPTIONS = optionNames('comment maxTimeMS commitQuorum');
 const EVERYTHING = {};
 const RAW_FIELDS: TypeMap = { root: 'bson', document: 'bson' };
 
 /** A collection of documents of type `T`. Making one does no I/O. No call changes the objects that it is given. */
-export class Collection<T extends object = Document> extends CollectionIndexes {
+export class Collection<T extends object = Document> {
   /** The name of its database. */
   readonly dbName: string;
   /** Its name. */
@@ -50,7 +64,6 @@ export class Collection<T extends object = Document> extends CollectionIndexes {
   /** @internal */
   constructor(scope: Scope, database: string, collection: string) {
     const target = { scope, database, collection, namespace: `${database}.${checkName('collection', collection)}` };
-    super(target);
     this.dbName = database;
     this.collectionName = collection;
     this.#target = target;
@@ -229,6 +242,103 @@ export class Collection<T extends object = Document> extends CollectionIndexes {
   distinct(key: `${string}.${string}`, filter?: Filter<T>, options?: Options.DistinctOptions): Promise<unknown[]>;
   distinct(key: string, filter: unknown = EVERYTHING, options?: Options.DistinctOptions): Promise<unknown[]> {
     return distinct(this.#target, key, filter, options);
+  }
+
+  /** Creates an index unless the same one exists, and resolves to its name. */
+  async createIndex(keys: IndexSpecification, options?: IndexOptions & CreateIndexesOptions): Promise<string> {
+    const { comment, maxTimeMS, commitQuorum, ...index } = indexFieldsOf(options);
+    const [name] = await createIndexes(
+      this.#target,
+      [{ ...index, key: keys }],
+      { comment, maxTimeMS, commitQuorum },
+      options,
+    );
+    return name;
+  }
+
+  /** Creates indexes in one pass over the collection, and resolves to their names. */
+  async createIndexes(indexes: readonly IndexDescription[], options?: CreateIndexesOptions): Promise<string[]> {
+    checkOptionNames('createIndexes', options ?? undefined, CREATE_INDEXES_OPTIONS);
+    return await createIndexes(this.#target, checkArray('indexes', indexes), commandOptions(options), options);
+  }
+
+  /** Drops one index, given by its name or as an object of its keys, and resolves to the server's reply. */
+  async dropIndex(index: string | object, options?: Options.CommandOperationOptions): Promise<Document> {
+    if (index === '*') throw new InvalidArgumentException('dropIndex drops one index; dropIndexes() drops them all.');
+    return await dropIndexes(
+      this.#target,
+      'dropIndex',
+      typeof index === 'string' ? index : indexKeysOf(index),
+      options,
+    );
+  }
+
+  /** Drops every index but that on `_id`. It resolves to false if there is no such collection. */
+  dropIndexes(options?: Options.CommandOperationOptions): Promise<boolean> {
+    return wasFound(dropIndexes(this.#target, 'dropIndexes', '*', options));
+  }
+
+  /** A cursor over the indexes: plain data, unless this call is given a type map. Reading it fails with code 26 if there is no such collection. */
+  listIndexes(options?: ListIndexesOptions): AbstractCursor<IndexInfo> {
+    return listIndexes(this.#target, options, options?.typeMap);
+  }
+
+  /** The indexes. */
+  indexes(options?: ListIndexesOptions): Promise<IndexInfo[]> {
+    return this.listIndexes(options).toArray();
+  }
+
+  /** The indexes' names. */
+  async listIndexNames(options?: ListIndexesOptions): Promise<string[]> {
+    return (await listIndexes<IndexInfo>(this.#target, options).toArray()).map(({ name }) => name);
+  }
+
+  /** Whether there is an index of this name, or of each of these. */
+  async indexExists(names: string | readonly string[], options?: ListIndexesOptions): Promise<boolean> {
+    const known = await this.listIndexNames(options);
+    return [names].flat().every((name) => known.includes(name));
+  }
+
+  /** Each index's keys as pairs in their stored order, by its name. */
+  async indexInformation(options?: ListIndexesOptions): Promise<Record<string, [string, number | string][]>> {
+    return Object.fromEntries(
+      (await listIndexes<IndexInfo>(this.#target, options).toArray()).map(({ name, key }) => [
+        name,
+        Object.entries(key),
+      ]),
+    );
+  }
+
+  /** Starts to build a search index, and resolves to its name. `listSearchIndexes` says when it is ready. */
+  async createSearchIndex(index: SearchIndexDescription, options?: OperationOptions): Promise<string> {
+    return (await this.createSearchIndexes([index], options))[0];
+  }
+
+  /** Starts to build search indexes, and resolves to their names. */
+  async createSearchIndexes(indexes: readonly SearchIndexDescription[], options?: OperationOptions): Promise<string[]> {
+    const fields = { indexes: checkArray('indexes', indexes).map(indexFieldsOf) };
+    const { indexesCreated = [] } = await runSearchIndexCommand(this.#target, 'createSearchIndexes', fields, options);
+    return (indexesCreated as { name: string }[]).map(({ name }) => name);
+  }
+
+  /** Starts to rebuild a search index under a new definition. */
+  async updateSearchIndex(name: string, definition: object, options?: OperationOptions): Promise<void> {
+    await runSearchIndexCommand(this.#target, 'updateSearchIndex', { name, definition }, options);
+  }
+
+  /** Starts to drop a search index. It does nothing if there is no such collection. */
+  async dropSearchIndex(name: string, options?: OperationOptions): Promise<void> {
+    await wasFound(runSearchIndexCommand(this.#target, 'dropSearchIndex', { name }, options));
+  }
+
+  /** A cursor over the search indexes, or over the one of this name. */
+  listSearchIndexes(options?: Options.AggregateOptions): AggregationCursor;
+  /** The search index of this name, or all of them. */
+  listSearchIndexes(name: string | undefined, options?: Options.AggregateOptions): AggregationCursor;
+  listSearchIndexes(first?: string | Options.AggregateOptions, second?: Options.AggregateOptions): AggregationCursor {
+    const [filter, options] = typeof first === 'string' ? [{ name: first }, second] : [{}, first ?? second];
+    const fixed = { typeMap: PLAIN, readConcern: new ReadConcern() };
+    return new AggregationCursor(this.#target, [{ $listSearchIndexes: filter }], options, fixed);
   }
 
   /** A stream of this collection's changes. */

@@ -1,21 +1,21 @@
 import { checkOptionNames, type Document, type ReadConcern, type ReadPreference, type WriteConcern } from '../index';
-import { AbstractCursor } from './cursors/abstract-cursor';
 import { Admin } from './admin';
-import { AggregationCursor } from './cursors/aggregation-cursor';
 import { ChangeStream, type OpeningChangeStream } from './change-streams/change-stream';
 import type { ChangeStreamDocument, ChangeStreamOptions } from './change-streams/types';
 import { Collection, type RenameOptions } from './collection';
 import { checkName, COMMAND_OPTIONS, type DatabaseTarget, runCommand } from './commands';
-import type { CreateIndexesOptions, IndexOptions } from './management/indexes';
-import type { IndexSpecification } from './options/keys';
-import { type CollectionInfo, listCollections, type ListCollectionsOptions } from './management/listings';
-import type { AggregateOptions, CollationOptions, CommandOperationOptions } from './options/crud-options';
+import { AbstractCursor } from './cursors/abstract-cursor';
+import { AggregationCursor } from './cursors/aggregation-cursor';
 import {
   RUN_COMMAND_OPTIONS,
   type RunCommandOptions,
   runCursorCommand,
   type RunCursorCommandOptions,
 } from './cursors/run-cursor-command';
+import type { CreateIndexesOptions, IndexOptions } from './management/indexes';
+import { type CollectionInfo, listCollections, type ListCollectionsOptions } from './management/listings';
+import type { AggregateOptions, CollationOptions, CommandOperationOptions } from './options/crud-options';
+import type { IndexSpecification } from './options/keys';
 import { commandOptions, type InheritedOptions, type Scope } from './options/scope';
 import type { Pipeline } from './types/update-filter';
 

@@ -67,7 +67,10 @@ export { AbstractCursor } from './cursors/abstract-cursor';
 export { Admin } from './admin';
 export { AggregationCursor } from './cursors/aggregation-cursor';
 export { Client, Client as MongoClient } from './client';
-export { ClientBulkWriteException, ClientBulkWriteException as MongoClientBulkWriteError } from './client-bulk-write/types';
+export {
+  ClientBulkWriteException,
+  ClientBulkWriteException as MongoClientBulkWriteError,
+} from './client-bulk-write/types';
 export type {
   ClientBulkWriteError,
   ClientBulkWriteModel,

@@ -1,6 +1,6 @@
 import { InvalidArgumentException } from '../errors/exceptions';
-import { normalizeAddress } from './address';
 import { kindOf } from '../errors/option-names';
+import { normalizeAddress } from './address';
 import { parseQuery, type ParsedQuery } from './query-options';
 import { malformed, misplacedAt, percentDecode, ENCODING_ADVICE } from './uri-syntax';
 

@@ -1,7 +1,7 @@
 import { plainOptions } from '../bson/plain-copy';
 import { InvalidArgumentException } from '../errors/exceptions';
-import { DRIVER_OPTION_NAMES } from './driver-options';
 import { isRecord, kindOf, nearestName, unknownOption } from '../errors/option-names';
+import { DRIVER_OPTION_NAMES } from './driver-options';
 import { findOption, OPTION_NAMES, RULES, type GivenOptions, type OptionName } from './option-table';
 import { intendedOption } from './query-options';
 

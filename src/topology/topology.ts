@@ -1,8 +1,8 @@
 import { startTimer } from '../connection/clock';
 import type { Connector } from '../connection/connector';
 import type { Deadline } from '../connection/deadline';
-import { ownCopy } from '../errors/own-copy';
 import { ConnectionException, InvalidArgumentException, LogicException, ServerException } from '../errors/exceptions';
+import { ownCopy } from '../errors/own-copy';
 import { AsyncContext } from '../monitoring/async-context';
 import type { EventHub } from '../monitoring/event-hub';
 import type { ReadPreference } from '../options/read-preference';

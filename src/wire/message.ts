@@ -1,8 +1,9 @@
 import { Decoder } from '../bson/decoding/decoder';
+import type { Writer } from '../bson/encoding/writer';
 import { readInt32 } from '../bson/format';
+import { RawDocument } from '../bson/raw-document';
 import { REPLY_PLAN } from '../bson/type-map';
 import type { Document } from '../bson/values';
-import type { Writer } from '../bson/encoding/writer';
 
 export const OpCode = { compressed: 2012, msg: 2013 } as const;
 export const MessageFlag = { checksumPresent: 1, moreToCome: 2, exhaustAllowed: 1 << 16 } as const;
@@ -70,11 +71,11 @@ export function endMessage(writer: Writer, commandName: string, flags: number, s
 
 /** The command as events show it, with a document sequence as an array field. */
 export function commandOf({ head, sequence }: Message): Document {
-  const command = new Decoder(head, REPLY_PLAN).root(BODY_START, head.length) as Document;
+  const command = new Decoder(head, REPLY_PLAN, RawDocument).root(BODY_START, head.length) as Document;
   if (sequence !== undefined) {
     const documents: unknown[] = (command[sequence.identifier] = []);
     for (const chunk of sequence.chunks) {
-      const decoder = new Decoder(chunk, REPLY_PLAN);
+      const decoder = new Decoder(chunk, REPLY_PLAN, RawDocument);
       for (let at = 0; at < chunk.length; at += readInt32(chunk, at)) documents.push(decoder.root(at, chunk.length));
     }
   }

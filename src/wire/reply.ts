@@ -2,6 +2,7 @@ import { Decoder } from '../bson/decoding/decoder';
 import { Elements } from '../bson/elements';
 import { encode } from '../bson/encode';
 import { BsonType, readInt32 } from '../bson/format';
+import { RawDocument } from '../bson/raw-document';
 import { REPLY_PLAN } from '../bson/type-map';
 import type { Document } from '../bson/values';
 import { crc32c } from './crc32c';
@@ -103,7 +104,7 @@ export class Reply {
 
   /** A fresh decoding, which a subscriber may change without harm. */
   decode(): Document {
-    return new Decoder(this.bytes, REPLY_PLAN).root(this.start, this.end) as Document;
+    return new Decoder(this.bytes, REPLY_PLAN, RawDocument).root(this.start, this.end) as Document;
   }
 
   /** A copy of the embedded document at `at`. */

@@ -19,8 +19,8 @@ export type Copy = Record<string, any>;
 
 /** With no key ever learnt, nothing has a shape and nothing is compiled. */
 export const WITHOUT_CACHES: readonly Edit[] = [
-  ['bson/decoder.ts', 'learnKey(hash, name, view, start, end + 1 - start)', 'undefined'],
-  ['bson/writer.ts', 'headerAfter(this.#lastHeader, name)', 'undefined'],
+  ['bson/decoding/decoder.ts', 'learnKey(hash, name, view, start, end + 1 - start)', 'undefined'],
+  ['bson/encoding/writer.ts', 'headerAfter(this.#lastHeader, name)', 'undefined'],
 ];
 
 /** Gives a function that makes a fresh copy at each call. */

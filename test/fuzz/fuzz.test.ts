@@ -23,32 +23,37 @@ test.each<[string, Target, Edit, string]>([
   [
     'a compiled reader that takes any byte for a boolean',
     'decoder',
-    ['bson/shape-compiler.ts', ' && bytes[at] < 2', ''],
+    ['bson/decoding/shape-compiler.ts', ' && bytes[at] < 2', ''],
     'disagree',
   ],
   [
     'a known key that is told by its tail alone',
     'decoder',
-    ['bson/shapes.ts', '!== words[i]) return false', '!== words[i]) break'],
+    ['bson/decoding/shapes.ts', '!== words[i]) return false', '!== words[i]) break'],
     'disagree',
   ],
   [
     'a read beyond the document',
     'decoder',
-    ['bson/scalar-reader.ts', 'start + size > limit', 'start + size > limit + 4'],
+    ['bson/decoding/scalar-reader.ts', 'start + size > limit', 'start + size > limit + 4'],
     'disagree|other than',
   ],
   [
     'a Fault that gets out',
     'raw',
-    ['bson/decoder.ts', 'Fault.whileDecoding(Fault.under(error, elements.key()))', 'error'],
+    ['bson/decoding/decoder.ts', 'Fault.whileDecoding(Fault.under(error, elements.key()))', 'error'],
     'other than a driver exception',
   ],
-  ['a stale byte in the writer', 'encoder', ['bson/writer.ts', 'buffer[offset + 4 + length] = 0;', ''], 'disagree'],
+  [
+    'a stale byte in the writer',
+    'encoder',
+    ['bson/encoding/writer.ts', 'buffer[offset + 4 + length] = 0;', ''],
+    'disagree',
+  ],
   [
     'a key cache that takes any character',
     'encoder',
-    ['bson/key-cache.ts', 'code === 0 || code > 0x7f', 'code === 0'],
+    ['bson/encoding/key-cache.ts', 'code === 0 || code > 0x7f', 'code === 0'],
     'disagree',
   ],
   [

@@ -5,6 +5,9 @@ const cases: [file: string, code: string, objection: RegExp | undefined][] = [
   ['wire/a.ts', "import '../bson/encode'; import './b'; import 'node:net'; import 'bson';", undefined],
   ['index.ts', "export * from './driver/manager';", undefined],
   ['library/gridfs/a.ts', "import '../../index'; import '../client'; import 'node:stream';", undefined],
+  ['bson/decoding/decoder.ts', "import type { RawDocument } from '../raw-document';", undefined],
+  ['bson/decoding/decoder.ts', "import { RawDocument } from '../raw-document';", /cycle: bson.raw-document.ts > /],
+  ['driver/cursor.ts', "export { Server } from './server';", /cycle: driver.server.ts > .* > driver.cursor.ts/],
   ['bson/a.ts', "import '../wire/message';", /bson may not import wire/],
   ['bson/deep/a.ts', "export type { A } from '../../driver/manager';", /bson may not import driver/],
   ['errors/a.ts', "type A = import('../bson/values').Document;", /errors may not import bson/],
@@ -23,7 +26,7 @@ const script = `
   import ts from 'typescript-eslint';
   import config from './eslint.config.mjs';
   const { files, plugins, rules } = config.find((entry) => entry.plugins?.mongowire);
-  const only = { files, plugins, languageOptions: { parser: ts.parser }, rules: { 'mongowire/layers': rules['mongowire/layers'] } };
+  const only = { files, plugins, languageOptions: { parser: ts.parser }, rules: Object.fromEntries(Object.entries(rules).filter(([name]) => name.startsWith('mongowire/'))) };
   const lint = ([file, code]) => new Linter().verify(code, only, process.cwd() + '/src/' + file).map(({ message }) => message);
   console.log(JSON.stringify(JSON.parse(process.argv[1]).map(lint)));`;
 

@@ -3,12 +3,12 @@ import { Fault } from '../fault';
 import { BsonType, MAX_DEPTH, MAX_FIELDS } from '../format';
 import { persistableClassOf, revive, type UnserializableClass } from '../persistable';
 import { isServerReport, makePrintable } from '../printable';
-import { RawDocument } from '../raw-document';
+import type { RawDocument } from '../raw-document';
+import { type DecodePlan, type PathRule, ruleAt, rulesBelow, type Target } from '../type-map';
+import { Code, type Document } from '../values';
 import { ScalarReader } from './scalar-reader';
 import { READER_WIDTH } from './shape-compiler';
 import { findKey, isFarIndex, type Key, learnKey, type Shape, topKey } from './shapes';
-import { type PathRule, ruleAt, rulesBelow, type Target } from '../type-map';
-import { Code, type Document } from '../values';
 
 type Rules = readonly PathRule[] | undefined;
 
@@ -20,6 +20,13 @@ export class Decoder extends ScalarReader {
   #depth = 0;
   /** The key that `#readKey` last read, when it is a known one. */
   #key: Key | undefined;
+  readonly #raw: Pick<typeof RawDocument, 'adopt'>;
+
+  /** `raw` is the RawDocument class. It is passed in because it uses a Decoder itself. */
+  constructor(bytes: Buffer, plan: DecodePlan, raw: Pick<typeof RawDocument, 'adopt'>) {
+    super(bytes, plan);
+    this.#raw = raw;
+  }
 
   /** The top-level document at `start`, which must end by `limit`. */
   root(start: number, limit: number, type: number = BsonType.document): unknown {
@@ -70,7 +77,7 @@ export class Decoder extends ScalarReader {
       // The default, ahead of the comparisons with strings, which V8 makes by a call when the target is not one.
       result = type === BsonType.array ? this.#array(end, key, rules) : revived(this.#object(end, key, rules));
     } else if (target === 'bson') {
-      result = RawDocument.adopt(this.copy(start, end + 1 - start), type === BsonType.array, { ...this.plan, rules });
+      result = this.#raw.adopt(this.copy(start, end + 1 - start), type === BsonType.array, { ...this.plan, rules });
     } else if (target === 'map') {
       result = this.#map(end, key, rules);
     } else if (type === BsonType.array) {

@@ -1,8 +1,8 @@
 // Documents in a collection repeat their keys. The decoder remembers each sequence of keys (a shape), guesses the next
 // key and confirms it by comparing bytes, so a known key costs no string; and a common shape gets
 // code of its own. Every cache here is bounded.
-import { type Builder, compileBuilder, compileReaders, READER_WIDTH, type Reader } from './shape-compiler';
 import type { Document } from '../values';
+import { type Builder, compileBuilder, compileReaders, READER_WIDTH, type Reader } from './shape-compiler';
 
 const KEY_SLOTS = 4096;
 const LONGEST_KEY = 128;

@@ -1,12 +1,12 @@
 import type { DBRef } from 'bson';
 import { Fault } from '../fault';
 import { BinarySubtype, BsonType, MAX_DEPTH, readInt32 } from '../format';
-import { checkHoldsNothing, warnOfToBSON } from './hidden-content';
-import { type Kind, kindOf } from './kinds';
 import { markerOf, type Serializable } from '../persistable';
 import type { RawDocument } from '../raw-document';
-import { writeBigInt, writeBinary, writeBsonValue, writeDate, writeNumber, writeRegExp } from './scalar-writer';
 import type { Binary, Code, Document } from '../values';
+import { checkHoldsNothing, warnOfToBSON } from './hidden-content';
+import { type Kind, kindOf } from './kinds';
+import { writeBigInt, writeBinary, writeBsonValue, writeDate, writeNumber, writeRegExp } from './scalar-writer';
 import type { Writer } from './writer';
 
 /**

@@ -59,17 +59,17 @@ export function checkOutTimeoutError(address: string, option: string, ms: number
 
 /** What holds a pool: the load balancer specification's three counts, then the detail that shows what to change. */
 export function describeUsage(maxPoolSize: number, purposes: readonly string[], connecting: number): string {
-  const tally = new Map<string, number>();
-  for (const purpose of purposes) tally.set(purpose, (tally.get(purpose) ?? 0) + 1);
-  const streams = tally.get('change stream') ?? 0;
-  const cursors = streams + (tally.get('cursor') ?? 0);
-  const transactions = tally.get('transaction') ?? 0;
+  const counts = new Map<string, number>();
+  for (const purpose of purposes) counts.set(purpose, (counts.get(purpose) ?? 0) + 1);
+  const streams = counts.get('change stream') ?? 0;
+  const cursors = streams + (counts.get('cursor') ?? 0);
+  const transactions = counts.get('transaction') ?? 0;
   let text =
     `maxPoolSize: ${maxPoolSize}, connections in use by cursors: ${cursors}, ` +
     `connections in use by transactions: ${transactions}, ` +
     `connections in use by other operations: ${purposes.length - cursors - transactions}, ` +
     `connections being established: ${connecting}.`;
-  if (tally.size > 0) text += ` Held by: ${[...tally].map(([name, n]): string => `${name} (${n})`).join(', ')}.`;
+  if (counts.size > 0) text += ` Held by: ${[...counts].map(([name, n]): string => `${name} (${n})`).join(', ')}.`;
   if (streams > 0) text += ' Each waiting change stream keeps a connection: raise maxPoolSize above their number.';
   return text;
 }

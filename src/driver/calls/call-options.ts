@@ -1,18 +1,17 @@
-import { compileTypeMap, DEFAULT_PLAN, type DecodePlan, type TypeMap } from '../../bson/type-map';
-import { Deadline } from '../../connection/deadline';
+import type { TypeMap } from '../../bson/type-map';
+import type { Deadline } from '../../connection/deadline';
 import { InvalidArgumentException } from '../../errors/exceptions';
 import { checkOptionNames } from '../../errors/option-names';
-import type { Call } from '../../execution/operation';
-import type { Runtime } from '../../execution/runtime';
 import type { GetMoreSettings } from '../../execution/cursors/server-cursor';
+import type { Call } from '../../execution/operation';
 import { ReadConcern } from '../../options/read-concern';
 import { PRIMARY, ReadPreference } from '../../options/read-preference';
 import { WriteConcern } from '../../options/write-concern';
-import type { ClientSession } from '../../sessions/client-session';
 import type { CursorSettings } from '../cursors/cursor-reader';
-import { instanceOption, wrongOption } from './option-values';
 import { Session } from '../session';
-import { checkSignal, checkTimeoutMS, type TimeoutMode, type WaitOptions } from './wait-options';
+import type { ManagerRuntime } from './manager-runtime';
+import { instanceOption, wrongOption } from './option-values';
+import { deadlineOf, type TimeoutMode, type WaitOptions } from './wait-options';
 
 /** The options of the `execute…` methods. One that does not apply to a method is ignored by it. */
 export interface ExecuteOptions extends WaitOptions {
@@ -37,7 +36,6 @@ const EXECUTE_OPTIONS: ReadonlySet<string> = new Set(
   'readPreference readConcern writeConcern session typeMap timeoutMS timeoutMode signal'.split(' '),
 );
 const NO_OPTIONS: ExecuteOptions = {};
-const managerPlans = new WeakMap<Runtime, DecodePlan>();
 
 /** The last argument of an `execute…` method, as options. */
 export function optionsFrom(owner: string, given: unknown): ExecuteOptions {
@@ -59,7 +57,7 @@ export function checkCallOptions(owner: string, given: unknown, known: ReadonlyS
 /** Checks a call's options, fills in what they inherit, and starts its clock. */
 export function resolveCall(
   owner: string,
-  runtime: Runtime,
+  runtime: ManagerRuntime,
   address: string | undefined,
   options: ExecuteOptions,
   uses: Uses,
@@ -107,37 +105,10 @@ export function unacknowledgedInSession(): InvalidArgumentException {
   );
 }
 
-/** A call's deadline: that of the `withTransaction` it is in, or else a new one. */
-export function deadlineOf(
-  owner: string,
-  options: WaitOptions,
-  session: ClientSession | undefined,
-  inherited: number | undefined,
-): Deadline {
-  const timeoutMS = checkTimeoutMS(owner, options.timeoutMS);
-  const signal = checkSignal(owner, options.signal);
-  const outer = session?.deadline;
-  if (outer === undefined) return Deadline.start(timeoutMS ?? inherited, signal);
-  if (outer.timeoutMS === undefined) return outer.withTimeout(timeoutMS ?? inherited).withSignal(signal);
-  if (timeoutMS === undefined) return outer.withSignal(signal);
-  throw new InvalidArgumentException(`${owner}: cannot override timeoutMS inside a withTransaction that has its own.`);
-}
-
-/** Checks the Manager's type map, and keeps it for the calls that give none. */
-export function adoptTypeMap(runtime: Runtime): void {
-  const { typeMap } = runtime.settings.driverOptions;
-  if (typeMap !== undefined) managerPlans.set(runtime, compileTypeMap(typeMap));
-}
-
-/** A call's type map, or else the Manager's. */
-export function planOf(runtime: Runtime, { typeMap }: ExecuteOptions): DecodePlan {
-  return typeMap == null ? (managerPlans.get(runtime) ?? DEFAULT_PLAN) : compileTypeMap(typeMap);
-}
-
 /** How a call's cursor is to be read. */
 export function cursorSettingsOf(
   owner: string,
-  runtime: Runtime,
+  runtime: ManagerRuntime,
   options: ExecuteOptions,
   { timeoutMS }: Deadline,
   getMore: GetMoreSettings,
@@ -155,6 +126,6 @@ export function cursorSettingsOf(
   if (timeoutMS && (getMore.maxAwaitTimeMS ?? 0) >= timeoutMS) {
     throw new InvalidArgumentException(`${owner}: maxAwaitTimeMS must be less than timeoutMS.`);
   }
-  const plan = planOf(runtime, options);
-  return { plan, getMore, timeoutMode: timeoutMode ?? (isTailable ? 'iteration' : 'cursorLifetime') };
+  const plan = runtime.planOf(options.typeMap);
+  return { runtime, plan, getMore, timeoutMode: timeoutMode ?? (isTailable ? 'iteration' : 'cursorLifetime') };
 }

@@ -1,23 +1,31 @@
 import type { Document } from '../../bson/values';
-import type { Runtime } from '../../execution/runtime';
+import { InvalidArgumentException } from '../../errors/exceptions';
+import { kindOf } from '../../errors/option-names';
+import { execute } from '../../execution/executor';
 import type { ReadPreference } from '../../options/read-preference';
 import type { WriteConcern } from '../../options/write-concern';
-import { executeBulkWrite } from '../writes/bulk-write-operation';
-import type { BulkWrite } from '../bulk-write';
-import type { ExecuteOptions } from './call-options';
-import type { Command } from '../command';
+import { BulkWrite } from '../bulk-write';
+import { Command } from '../command';
 import type { Cursor } from '../cursor';
-import { executeCommand, executeQuery } from '../cursors/cursor-operations';
-import type { Query } from '../query';
+import { CommandOperation, FindOperation } from '../cursors/cursor-operations';
+import { Query } from '../query';
 import type { WriteResult } from '../write-result';
+import { BulkWriteOperation, outcomeFor } from '../writes/bulk-write-operation';
+import { cursorSettingsOf, type ExecuteOptions, optionsFrom, resolveCall } from './call-options';
+import { type CommandMethod, READ, usesOf, WRITE } from './inherited-options';
+import type { ManagerRuntime } from './manager-runtime';
+import { checkDatabaseName, parseNamespace } from './namespace';
 
-/** The `execute…` methods: a Manager's select a server, and a Server's run on it. */
-export abstract class Executes {
-  readonly #runtime: Runtime;
+/**
+ * The `execute…` methods: a Manager's select a server, and a Server's run on it.
+ * They catch and reject by hand, since `async` would cost a second promise.
+ */
+export abstract class ExecuteMethods {
+  readonly #runtime: ManagerRuntime;
   readonly #address: string | undefined;
 
   /** @internal */
-  protected constructor(runtime: Runtime, address: string | undefined) {
+  protected constructor(runtime: ManagerRuntime, address: string | undefined) {
     this.#runtime = runtime;
     this.#address = address;
   }
@@ -28,7 +36,19 @@ export abstract class Executes {
     bulk: BulkWrite,
     options?: WriteConcern | ExecuteOptions | null,
   ): Promise<WriteResult> {
-    return executeBulkWrite(this.#runtime, this.#address, namespace, bulk, options);
+    const runtime = this.#runtime;
+    const owner = 'executeBulkWrite';
+    try {
+      const target = parseNamespace(namespace);
+      if (!(bulk instanceof BulkWrite))
+        throw new InvalidArgumentException(`${owner} takes a BulkWrite, not ${kindOf(bulk)}.`);
+      const given = optionsFrom(owner, options);
+      const call = resolveCall(owner, runtime, this.#address, given, WRITE);
+      const outcome = outcomeFor(call, runtime.planOf(given.typeMap));
+      return execute(runtime, new BulkWriteOperation(runtime, target, bulk, outcome), call);
+    } catch (error) {
+      return Promise.reject(error);
+    }
   }
 
   /** Runs a query on `database.collection`, and resolves once the first batch is in. */
@@ -37,7 +57,22 @@ export abstract class Executes {
     query: Query,
     options?: ReadPreference | ExecuteOptions | null,
   ): Promise<Cursor<T>> {
-    return executeQuery(this.#runtime, this.#address, namespace, query, options);
+    const runtime = this.#runtime;
+    const owner = 'executeQuery';
+    try {
+      const target = parseNamespace(namespace);
+      if (!(query instanceof Query))
+        throw new InvalidArgumentException(`${owner} takes a Query, not ${kindOf(query)}.`);
+      const { encoded } = query;
+      let given = optionsFrom(owner, options);
+      if (encoded.readConcern !== undefined)
+        given = { ...given, readConcern: given.readConcern ?? encoded.readConcern };
+      const call = resolveCall(owner, runtime, this.#address, given, READ);
+      const settings = cursorSettingsOf(owner, runtime, given, call.deadline, encoded.getMore);
+      return execute(runtime, new FindOperation<T>(target, encoded, settings), call);
+    } catch (error) {
+      return Promise.reject(error);
+    }
   }
 
   /**
@@ -49,7 +84,7 @@ export abstract class Executes {
     command: Command,
     options?: ReadPreference | ExecuteOptions | null,
   ): Promise<Cursor<T>> {
-    return executeCommand('executeCommand', this.#runtime, this.#address, database, command, options);
+    return this.#executeCommand('executeCommand', database, command, options);
   }
 
   /** Runs a command that reads. It inherits the read preference and read concern, and is retried. */
@@ -58,7 +93,7 @@ export abstract class Executes {
     command: Command,
     options?: ReadPreference | ExecuteOptions | null,
   ): Promise<Cursor<T>> {
-    return executeCommand('executeReadCommand', this.#runtime, this.#address, database, command, options);
+    return this.#executeCommand('executeReadCommand', database, command, options);
   }
 
   /** Runs a command that writes. It inherits the write concern, and is retried if it writes single documents. */
@@ -67,7 +102,7 @@ export abstract class Executes {
     command: Command,
     options?: WriteConcern | ExecuteOptions | null,
   ): Promise<Cursor<T>> {
-    return executeCommand('executeWriteCommand', this.#runtime, this.#address, database, command, options);
+    return this.#executeCommand('executeWriteCommand', database, command, options);
   }
 
   /** Runs a command that reads and writes. It inherits both concerns, and an `aggregate` the read preference too. */
@@ -76,6 +111,32 @@ export abstract class Executes {
     command: Command,
     options?: ReadPreference | WriteConcern | ExecuteOptions | null,
   ): Promise<Cursor<T>> {
-    return executeCommand('executeReadWriteCommand', this.#runtime, this.#address, database, command, options);
+    return this.#executeCommand('executeReadWriteCommand', database, command, options);
+  }
+
+  #executeCommand<T>(method: CommandMethod, database: string, command: Command, given: unknown): Promise<Cursor<T>> {
+    const runtime = this.#runtime;
+    try {
+      checkDatabaseName(database);
+      if (!(command instanceof Command))
+        throw new InvalidArgumentException(`${method} takes a Command, not ${kindOf(command)}.`);
+      const { encoded } = command;
+      const options = optionsFrom(method, given);
+      let call = resolveCall(method, runtime, this.#address, options, usesOf(method, encoded.facts, options));
+      // A pipeline that writes nothing is run for its documents, which `w: 0` would lose.
+      if (
+        call.writeConcern?.isAcknowledged() === false &&
+        encoded.facts.name === 'aggregate' &&
+        !encoded.facts.hasWriteStage
+      )
+        call = { ...call, writeConcern: undefined };
+      const settings = cursorSettingsOf(method, runtime, options, call.deadline, encoded.getMore);
+      if (settings.timeoutMode === 'iteration' && encoded.facts.hasWriteStage) {
+        throw new InvalidArgumentException(`${method}: timeoutMode cannot be 'iteration' with $out or $merge.`);
+      }
+      return execute(runtime, new CommandOperation<T>(method, database, encoded, settings), call);
+    } catch (error) {
+      return Promise.reject(error);
+    }
   }
 }

@@ -1,6 +1,6 @@
 import { writeField } from '../../bson/encoding/encoder';
-import { BsonType } from '../../bson/format';
 import type { Writer } from '../../bson/encoding/writer';
+import { BsonType } from '../../bson/format';
 import { InvalidArgumentException } from '../../errors/exceptions';
 import { kindOf } from '../../errors/option-names';
 

@@ -1,3 +1,6 @@
+import { Deadline } from '../../connection/deadline';
+import { InvalidArgumentException } from '../../errors/exceptions';
+import type { ClientSession } from '../../sessions/client-session';
 import { integerOption, wrongOption } from './option-values';
 
 /** What every call that waits can take. */
@@ -23,4 +26,20 @@ export function checkSignal(owner: string, signal: unknown): AbortSignal | undef
   const { aborted, addEventListener } = signal as Partial<AbortSignal>;
   if (typeof aborted === 'boolean' && typeof addEventListener === 'function') return signal as AbortSignal;
   throw wrongOption(owner, 'signal', 'an AbortSignal', signal);
+}
+
+/** A call's deadline: that of the `withTransaction` it is in, or else a new one. */
+export function deadlineOf(
+  owner: string,
+  options: WaitOptions,
+  session: ClientSession | undefined,
+  inherited: number | undefined,
+): Deadline {
+  const timeoutMS = checkTimeoutMS(owner, options.timeoutMS);
+  const signal = checkSignal(owner, options.signal);
+  const outer = session?.deadline;
+  if (outer === undefined) return Deadline.start(timeoutMS ?? inherited, signal);
+  if (outer.timeoutMS === undefined) return outer.withTimeout(timeoutMS ?? inherited).withSignal(signal);
+  if (timeoutMS === undefined) return outer.withSignal(signal);
+  throw new InvalidArgumentException(`${owner}: cannot override timeoutMS inside a withTransaction that has its own.`);
 }

@@ -3,6 +3,7 @@ import { Elements } from '../../bson/elements';
 import { Fault } from '../../bson/fault';
 import { BsonType } from '../../bson/format';
 import { makePrintable } from '../../bson/printable';
+import { RawDocument } from '../../bson/raw-document';
 import { type DecodePlan, replyPlanOf } from '../../bson/type-map';
 import { UnexpectedValueException } from '../../errors/exceptions';
 import type { Reply } from '../../wire/reply';
@@ -41,9 +42,12 @@ export class Batch {
       this.clear();
       // A server may cut an error's text in the middle of a character.
       const holdsErrors = reply.hasWriteErrors || reply.hasWriteConcernError;
-      return new Decoder(reply.bytes, replyPlanOf(plan, plan.lossy || holdsErrors)).root(reply.start, reply.end);
+      return new Decoder(reply.bytes, replyPlanOf(plan, plan.lossy || holdsErrors), RawDocument).root(
+        reply.start,
+        reply.end,
+      );
     }
-    if (this.#plan !== plan) this.#decoder = new Decoder(reply.bytes, (this.#plan = plan));
+    if (this.#plan !== plan) this.#decoder = new Decoder(reply.bytes, (this.#plan = plan), RawDocument);
     const decoder = this.#decoder as Decoder;
     try {
       documents.next();

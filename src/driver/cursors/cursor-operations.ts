@@ -1,43 +1,20 @@
-// The calls that give a Cursor, for Manager and Server alike.
-import { BsonType } from '../../bson/format';
+// What a Query and a Command send, and the Cursor that their replies give.
 import type { Writer } from '../../bson/encoding/writer';
-import { InvalidArgumentException, ServerException } from '../../errors/exceptions';
-import { kindOf } from '../../errors/option-names';
-import { type CommandFacts, isRetryableWriteCommand, subjectOf } from '../../execution/command-facts';
-import { execute } from '../../execution/executor';
-import type { Link } from '../../execution/operation-context';
-import type { Operation, OperationKind } from '../../execution/operation';
+import { BsonType } from '../../bson/format';
+import { ServerException } from '../../errors/exceptions';
+import { isRetryableWriteCommand, subjectOf } from '../../execution/command-facts';
 import type { Failures } from '../../execution/failures/retry-policy';
-import type { Runtime } from '../../execution/runtime';
 import { mapUserValues } from '../../execution/failures/user-values';
+import type { Operation, OperationKind } from '../../execution/operation';
+import type { OperationContext } from '../../execution/operation-context';
 import type { Reply } from '../../wire/reply';
-import {
-  cursorSettingsOf,
-  type ExecuteOptions,
-  optionsFrom,
-  resolveCall,
-  unacknowledgedInSession,
-  type Uses,
-} from '../calls/call-options';
-import { Command, type EncodedCommand } from '../command';
+import type { CommandMethod } from '../calls/inherited-options';
+import type { Namespace } from '../calls/namespace';
+import type { EncodedCommand } from '../command';
 import { Cursor } from '../cursor';
-import { CursorFeed, type CursorSettings } from './cursor-reader';
-import { checkDatabaseName, type Namespace, parseNamespace } from '../calls/namespace';
-import { type EncodedQuery, Query } from '../query';
+import type { EncodedQuery } from '../query';
+import { CursorReader, type CursorSettings } from './cursor-reader';
 
-/** The four methods that run a Command. */
-type CommandMethod = 'executeCommand' | 'executeReadCommand' | 'executeWriteCommand' | 'executeReadWriteCommand';
-
-const READ: Uses = { readPreference: 'inherited', readConcern: 'inherited', writeConcern: 'none' };
-const USES: Record<CommandMethod, Uses> = {
-  executeCommand: { readPreference: 'given', readConcern: 'given', writeConcern: 'given' },
-  executeReadCommand: READ,
-  executeWriteCommand: { readPreference: 'none', readConcern: 'given', writeConcern: 'inherited' },
-  executeReadWriteCommand: { readPreference: 'none', readConcern: 'inherited', writeConcern: 'inherited' },
-};
-
-/** Reads that a server refuses with any read concern level but the default. */
-const WITHOUT_READ_CONCERN = new Set(['listCollections', 'listDatabases', 'listIndexes']);
 /** From MongoDB 5.0 a secondary can run `$out` and `$merge`. */
 const SECONDARY_WRITE_WIRE_VERSION = 13;
 
@@ -54,15 +31,15 @@ abstract class CursorOperation<T> {
     this.#settings = settings;
   }
 
-  read(reply: Reply, link: Link): Cursor<T> {
-    return Cursor.of(new CursorFeed(reply, link, this.#settings, this.#expectsCursor));
+  read(reply: Reply, context: OperationContext): Cursor<T> {
+    return Cursor.of(new CursorReader(reply, context, this.#settings, this.#expectsCursor));
   }
 
   /** Nothing answers an unacknowledged command, so a cursor that it opens has no documents. */
-  protected emptyCursor(standIn: Reply, link: Link): Cursor<T> {
-    const feed = new CursorFeed(standIn, link, this.#settings, false);
-    feed.batch.clear();
-    return Cursor.of(feed);
+  protected emptyCursor(standIn: Reply, context: OperationContext): Cursor<T> {
+    const reader = new CursorReader(standIn, context, this.#settings, false);
+    reader.batch.clear();
+    return Cursor.of(reader);
   }
 
   /** Puts the user's values in the reply of a failure under the type map. */
@@ -70,12 +47,12 @@ abstract class CursorOperation<T> {
     mapUserValues(reply, reply.document(), this.#settings.plan);
   }
 
-  discard(reply: Reply, link: Link): void {
-    if (reply.cursorAt !== 0) void new CursorFeed(reply, link, this.#settings, true).close();
+  discard(reply: Reply, context: OperationContext): void {
+    if (reply.cursorAt !== 0) void new CursorReader(reply, context, this.#settings, true).close();
   }
 }
 
-class FindOperation<T> extends CursorOperation<T> implements Operation<Cursor<T>> {
+export class FindOperation<T> extends CursorOperation<T> implements Operation<Cursor<T>> {
   readonly kind = 'read';
   readonly commandName = 'find';
   readonly retryable = true;
@@ -90,18 +67,18 @@ class FindOperation<T> extends CursorOperation<T> implements Operation<Cursor<T>
     this.#query = query;
   }
 
-  write(writer: Writer, link: Link): undefined {
+  write(writer: Writer, context: OperationContext): undefined {
     const { elements, maxTimeMS } = this.#query;
     writer.header(BsonType.string, 'find');
     writer.string(this.collection);
     writer.bytes(elements);
-    if (maxTimeMS === undefined || link.call.deadline.timeoutMS !== undefined) return;
+    if (maxTimeMS === undefined || context.call.deadline.timeoutMS !== undefined) return;
     writer.header(BsonType.int64, 'maxTimeMS');
     writer.safeInt64(maxTimeMS);
   }
 }
 
-class CommandOperation<T> extends CursorOperation<T> implements Operation<Cursor<T>> {
+export class CommandOperation<T> extends CursorOperation<T> implements Operation<Cursor<T>> {
   readonly kind: OperationKind;
   readonly commandName: string;
   readonly database: string;
@@ -126,10 +103,10 @@ class CommandOperation<T> extends CursorOperation<T> implements Operation<Cursor
     this.#command = command;
   }
 
-  override read(reply: Reply, link: Link): Cursor<T> {
-    const isUnanswered = link.call.writeConcern?.isAcknowledged() === false;
+  override read(reply: Reply, context: OperationContext): Cursor<T> {
+    const isUnanswered = context.call.writeConcern?.isAcknowledged() === false;
     const opensCursor = this.#command.cursor ?? (this.commandName === 'aggregate' || this.commandName === 'bulkWrite');
-    return isUnanswered && opensCursor ? this.emptyCursor(reply, link) : super.read(reply, link);
+    return isUnanswered && opensCursor ? this.emptyCursor(reply, context) : super.read(reply, context);
   }
 
   explain(error: unknown, { reply }: Failures): unknown {
@@ -141,91 +118,10 @@ class CommandOperation<T> extends CursorOperation<T> implements Operation<Cursor
     return subjectOf(this.#command.bytes);
   }
 
-  write(writer: Writer, link: Link): undefined {
+  write(writer: Writer, context: OperationContext): undefined {
     const { bytes, facts } = this.#command;
-    const dropped = link.call.deadline.timeoutMS === undefined ? undefined : facts.maxTime;
+    const dropped = context.call.deadline.timeoutMS === undefined ? undefined : facts.maxTime;
     writer.range(bytes, 4, dropped?.[0] ?? bytes.length - 1);
     if (dropped !== undefined) writer.range(bytes, dropped[1], bytes.length - 1);
   }
-}
-
-/** `address` binds the call to one server. */
-export function executeQuery<T>(
-  runtime: Runtime,
-  address: string | undefined,
-  namespace: string,
-  query: Query,
-  given: unknown,
-): Promise<Cursor<T>> {
-  const owner = 'executeQuery';
-  try {
-    const target = parseNamespace(namespace);
-    if (!(query instanceof Query)) throw new InvalidArgumentException(`${owner} takes a Query, not ${kindOf(query)}.`);
-    const { encoded } = query;
-    let options = optionsFrom(owner, given);
-    if (encoded.readConcern !== undefined)
-      options = { ...options, readConcern: options.readConcern ?? encoded.readConcern };
-    const call = resolveCall(owner, runtime, address, options, READ);
-    const settings = cursorSettingsOf(owner, runtime, options, call.deadline, encoded.getMore);
-    return execute(runtime, new FindOperation<T>(target, encoded, settings), call);
-  } catch (error) {
-    return Promise.reject(error);
-  }
-}
-
-/** `address` binds the call to one server. */
-export function executeCommand<T>(
-  method: CommandMethod,
-  runtime: Runtime,
-  address: string | undefined,
-  database: string,
-  command: Command,
-  given: unknown,
-): Promise<Cursor<T>> {
-  try {
-    checkDatabaseName(database);
-    if (!(command instanceof Command))
-      throw new InvalidArgumentException(`${method} takes a Command, not ${kindOf(command)}.`);
-    const { encoded } = command;
-    const options = optionsFrom(method, given);
-    let call = resolveCall(method, runtime, address, options, usesOf(method, encoded.facts, options));
-    // A pipeline that writes nothing is run for its documents, which `w: 0` would lose.
-    if (
-      call.writeConcern?.isAcknowledged() === false &&
-      encoded.facts.name === 'aggregate' &&
-      !encoded.facts.hasWriteStage
-    )
-      call = { ...call, writeConcern: undefined };
-    const settings = cursorSettingsOf(method, runtime, options, call.deadline, encoded.getMore);
-    if (settings.timeoutMode === 'iteration' && encoded.facts.hasWriteStage) {
-      throw new InvalidArgumentException(`${method}: timeoutMode cannot be 'iteration' with $out or $merge.`);
-    }
-    return execute(runtime, new CommandOperation<T>(method, database, encoded, settings), call);
-  } catch (error) {
-    return Promise.reject(error);
-  }
-}
-
-/** A field that the command has itself is neither inherited nor given again. */
-function usesOf(method: CommandMethod, facts: CommandFacts, options: ExecuteOptions): Uses {
-  let uses = USES[method];
-  if (method === 'executeReadWriteCommand' && facts.name === 'aggregate')
-    uses = { ...uses, readPreference: 'inherited' };
-  if (method === 'executeReadCommand' && WITHOUT_READ_CONCERN.has(facts.name)) uses = { ...uses, readConcern: 'given' };
-  if (facts.hasReadConcern) uses = without(uses, 'readConcern', options);
-  if (facts.hasWriteConcern) uses = without(uses, 'writeConcern', options);
-  if (facts.hasSession && options.session != null) throw givenTwice('lsid', 'session');
-  if (facts.isUnacknowledged && options.session != null) throw unacknowledgedInSession();
-  return uses;
-}
-
-function without(uses: Uses, name: 'readConcern' | 'writeConcern', options: ExecuteOptions): Uses {
-  if (options[name] != null) throw givenTwice(name, name);
-  return { ...uses, [name]: 'none' };
-}
-
-function givenTwice(field: string, option: string): InvalidArgumentException {
-  return new InvalidArgumentException(
-    `The command has a "${field}" field, so the option "${option}" cannot be given too.`,
-  );
 }

@@ -2,16 +2,16 @@ import { setImmediate } from 'node:timers/promises';
 import type { DecodePlan } from '../../bson/type-map';
 import { Deadline } from '../../connection/deadline';
 import { LogicException } from '../../errors/exceptions';
-import { withCallerStack } from '../../execution/failures/caller-stack';
-import type { Link } from '../../execution/operation-context';
-import { pause } from '../../execution/pause';
-import type { Runtime } from '../../execution/runtime';
 import { type GetMoreSettings, ServerCursor } from '../../execution/cursors/server-cursor';
+import { withCallerStack } from '../../execution/failures/caller-stack';
+import type { OperationContext } from '../../execution/operation-context';
+import { pause } from '../../execution/pause';
 import type { TopologyServer } from '../../topology/topology-server';
 import { type CursorReply, readCursor } from '../../wire/cursor-reply';
 import type { Reply } from '../../wire/reply';
-import { Batch } from './batch';
+import type { ManagerRuntime } from '../calls/manager-runtime';
 import { checkSignal, checkTimeoutMS, type TimeoutMode, type WaitOptions } from '../calls/wait-options';
+import { Batch } from './batch';
 
 /** How much is decoded before the event loop gets a turn: about a millisecond's work. */
 const SLICE_BYTES = 512 * 1024;
@@ -20,14 +20,15 @@ const POLL_MS = 100;
 
 /** How a cursor was asked for. */
 export interface CursorSettings {
+  readonly runtime: ManagerRuntime;
   readonly plan: DecodePlan;
   readonly timeoutMode: TimeoutMode;
   readonly getMore: GetMoreSettings;
 }
 
 /** Brings a Cursor its batches: one getMore at a time, for one reader at a time. */
-export class CursorFeed {
-  readonly runtime: Runtime;
+export class CursorReader {
+  readonly runtime: ManagerRuntime;
   readonly server: TopologyServer;
   plan: DecodePlan;
   batch: Batch;
@@ -48,24 +49,29 @@ export class CursorFeed {
   #lastReader: Promise<void> | undefined;
 
   /** A reply that is not read as a cursor is itself the one document. Without `isCursor`, its `cursor` field decides. */
-  constructor(reply: Reply, link: Link, settings: CursorSettings, isCursor: boolean = reply.cursorAt !== 0) {
-    this.runtime = link.runtime;
-    this.server = link.server;
+  constructor(
+    reply: Reply,
+    context: OperationContext,
+    settings: CursorSettings,
+    isCursor: boolean = reply.cursorAt !== 0,
+  ) {
+    this.runtime = settings.runtime;
+    this.server = context.server;
     this.plan = settings.plan;
     this.#settings = settings;
-    this.#deadline = link.call.deadline;
+    this.#deadline = context.call.deadline;
     if (!isCursor) {
       this.batch = new Batch(reply, undefined);
       return;
     }
     const first = readCursor(reply);
-    link.noteSnapshot(reply, first.atClusterTimeAt);
+    context.noteSnapshot(reply, first.atClusterTimeAt);
     this.batch = this.#open(first);
     if (first.id === 0n) return;
-    this.#remote = new ServerCursor(link, first, settings.getMore);
+    this.#remote = new ServerCursor(context, first, settings.getMore);
     // In a session, the getMore would hold up the caller's own operations.
     this.#readsAhead =
-      this.#remote.isLong && link.call.session === undefined && settings.timeoutMode === 'cursorLifetime';
+      this.#remote.isLong && context.call.session === undefined && settings.timeoutMode === 'cursorLifetime';
     this.#remote.killWhenDropped(this, this.#deadline.timeoutMS);
   }
 
@@ -77,7 +83,7 @@ export class CursorFeed {
     return this.#settings.getMore.type !== 'plain';
   }
 
-  /** Whether the caller may read `batch` now, without taking a turn. */
+  /** Whether the caller may read `batch` now, without waiting for earlier reads. */
   get isReady(): boolean {
     return (
       this.#readers === 0 && this.#remote?.interruption === undefined && this.#deadline.abortedSignal === undefined
@@ -99,7 +105,7 @@ export class CursorFeed {
   }
 
   /** Runs `read` once the reads that were called earlier are done. */
-  async inTurn<R>(deadline: Deadline, read: () => Promise<R>): Promise<R> {
+  async inOrder<R>(deadline: Deadline, read: () => Promise<R>): Promise<R> {
     const earlier = this.#readers++ === 0 ? undefined : this.#lastReader;
     let done!: (earlier?: Promise<void>) => void;
     this.#lastReader = new Promise((resolve) => (done = resolve));

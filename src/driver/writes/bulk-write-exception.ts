@@ -1,6 +1,6 @@
 import { DriverException, messageOf, nameException, RuntimeException } from '../../errors/exceptions';
-import type { Runtime } from '../../execution/runtime';
-import type { WriteTally } from '../../execution/writes/write-outcome';
+import type { WriteOutcome } from '../../execution/writes/write-outcome';
+import type { ManagerRuntime } from '../calls/manager-runtime';
 import { WriteResult } from '../write-result';
 
 /**
@@ -17,19 +17,19 @@ export class BulkWriteException extends RuntimeException {
   readonly #unknown: readonly number[];
   readonly #unattempted: readonly number[];
 
-  private constructor(result: WriteResult, tally: WriteTally, cause: unknown) {
+  private constructor(result: WriteResult, outcome: WriteOutcome, cause: unknown) {
     const reported = result.getWriteErrors()[0] ?? result.getWriteConcernError();
     const failure = cause instanceof DriverException ? cause : undefined;
-    const errorLabels = [...new Set([...tally.errorLabels, ...(failure?.errorLabels ?? [])])];
-    super(describe(result, tally, cause), { cause, errorLabels, code: failure?.code || reported?.code });
+    const errorLabels = [...new Set([...outcome.errorLabels, ...(failure?.errorLabels ?? [])])];
+    super(describe(result, outcome, cause), { cause, errorLabels, code: failure?.code || reported?.code });
     this.writeResult = result;
-    this.#unknown = tally.unknown;
-    this.#unattempted = tally.unattempted;
+    this.#unknown = outcome.unknown;
+    this.#unattempted = outcome.unattempted;
   }
 
   /** @internal */
-  static of(runtime: Runtime, tally: WriteTally, cause?: unknown): BulkWriteException {
-    return new BulkWriteException(WriteResult.of(runtime, tally), tally, cause);
+  static of(runtime: ManagerRuntime, outcome: WriteOutcome, cause?: unknown): BulkWriteException {
+    return new BulkWriteException(WriteResult.of(runtime, outcome), outcome, cause);
   }
 
   /** The counts and errors so far. */
@@ -54,7 +54,7 @@ export class BulkWriteException extends RuntimeException {
   }
 }
 
-function describe(result: WriteResult, { unknown, unattempted }: WriteTally, cause: unknown): string {
+function describe(result: WriteResult, { unknown, unattempted }: WriteOutcome, cause: unknown): string {
   const errors = result.getWriteErrors();
   const concern = result.getWriteConcernError();
   const others = errors.length > 1 ? `, and ${errors.length - 1} more failed` : '';

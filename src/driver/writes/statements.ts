@@ -1,12 +1,12 @@
 // Encodes the statements of the three write commands. Each function starts with an empty writer.
 import { Elements } from '../../bson/elements';
 import { writeDocument, writeField } from '../../bson/encoding/encoder';
+import { writeObjectId } from '../../bson/encoding/scalar-writer';
+import { Writer } from '../../bson/encoding/writer';
 import { Fault } from '../../bson/fault';
 import { BsonType } from '../../bson/format';
 import { RawDocument } from '../../bson/raw-document';
-import { writeObjectId } from '../../bson/encoding/scalar-writer';
 import { ObjectId } from '../../bson/values';
-import { Writer } from '../../bson/encoding/writer';
 import { InvalidArgumentException } from '../../errors/exceptions';
 import { checkOptionNames, kindOf } from '../../errors/option-names';
 import { booleanOption, writeOption, wrongOption } from '../calls/option-values';

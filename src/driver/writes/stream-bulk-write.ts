@@ -1,22 +1,24 @@
 import { encodeElements } from '../../bson/encode';
 import { InvalidArgumentException, messageOf } from '../../errors/exceptions';
 import { kindOf } from '../../errors/option-names';
-import { BulkOperation } from '../../execution/writes/bulk-operation';
-import { withCallerStack } from '../../execution/failures/caller-stack';
 import { execute } from '../../execution/executor';
-import type { Link } from '../../execution/operation-context';
+import { withCallerStack } from '../../execution/failures/caller-stack';
 import type { Call, Operation } from '../../execution/operation';
-import { type Closable, closedError, type Runtime } from '../../execution/runtime';
-import type { WriteTally } from '../../execution/writes/write-outcome';
+import type { OperationContext } from '../../execution/operation-context';
+import { type Closable, closedError } from '../../execution/runtime';
+import { BulkOperation } from '../../execution/writes/bulk-operation';
+import type { WriteOutcome } from '../../execution/writes/write-outcome';
 import type { Pin } from '../../sessions/transaction';
-import { resultOf, tallyFor, WRITE } from './bulk-write-operation';
 import { BulkWrite, type BulkWriteOptions } from '../bulk-write';
-import { BulkWriteException } from './bulk-write-exception';
-import { checkCallOptions, type ExecuteOptions, planOf, resolveCall } from '../calls/call-options';
+import { checkCallOptions, type ExecuteOptions, resolveCall } from '../calls/call-options';
+import { WRITE } from '../calls/inherited-options';
+import type { ManagerRuntime } from '../calls/manager-runtime';
 import { type Namespace, parseNamespace } from '../calls/namespace';
 import { wrongOption } from '../calls/option-values';
-import type { WriteModel } from './write-models';
 import { WriteResult } from '../write-result';
+import { BulkWriteException } from './bulk-write-exception';
+import { resultOf, outcomeFor } from './bulk-write-operation';
+import type { WriteModel } from './write-models';
 
 /** The options of `streamBulkWrite`. `timeoutMS` covers the whole stream. */
 export interface StreamBulkWriteOptions
@@ -42,14 +44,14 @@ const PING: Operation<void> = {
   read: () => undefined,
 };
 
-/** One part of a stream. Its errors stay in the tally until the stream ends. */
+/** One part of a stream. Its errors stay in the outcome until the stream ends. */
 class Part extends BulkOperation<void> {
   /** Whether to keep the connection afterwards, and then the connection. */
   keepsConnection = false;
   pin: Pin | undefined;
 
-  protected finish(link: Link): void {
-    if (this.keepsConnection) this.pin = link.pin('streamBulkWrite', true);
+  protected finish(context: OperationContext): void {
+    if (this.keepsConnection) this.pin = context.pin('streamBulkWrite', true);
   }
 
   protected interrupted(error: unknown): unknown {
@@ -59,12 +61,12 @@ class Part extends BulkOperation<void> {
 
 /** Encodes one part while the server works on the one before. At most two are ever held. */
 class BulkStream {
-  readonly #runtime: Runtime;
+  readonly #runtime: ManagerRuntime;
   readonly #target: Namespace;
   readonly #call: Call;
   readonly #bulkOptions: BulkWriteOptions;
   readonly #onProgress: StreamBulkWriteOptions['onProgress'];
-  readonly #tally: WriteTally;
+  readonly #outcome: WriteOutcome;
   #part: BulkWrite;
   /** The index of the first operation of `#part`. */
   #first = 0;
@@ -77,7 +79,7 @@ class BulkStream {
   /** Whether nothing more may be sent. */
   #isStopped = false;
 
-  constructor(runtime: Runtime, namespace: string, options: StreamBulkWriteOptions) {
+  constructor(runtime: ManagerRuntime, namespace: string, options: StreamBulkWriteOptions) {
     const owner = 'streamBulkWrite';
     checkCallOptions(owner, options, OPTION_NAMES);
     const { ordered, bypassDocumentValidation, comment, maxTimeMS, onProgress } = options;
@@ -89,7 +91,7 @@ class BulkStream {
     this.#part = BulkWrite.startingAt(0, this.#bulkOptions);
     this.#call = resolveCall(owner, runtime, undefined, options, WRITE);
     this.#onProgress = onProgress;
-    this.#tally = tallyFor(this.#call, planOf(runtime, options));
+    this.#outcome = outcomeFor(this.#call, runtime.planOf(options.typeMap));
   }
 
   /** A commit that is called meanwhile waits for the whole stream, as it does for any other operation. */
@@ -105,7 +107,7 @@ class BulkStream {
 
   async #write(operations: Iterable<WriteModel> | AsyncIterable<WriteModel>): Promise<WriteResult> {
     const { deadline } = this.#call;
-    const tally = this.#tally;
+    const outcome = this.#outcome;
     const { closables } = this.#runtime;
     // The source or `onProgress` may keep the pump waiting for ever, and close() must not wait with it.
     let closable!: Closable;
@@ -120,11 +122,11 @@ class BulkStream {
     closables.delete(closable);
     if (this.#failure !== undefined) deadline.throwIfAborted();
     await this.#executing?.catch(() => undefined);
-    for (let index = this.#first; index < this.#taken; index++) tally.unattempted.push(index);
-    if (this.#failure === undefined) return resultOf(this.#runtime, tally, this.#call);
-    throw tally.server === undefined
+    for (let index = this.#first; index < this.#taken; index++) outcome.unattempted.push(index);
+    if (this.#failure === undefined) return resultOf(this.#runtime, outcome, this.#call);
+    throw outcome.server === undefined
       ? withCallerStack(this.#failure.error, deadline)
-      : BulkWriteException.of(this.#runtime, tally, this.#failure.error);
+      : BulkWriteException.of(this.#runtime, outcome, this.#failure.error);
   }
 
   async #pump(operations: Iterable<WriteModel> | AsyncIterable<WriteModel>): Promise<void> {
@@ -168,15 +170,15 @@ class BulkStream {
   }
 
   async #send(part: BulkWrite, end: number): Promise<void> {
-    const tally = this.#tally;
+    const outcome = this.#outcome;
     const call = this.#call;
-    const operation = new Part(this.#target.database, this.#target.collection, part.claim(), tally);
+    const operation = new Part(this.#target.database, this.#target.collection, part.claim(), outcome);
     const mayBeFollowed = part.byteLength >= PART_BYTES;
-    operation.keepsConnection = mayBeFollowed && !tally.isAcknowledged && this.#bulkOptions.ordered !== false;
+    operation.keepsConnection = mayBeFollowed && !outcome.isAcknowledged && this.#bulkOptions.ordered !== false;
     await (this.#executing = execute(this.#runtime, operation, call));
     if (operation.pin !== undefined) await this.#awaitServer(operation.pin);
     if (operation.hasStopped) this.#isStopped = true;
-    await this.#onProgress?.(WriteResult.of(this.#runtime, tally), end - tally.unattempted.length);
+    await this.#onProgress?.(WriteResult.of(this.#runtime, outcome), end - outcome.unattempted.length);
   }
 
   /**
@@ -198,7 +200,7 @@ class BulkStream {
 }
 
 export async function streamBulkWrite(
-  runtime: Runtime,
+  runtime: ManagerRuntime,
   namespace: string,
   operations: unknown,
   options: StreamBulkWriteOptions,

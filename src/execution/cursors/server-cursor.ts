@@ -1,5 +1,5 @@
-import { BsonType } from '../../bson/format';
 import type { Writer } from '../../bson/encoding/writer';
+import { BsonType } from '../../bson/format';
 import { startTimer } from '../../connection/clock';
 import { Deadline } from '../../connection/deadline';
 import { ErrorCode } from '../../errors/codes';
@@ -11,12 +11,12 @@ import type { ServerSession } from '../../sessions/server-sessions';
 import type { Pin, Transaction } from '../../sessions/transaction';
 import { type CursorReply, readCursor } from '../../wire/cursor-reply';
 import { serverTimeMS } from '../assemble';
-import { type BatchMeasure, isFullFirstBatch, measure, nextBatchSize } from './batch-sizing';
 import { cleanUp } from '../cleanup';
 import { execute } from '../executor';
-import type { Link } from '../operation-context';
 import type { Call, Operation } from '../operation';
+import type { OperationContext } from '../operation-context';
 import { type Closable, closedError, type Runtime } from '../runtime';
+import { type BatchMeasure, isFullFirstBatch, measure, nextBatchSize } from './batch-sizing';
 
 /** How a cursor is read after its first batch. */
 export interface GetMoreSettings {
@@ -63,8 +63,8 @@ export class ServerCursor implements Closable {
   #lastGetMore = Promise.resolve();
   readonly #ending = new Once();
 
-  constructor(link: Link, first: CursorReply, settings: GetMoreSettings) {
-    const { runtime, call } = link;
+  constructor(context: OperationContext, first: CursorReply, settings: GetMoreSettings) {
+    const { runtime, call } = context;
     const dot = first.namespace.indexOf('.');
     this.id = this.#serverId = first.id;
     this.#runtime = runtime;
@@ -77,8 +77,8 @@ export class ServerCursor implements Closable {
     this.isLong = settings.type === 'plain' && !settings.batchSize && isFullFirstBatch(measure(first));
     this.#note(first);
     this.#binding = {
-      pin: link.pin('cursor'),
-      cursorSession: link.takeImplicitSession(),
+      pin: context.pin('cursor'),
+      cursorSession: context.takeImplicitSession(),
       sessionOwner: call.sessionOwner,
     };
     runtime.closables.add(this);
@@ -86,9 +86,9 @@ export class ServerCursor implements Closable {
     const { timeoutMS } = call.deadline;
     const signals = call.deadline.withTimeout(undefined);
     if (signals.canEnd) {
-      const context = AsyncContext.capture(runtime.callsUserCode);
+      const asyncContext = AsyncContext.capture(runtime.callsUserCode);
       const onAbort = (reason: unknown): void =>
-        void context.run(() => this.#interrupt(reason, Deadline.start(timeoutMS)));
+        void asyncContext.run(() => this.#interrupt(reason, Deadline.start(timeoutMS)));
       this.#stops.push(signals.watch('reading a cursor.', onAbort));
     }
     if (settings.noCursorTimeout) this.#keepSessionAlive(this.#stops.length);
@@ -112,7 +112,7 @@ export class ServerCursor implements Closable {
         // In a transaction the kill is queued behind, and a failure here would stop a commit that is waiting.
         if (this.#ending.hasBegun && this.#transaction === undefined) throw cursorClosedError();
       },
-      write: (writer, link) => this.#writeGetMore(writer, link),
+      write: (writer, context) => this.#writeGetMore(writer, context),
       read: (reply) => this.#note(readCursor(reply)),
       discard: (reply) => void (this.#serverId = readCursor(reply).id),
     };
@@ -190,9 +190,9 @@ export class ServerCursor implements Closable {
     await send(isFree ? { session } : {});
   }
 
-  #writeGetMore(writer: Writer, link: Link): undefined {
+  #writeGetMore(writer: Writer, context: OperationContext): undefined {
     const { maxAwaitTimeMS, comment } = this.#settings;
-    const roundTripMS = link.server.description.roundTripTime ?? link.connection.handshakeMS;
+    const roundTripMS = context.server.description.roundTripTime ?? context.connection.handshakeMS;
     const batchSize = this.isLong && this.#last ? nextBatchSize(this.#last, roundTripMS) : this.#settings.batchSize;
     writer.header(BsonType.int64, 'getMore');
     writer.int64(this.#serverId);
@@ -204,7 +204,7 @@ export class ServerCursor implements Closable {
     }
     if (maxAwaitTimeMS !== undefined) {
       writer.header(BsonType.int64, 'maxTimeMS');
-      writer.safeInt64(Math.max(Math.min(maxAwaitTimeMS, serverTimeMS(link)), 0));
+      writer.safeInt64(Math.max(Math.min(maxAwaitTimeMS, serverTimeMS(context)), 0));
     }
     if (comment !== undefined) writer.bytes(comment);
   }

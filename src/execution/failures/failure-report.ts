@@ -6,26 +6,32 @@ import { isRecord } from '../../errors/option-names';
 import type { Transaction } from '../../sessions/transaction';
 import type { Reply } from '../../wire/reply';
 import { type Identity, isRetryableWrite } from '../assemble';
-import type { Link } from '../operation-context';
 import type { Operation } from '../operation';
-import type { Attempt } from './retry-policy';
+import type { OperationContext } from '../operation-context';
 import { closedError } from '../runtime';
+import type { Attempt } from './retry-policy';
 
 /** The attempt that has just failed. */
-export function attemptOf(operation: Operation<unknown>, link: Link, identity: Identity, wasSent: boolean): Attempt {
+export function attemptOf(
+  operation: Operation<unknown>,
+  context: OperationContext,
+  identity: Identity,
+  wasSent: boolean,
+): Attempt {
   const { kind } = operation;
-  const inTransaction = link.call.transaction !== undefined;
-  const isRead = kind === 'read' && operation.retryable && !inTransaction && link.runtime.settings.options.retryReads;
+  const inTransaction = context.call.transaction !== undefined;
+  const isRead =
+    kind === 'read' && operation.retryable && !inTransaction && context.runtime.settings.options.retryReads;
   const isNumbered = kind === 'write' && !inTransaction && identity.txnNumber !== undefined;
-  const isWrite = isNumbered || (!wasSent && isRetryableWrite(operation, link));
+  const isWrite = isNumbered || (!wasSent && isRetryableWrite(operation, context));
   const retryable = isRead || isWrite || kind === 'commit' || kind === 'abort';
-  return { kind, inTransaction, wasSent, retryable, hasTimeout: link.call.deadline.timeoutMS !== undefined };
+  return { kind, inTransaction, wasSent, retryable, hasTimeout: context.call.deadline.timeoutMS !== undefined };
 }
 
 /** The failure to report when `last` ends the retries. `earlier` is the one that would have been reported before it. */
 export function finalError(
   { commandName }: Operation<unknown>,
-  { call, runtime, failures }: Link,
+  { call, runtime, failures }: OperationContext,
   last: DriverException,
   earlier: DriverException | undefined,
 ): DriverException {
@@ -44,7 +50,11 @@ export function finalError(
 }
 
 /** Tells the operation and its transaction of the failure, and gives what to throw. A signal's reason stays as it is. */
-export function explained(operation: Operation<unknown>, { call, failures }: Link, error: unknown): unknown {
+export function explained(
+  operation: Operation<unknown>,
+  { call, failures }: OperationContext,
+  error: unknown,
+): unknown {
   const explanation = operation.explain?.(error, failures) ?? error;
   const thrown = call.deadline.isAbortedBy(error) ? error : explanation;
   if (operation.kind !== 'cleanup') call.transaction?.noteFailure(thrown);

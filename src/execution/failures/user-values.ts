@@ -2,6 +2,7 @@
 import { Decoder } from '../../bson/decoding/decoder';
 import { Elements } from '../../bson/elements';
 import { BsonType } from '../../bson/format';
+import { RawDocument } from '../../bson/raw-document';
 import { DEFAULT_PLAN, type DecodePlan, type PathRule, rulesBelow } from '../../bson/type-map';
 import type { Document } from '../../bson/values';
 import type { Reply } from '../../wire/reply';
@@ -22,7 +23,7 @@ class UserValues {
   readonly #rules: readonly PathRule[] | undefined;
 
   constructor(bytes: Buffer, plan: DecodePlan) {
-    this.#decoder = new Decoder(bytes, { ...plan, lossy: true });
+    this.#decoder = new Decoder(bytes, { ...plan, lossy: true }, RawDocument);
     this.#rules = plan.rules;
   }
 

@@ -1,8 +1,8 @@
 import { Deadline } from '../../connection/deadline';
 import { LogicException } from '../../errors/exceptions';
 import type { ClientSession } from '../../sessions/client-session';
-import { abort } from './end-transaction';
 import { closedError, type Runtime } from '../runtime';
+import { abort } from './end-transaction';
 
 /**
  * After the session's earlier operations: aborts its transaction, kills its cursors and gives back its server session.

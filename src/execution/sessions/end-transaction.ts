@@ -1,6 +1,6 @@
 import { writeField } from '../../bson/encoding/encoder';
-import { BsonType } from '../../bson/format';
 import type { Writer } from '../../bson/encoding/writer';
+import { BsonType } from '../../bson/format';
 import { Deadline } from '../../connection/deadline';
 import { ErrorCode } from '../../errors/codes';
 import { DriverException, OperationTimeoutException } from '../../errors/exceptions';
@@ -12,8 +12,8 @@ import { checkTransition, type Transaction } from '../../sessions/transaction';
 import { writeWriteConcern } from '../assemble';
 import { cleanUp } from '../cleanup';
 import { execute } from '../executor';
-import type { Link } from '../operation-context';
 import type { Operation } from '../operation';
+import type { OperationContext } from '../operation-context';
 import type { Runtime } from '../runtime';
 
 /** How long a repeated commit waits for a majority, unless the transaction's own write concern says. */
@@ -141,7 +141,7 @@ function commitOperation(transaction: Transaction, isRepeat: boolean, timeoutMS:
 function endOperation(
   kind: 'commit' | 'abort',
   transaction: Transaction,
-  writeOptions: (writer: Writer, link: Link) => void,
+  writeOptions: (writer: Writer, context: OperationContext) => void,
 ): Operation<void> {
   const commandName = `${kind}Transaction`;
   return {
@@ -149,10 +149,10 @@ function endOperation(
     commandName,
     database: 'admin',
     retryable: true,
-    write(writer, link): undefined {
+    write(writer, context): undefined {
       writer.header(BsonType.int32, commandName);
       writer.int32(1);
-      writeOptions(writer, link);
+      writeOptions(writer, context);
       if (transaction.recoveryToken === undefined) return;
       writer.header(BsonType.document, 'recoveryToken');
       writer.bytes(transaction.recoveryToken);

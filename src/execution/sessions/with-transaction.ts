@@ -6,10 +6,10 @@ import { ErrorLabel } from '../../errors/labels';
 import type { ClientSession } from '../../sessions/client-session';
 import type { Transaction } from '../../sessions/transaction';
 import { TransactionAttempt } from '../../sessions/transaction-attempt';
-import { abort, commit } from './end-transaction';
 import { blameFirstError } from '../failures/failure-report';
 import { pause } from '../pause';
 import type { Runtime } from '../runtime';
+import { abort, commit } from './end-transaction';
 
 /** How long a transaction is tried again when there is no `timeoutMS`. */
 const RETRY_WINDOW_MS = 120_000;

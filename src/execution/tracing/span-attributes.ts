@@ -4,8 +4,8 @@ import { toExtendedJson } from '../../monitoring/extended-json';
 import type { Attributes } from '../../monitoring/tracer';
 import { splitAddress } from '../../options/address';
 import { commandOf, type DocumentSequence, type Message } from '../../wire/message';
-import type { Link } from '../operation-context';
 import type { Operation } from '../operation';
+import type { OperationContext } from '../operation-context';
 
 /** The commands whose first value is a collection. In any other it may be a user's name, or code. */
 const COLLECTION_COMMANDS = new Set(
@@ -31,8 +31,12 @@ export function operationAttributes(operation: Operation<unknown>): Attributes &
   return { ...attributes, 'db.operation.name': name, 'db.operation.summary': `${name} ${target}` };
 }
 
-export function commandAttributes(operation: Operation<unknown>, link: Link, txnNumber?: number): Attributes {
-  const { address, id, serverConnectionId } = link.connection;
+export function commandAttributes(
+  operation: Operation<unknown>,
+  context: OperationContext,
+  txnNumber?: number,
+): Attributes {
+  const { address, id, serverConnectionId } = context.connection;
   const server = splitAddress(address);
   const [target, attributes] = targetOf(operation, true);
   return {
@@ -44,7 +48,7 @@ export function commandAttributes(operation: Operation<unknown>, link: Link, txn
     'network.transport': 'path' in server ? 'unix' : 'tcp',
     'db.mongodb.server_connection_id': serverConnectionId === undefined ? undefined : Number(serverConnectionId),
     'db.mongodb.driver_connection_id': id,
-    'db.mongodb.lsid': link.serverSession?.id.toString(),
+    'db.mongodb.lsid': context.serverSession?.id.toString(),
     'db.mongodb.txn_number': txnNumber,
   };
 }

@@ -7,8 +7,8 @@ import type { Transaction } from '../../sessions/transaction';
 import { readCursor } from '../../wire/cursor-reply';
 import { commandOf, type Message } from '../../wire/message';
 import type { Reply } from '../../wire/reply';
-import type { Link } from '../operation-context';
 import type { Call, Operation } from '../operation';
+import type { OperationContext } from '../operation-context';
 import { commandAttributes, operationAttributes, payloadAttributes } from './span-attributes';
 
 /** One Manager's OpenTelemetry spans: commands within operations, within transactions or the caller's span. */
@@ -68,12 +68,12 @@ export class OperationTrace {
   #command: Span | undefined;
 
   constructor(tracer: Tracer, operation: Operation<unknown>, parent: Span | undefined) {
-    const context = tracer.contextUnder(parent);
+    const parentContext = tracer.contextUnder(parent);
     const attributes = operationAttributes(operation);
     this.#tracer = tracer;
     this.#operation = operation;
-    this.#span = tracer.start(attributes['db.operation.summary'], attributes, context);
-    this.#commandContext = tracer.contextUnder(this.#span, context);
+    this.#span = tracer.start(attributes['db.operation.summary'], attributes, parentContext);
+    this.#commandContext = tracer.contextUnder(this.#span, parentContext);
   }
 
   fail(error: unknown): void {
@@ -84,14 +84,14 @@ export class OperationTrace {
     this.#tracer.end(this.#span);
   }
 
-  commandStarted(message: Message, link: Link, txnNumber: number | undefined): void {
+  commandStarted(message: Message, context: OperationContext, txnNumber: number | undefined): void {
     const tracer = this.#tracer;
     const name = message.commandName;
     // Only a hello's fields can make it sensitive, and no other command is decoded to find out.
     const fields = /^(hello|ismaster)$/i.test(name) ? tracer.guard(() => commandOf(message)) : {};
     this.#isSensitive = fields === undefined || isSensitive(name, fields);
     if (this.#isSensitive) return;
-    this.#command = tracer.start(name, commandAttributes(this.#operation, link, txnNumber), this.#commandContext);
+    this.#command = tracer.start(name, commandAttributes(this.#operation, context, txnNumber), this.#commandContext);
     tracer.describe(this.#command, () => payloadAttributes(message, tracer.queryTextMaxLength));
   }
 

@@ -21,7 +21,7 @@ export const MAX_UPSERT_BYTES = REPLY_SIZE * 0.75;
  * How large a batch may be for its reply to fit in one document. A server that cannot fit a reply hangs up after it has
  * run the command, so that no statement's outcome is known.
  */
-export class ReplyRoom {
+export class ReplySizeLimit {
   #margin: number | undefined;
 
   /** The most statements in a command where every one may fail. */
@@ -34,7 +34,7 @@ export class ReplyRoom {
     return REPLY_SIZE / ERROR_RATIO / (this.#margin ?? FIRST_MARGIN);
   }
 
-  /** Learns from the errors of a reply, which take `errorBytes` and have their statements' positions in the run. */
+  /** Learns from the errors of a reply, which take `errorBytes` and have their statements' positions in the group. */
   note(errorBytes: number, batch: WriteBatch, errors: readonly { readonly index: number }[]): void {
     this.#margin ??= 1;
     if (errors.length === 0) return;

@@ -1,5 +1,5 @@
-import { readInt32 } from '../../bson/format';
 import type { Writer } from '../../bson/encoding/writer';
+import { readInt32 } from '../../bson/format';
 import type { DocumentSequence } from '../../wire/message';
 
 /** The three write commands. */
@@ -10,7 +10,7 @@ const LARGEST_CHUNK = 256 * 1024;
 /** A statement this large gets a chunk of its own size, so that little room is left unused. */
 const LARGE_STATEMENT = 16 * 1024;
 
-/** The statements of one command: those of a run from `first` on. */
+/** The statements of one command: those of a group from `first` on. */
 export interface WriteBatch extends DocumentSequence {
   readonly first: number;
   readonly count: number;
@@ -20,7 +20,7 @@ export interface WriteBatch extends DocumentSequence {
 }
 
 /** Encoded statements of one kind, which share a command unless the server's limits split them. */
-export class WriteRun {
+export class StatementGroup {
   readonly kind: WriteKind;
   count = 0;
   byteLength = 0;
@@ -48,7 +48,7 @@ export class WriteRun {
     const chunks = this.#chunks;
     if (chunks.length === 0 || this.#used + size > chunks[chunks.length - 1].length) {
       this.#trim();
-      // Chunks grow with the run, so that one document costs its own size and a million cost few allocations.
+      // Chunks grow with the group, so that one document costs its own size and a million cost few allocations.
       chunks.push(
         Buffer.allocUnsafe(size >= LARGE_STATEMENT ? size : Math.max(size, Math.min(this.byteLength, LARGEST_CHUNK))),
       );

@@ -6,9 +6,9 @@ import { UnexpectedValueException } from '../../errors/exceptions';
 import { isRecord } from '../../errors/option-names';
 import type { TopologyServer } from '../../topology/topology-server';
 import type { Reply } from '../../wire/reply';
-import { ReplyRoom } from './reply-size-limit';
 import { mapUserValues } from '../failures/user-values';
-import type { WriteBatch, WriteRun } from './statement-group';
+import { ReplySizeLimit } from './reply-size-limit';
+import type { WriteBatch, StatementGroup } from './statement-group';
 
 /** A statement's error or upserted id, under the caller's index. */
 interface Indexed {
@@ -22,7 +22,7 @@ interface Outcome extends Indexed {
 }
 
 /** What has become of a bulk's operations so far. Indexes are the caller's. */
-export class WriteTally {
+export class WriteOutcome {
   readonly isAcknowledged: boolean;
   inserted = 0;
   matched = 0;
@@ -38,7 +38,7 @@ export class WriteTally {
   readonly unattempted: number[] = [];
   /** Where the last command went. Undefined while none has been sent. */
   server: TopologyServer | undefined;
-  readonly replyRoom = new ReplyRoom();
+  readonly replySizeLimit = new ReplySizeLimit();
   readonly #plan: DecodePlan;
 
   constructor(isAcknowledged: boolean, plan: DecodePlan) {
@@ -47,32 +47,32 @@ export class WriteTally {
   }
 
   /**
-   * Adds the reply to a batch, and returns the position in the run of its first write error, if any.
+   * Adds the reply to a batch, and returns the position in the group of its first write error, if any.
    * A reply that does not make sense adds nothing and throws: the batch's outcome is then unknown.
    */
-  add(reply: Reply, run: WriteRun, batch: WriteBatch): number | undefined {
+  add(reply: Reply, group: StatementGroup, batch: WriteBatch): number | undefined {
     if (!this.isAcknowledged) return undefined;
     const { n, nModified } = reply;
-    if (!isCount(n) || (run.kind === 'update' && !isCount(nModified))) throw malformed('its counts');
+    if (!isCount(n) || (group.kind === 'update' && !isCount(nModified))) throw malformed('its counts');
     const details =
       reply.hasWriteErrors || reply.hasUpserted || reply.hasWriteConcernError ? reply.document() : undefined;
     const errors = details ? statementsOf(details, 'writeErrors', batch) : NONE;
     const upserts = details ? statementsOf(details, 'upserted', batch) : NONE;
-    if (upserts.length > (run.kind === 'update' ? n : 0) || upserts.some(lacksId)) throw malformed('"upserted"');
-    if (run.kind === 'insert' ? n + errors.length > batch.count : nModified > n) throw malformed('its counts');
-    if (run.kind === 'insert') this.inserted += n;
-    else if (run.kind === 'delete') this.deleted += n;
+    if (upserts.length > (group.kind === 'update' ? n : 0) || upserts.some(lacksId)) throw malformed('"upserted"');
+    if (group.kind === 'insert' ? n + errors.length > batch.count : nModified > n) throw malformed('its counts');
+    if (group.kind === 'insert') this.inserted += n;
+    else if (group.kind === 'delete') this.deleted += n;
     else {
       this.matched += n - upserts.length;
       this.modified += nModified;
     }
-    this.replyRoom.note(errors.length > 0 ? writeErrorBytes(reply) : 0, batch, errors);
+    this.replySizeLimit.note(errors.length > 0 ? writeErrorBytes(reply) : 0, batch, errors);
     if (details === undefined) return undefined;
     const mapped = this.#plan === DEFAULT_PLAN ? details : reply.decode();
     mapUserValues(reply, mapped, this.#plan);
     const keep = (into: Outcome[], entries: readonly Indexed[], list: unknown): void =>
       entries.forEach(({ index, fields }, at) =>
-        into.push({ index: run.indexAt(index), fields, mapped: (list as Document[])[at] }),
+        into.push({ index: group.indexAt(index), fields, mapped: (list as Document[])[at] }),
       );
     keep(this.upserts, upserts, mapped.upserted);
     keep(this.writeErrors, errors, mapped.writeErrors);
@@ -92,7 +92,7 @@ function lacksId({ fields }: Indexed): boolean {
   return !('_id' in fields);
 }
 
-/** The entries of one of a reply's lists, each with its position in the run. */
+/** The entries of one of a reply's lists, each with its position in the group. */
 function statementsOf(reply: Document, name: string, batch: WriteBatch): readonly Indexed[] {
   const list = reply[name] ?? [];
   if (!Array.isArray(list)) throw malformed(`"${name}"`);

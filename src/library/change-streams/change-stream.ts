@@ -11,12 +11,12 @@ import {
   OperationTimeoutException,
   type TypeMap,
 } from '../../index';
-import { ChangeFeed, type WatchTarget } from './resumable-cursor';
-import { type ChangePosition, ChangeProgress } from './progress';
-import type { ChangeStreamDocument, ChangeStreamEvents, ChangeStreamOptions, ResumeToken } from './types';
-import { type ReadKind, ReadTurns } from '../cursors/read-queue';
+import { type ReadKind, ReadQueue } from '../cursors/read-queue';
 import { optionNames, type Scope } from '../options/scope';
 import { onAbort } from '../options/time-limit';
+import { type ChangePosition, ChangeProgress } from './progress';
+import { ResumableCursor, type WatchTarget } from './resumable-cursor';
+import type { ChangeStreamDocument, ChangeStreamEvents, ChangeStreamOptions, ResumeToken } from './types';
 
 /** What `watch()` returns: a ChangeStream that is usable at once, and that can be awaited until it is open. */
 export type OpeningChangeStream<T = Document, TChange = ChangeStreamDocument<T>> = ChangeStream<T, TChange> &
@@ -37,11 +37,11 @@ export class ChangeStream<T = Document, TChange = ChangeStreamDocument<T>>
   extends EventEmitter<ChangeStreamEvents<TChange>>
   implements AsyncIterable<TChange>, AsyncDisposable
 {
-  readonly #feed: ChangeFeed;
+  readonly #cursor: ResumableCursor;
   readonly #typeMap: TypeMap | undefined;
   readonly #opening: Promise<void>;
   readonly #stopWatchingSignal: () => void;
-  readonly #turns = new ReadTurns();
+  readonly #queue = new ReadQueue();
   readonly #progress = new ChangeProgress();
   /** Of the changes that go to listeners or into a Readable, whose delivery may yet fail. */
   readonly #positions = new WeakMap<object, ChangePosition>();
@@ -64,10 +64,10 @@ export class ChangeStream<T = Document, TChange = ChangeStreamDocument<T>>
     // The map and the time limit are checked now, rather than at the first read.
     const { typeMap } = options;
     if (typeMap != null) decode(encode({}), typeof typeMap.root === 'function' ? { ...typeMap, root: null } : typeMap);
-    this.#feed = new ChangeFeed(scope.manager, target, pipeline ?? [], given ?? {}, options);
-    this.#feed.startLimit();
+    this.#cursor = new ResumableCursor(scope.manager, target, pipeline ?? [], given ?? {}, options);
+    this.#cursor.startLimit();
     this.#typeMap = typeMap;
-    this.#announcedToken = this.#feed.token;
+    this.#announcedToken = this.#cursor.token;
     this.#stopWatchingSignal = onAbort(options.signal, (reason) => this.#fail(reason));
     this.#opening = this.#open();
     this.#watchListeners();
@@ -78,7 +78,7 @@ export class ChangeStream<T = Document, TChange = ChangeStreamDocument<T>>
 
   /** The token that resumes after the last change delivered, or null. It also advances while no change comes. */
   get resumeToken(): ResumeToken | null {
-    return this.#progress.token(this.#feed.token);
+    return this.#progress.token(this.#cursor.token);
   }
 
   /** Whether it was closed, has failed, or was read to its end. */
@@ -96,23 +96,23 @@ export class ChangeStream<T = Document, TChange = ChangeStreamDocument<T>>
 
   /** Waits for the next change. It rejects with a LogicException if the stream closes or ends first. */
   next(): Promise<TChange> {
-    return this.#read('next', () => (this.#feed.hasEvent ? this.#take() : this.#throwClosed()));
+    return this.#read('next', () => (this.#cursor.hasEvent ? this.#take() : this.#throwClosed()));
   }
 
   /** The next change, or null if there is none after one round trip, which takes up to `maxAwaitTimeMS`. */
   async tryNext(): Promise<TChange | null> {
     if (this.closed) this.#throwClosed();
-    return await this.#read('tryNext', () => (this.#feed.hasEvent ? this.#take() : null));
+    return await this.#read('tryNext', () => (this.#cursor.hasEvent ? this.#take() : null));
   }
 
   /** Waits until a change arrives, which a concurrent read may take, or until the stream closes or ends. */
   hasNext(): Promise<boolean> {
-    return this.#read('hasNext', () => this.#feed.hasEvent);
+    return this.#read('hasNext', () => this.#cursor.hasEvent);
   }
 
   /** Iterates over the changes until the stream closes or ends. Leaving the loop early closes it. */
   [Symbol.asyncIterator](): AsyncIterableIterator<TChange> {
-    const step = (): IteratorResult<TChange> => (this.#feed.hasEvent ? { done: false, value: this.#take() } : DONE);
+    const step = (): IteratorResult<TChange> => (this.#cursor.hasEvent ? { done: false, value: this.#take() } : DONE);
     const iterator: AsyncIterableIterator<TChange> = {
       next: () => this.#read('next', step),
       return: () => this.close().then(() => DONE),
@@ -124,7 +124,7 @@ export class ChangeStream<T = Document, TChange = ChangeStreamDocument<T>>
   /** The changes as a Node stream in object mode. Destroying it closes this one. */
   stream(): Readable & AsyncIterable<TChange> {
     const push = (): void => {
-      if (this.#feed.hasEvent) readable.push(this.#takeUndelivered());
+      if (this.#cursor.hasEvent) readable.push(this.#takeUndelivered());
       else if (this.closed) readable.push(null);
       else read();
     };
@@ -146,7 +146,7 @@ export class ChangeStream<T = Document, TChange = ChangeStreamDocument<T>>
   close(): Promise<void> {
     if (this.#closing === undefined) {
       this.#stopWatchingSignal();
-      this.#closing = this.#feed.close().then(() => queueMicrotask(() => this.emit('close')));
+      this.#closing = this.#cursor.close().then(() => queueMicrotask(() => this.emit('close')));
     }
     return this.#closing;
   }
@@ -178,18 +178,18 @@ export class ChangeStream<T = Document, TChange = ChangeStreamDocument<T>>
   }
 
   async #open(): Promise<void> {
-    this.#turns.tryTake();
+    this.#queue.tryAcquire();
     try {
-      await this.#feed.open();
+      await this.#cursor.open();
       this.#announceToken();
     } catch (error) {
       this.#fail(error);
     }
-    this.#turns.end();
+    this.#queue.release();
   }
 
   #read<R>(kind: ReadKind, finish: () => R): Promise<R> {
-    if (this.listenerCount('change') === 0) return this.#inTurn(kind, finish);
+    if (this.listenerCount('change') === 0) return this.#inOrder(kind, finish);
     return Promise.reject(new LogicException("The change stream has a 'change' listener, so it cannot also be read."));
   }
 
@@ -197,42 +197,42 @@ export class ChangeStream<T = Document, TChange = ChangeStreamDocument<T>>
    * After the earlier reads, polls once or, for `next` and `hasNext`, until there is a change. Then gives what `finish`
    * does. An earlier read's poll also answers a `hasNext` if it finds a change, and a `tryNext` if it finds none.
    */
-  async #inTurn<R>(kind: ReadKind, finish: () => R): Promise<R> {
-    const [feed, turns] = [this.#feed, this.#turns];
-    const limit = feed.startLimit();
+  async #inOrder<R>(kind: ReadKind, finish: () => R): Promise<R> {
+    const [cursor, queue] = [this.#cursor, this.#queue];
+    const limit = cursor.startLimit();
     const waits = kind === 'next' || kind === 'hasNext';
-    // A free turn is awaited too, so that no change is delivered from within the call that asks for it.
-    if (!(await (turns.tryTake() || turns.wait(kind)))) return (kind === 'hasNext' ? true : null) as R;
+    // A free queue is awaited too, so that no change is delivered from within the call that asks for it.
+    if (!(await (queue.tryAcquire() || queue.wait(kind)))) return (kind === 'hasNext' ? true : null) as R;
     try {
-      for (let polls = 0; !this.closed && !feed.hasEvent && (waits || polls === 0); polls++) {
+      for (let polls = 0; !this.closed && !cursor.hasEvent && (waits || polls === 0); polls++) {
         try {
-          await feed.poll(limit);
+          await cursor.poll(limit);
           this.#announceToken();
         } catch (error) {
           if (error instanceof OperationTimeoutException && !this.closed) throw error;
           this.#fail(error);
         }
-        if (feed.hasEnded) void this.close();
-        if (feed.hasEvent) turns.dismiss('hasNext');
-        else if (waits && !this.closed) turns.dismiss('tryNext');
+        if (cursor.hasEnded) void this.close();
+        if (cursor.hasEvent) queue.dismiss('hasNext');
+        else if (waits && !this.closed) queue.dismiss('tryNext');
       }
       if (this.#failure !== undefined) throw this.#failure.error;
       return finish();
     } finally {
-      turns.end();
+      queue.release();
     }
   }
 
   /** The change that has arrived, for a caller who gets it at once. */
   #take(): TChange {
-    const change = this.#decodeNext(this.#progress.next(this.#feed.token));
+    const change = this.#decodeNext(this.#progress.next(this.#cursor.token));
     this.#announceToken();
     return change;
   }
 
   /** The change that has arrived. The resume token stays before it until `#deliver`. */
   #takeUndelivered(): TChange {
-    const position = this.#progress.next(this.#feed.token);
+    const position = this.#progress.next(this.#cursor.token);
     const change = this.#decodeNext(position);
     this.#positions.set(change as object, position);
     this.#progress.hold(position);
@@ -241,7 +241,7 @@ export class ChangeStream<T = Document, TChange = ChangeStreamDocument<T>>
 
   #decodeNext(position: ChangePosition): TChange {
     try {
-      return decode<TChange>(this.#feed.take().bytes, this.#typeMap);
+      return decode<TChange>(this.#cursor.take().bytes, this.#typeMap);
     } catch (error) {
       this.#progress.hold(position);
       this.#fail(error);
@@ -290,7 +290,7 @@ export class ChangeStream<T = Document, TChange = ChangeStreamDocument<T>>
     if (this.#failure?.isReported === false) this.#failure.isReported = this.#report(this.#failure.error);
     const isWanted = (): boolean => this.listenerCount('change') > 0;
     const emit = (): void => {
-      if (!this.#feed.hasEvent || !isWanted()) return;
+      if (!this.#cursor.hasEvent || !isWanted()) return;
       const change = this.#takeUndelivered();
       try {
         this.#deliver(change, () => this.#callListeners(change));
@@ -300,7 +300,7 @@ export class ChangeStream<T = Document, TChange = ChangeStreamDocument<T>>
     };
     while (isWanted() && !this.closed) {
       try {
-        await this.#inTurn('other', emit);
+        await this.#inOrder('other', emit);
       } catch (error) {
         if (error instanceof OperationTimeoutException && !this.closed) this.#report(error);
         else this.#fail(error);

@@ -7,12 +7,12 @@ export interface ChangePosition {
   readonly tokenBefore: ResumeToken | null;
 }
 
-/** Keeps the public resume token before every change that has left the feed and has not been delivered. @internal */
+/** Keeps the public resume token before every change that has left the cursor and has not been delivered. @internal */
 export class ChangeProgress {
   readonly #undelivered = new Set<ChangePosition>();
   #count = 0;
 
-  /** The position of the next change to leave the feed. */
+  /** The position of the next change to leave the cursor. */
   next(tokenBefore: ResumeToken | null): ChangePosition {
     return { index: this.#count++, tokenBefore };
   }
@@ -26,7 +26,7 @@ export class ChangeProgress {
     this.#undelivered.delete(position);
   }
 
-  /** The token to resume from, when the feed has reached `latest`. */
+  /** The token to resume from, when the cursor has reached `latest`. */
   token(latest: ResumeToken | null): ResumeToken | null {
     let first: ChangePosition | undefined;
     for (const each of this.#undelivered) if (first === undefined || each.index < first.index) first = each;

@@ -17,8 +17,8 @@ import {
   type Timestamp,
   type TypeMap,
 } from '../../index';
-import type { ChangeStreamOptions, ResumeToken } from './types';
 import { TimeLimit } from '../options/time-limit';
+import type { ChangeStreamOptions, ResumeToken } from './types';
 
 /** What is watched: a collection, a database, or with neither the whole deployment. @internal */
 export interface WatchTarget {
@@ -44,7 +44,7 @@ function isResumable(error: unknown): boolean {
 }
 
 /** Brings a ChangeStream its events, from one cursor after another. It serves one read at a time. @internal */
-export class ChangeFeed {
+export class ResumableCursor {
   /** Where a new cursor would begin: after the last event that was taken. */
   token: ResumeToken | null;
   readonly #manager: Manager;

@@ -9,11 +9,11 @@ import {
   type TypeMap,
   type WriteModel,
 } from '../../index';
+import { insertedIdOf } from '../crud/quoted-values';
+import { checkList } from '../crud/writes';
 import { hintOf } from '../options/hints';
 import { sortOf } from '../options/keys';
 import { isModelField, withGetters } from '../options/option-getters';
-import { insertedIdOf } from '../crud/quoted-values';
-import { checkList } from '../crud/writes';
 
 /** One element of the command's `ops`. @internal */
 export interface EncodedOperation {

@@ -16,13 +16,13 @@ import {
   ServerException,
   type TypeMap,
 } from '../../index';
-import { batchFrom, checkSizes, type EncodedOperation, encodeModels } from './batches';
-import { ClientBulkTally } from './outcome';
-import type { ClientBulkWriteOptions, ClientBulkWriteResult } from './types';
 import { PLAIN } from '../commands';
 import { errInfoOf, idAt, rawUnder, typeMapOf } from '../crud/quoted-values';
 import { commandOptions, optionNames, type Scope } from '../options/scope';
 import { TimeLimit } from '../options/time-limit';
+import { batchFrom, checkSizes, type EncodedOperation, encodeModels } from './batches';
+import { ClientBulkOutcome } from './outcome';
+import type { ClientBulkWriteOptions, ClientBulkWriteResult } from './types';
 
 const OPTIONS = optionNames('bypassDocumentValidation comment let maxTimeMS ordered verboseResults');
 const WIRE_VERSION = 25;
@@ -67,7 +67,7 @@ export async function clientBulkWrite(
   const limit = new TimeLimit(scope.manager, call, 'writing a bulk');
   const typeMap = typeMapOf({ scope }, options);
   const operations = encodeModels(models, typeMap);
-  const tally = new ClientBulkTally(operations, ordered, acknowledged, verboseResults);
+  const outcome = new ClientBulkOutcome(operations, ordered, acknowledged, verboseResults);
   // The results cursor belongs to the session that opened it.
   const own =
     acknowledged && call.session == null ? scope.manager.startSession({ causalConsistency: false }) : undefined;
@@ -78,23 +78,23 @@ export async function clientBulkWrite(
     return { ...call, session, timeoutMS: limit.remaining(), typeMap: typeMap ? rawUnder(typeMap) : PLAIN };
   };
   try {
-    await send(scope.manager, operations, { errorsOnly: !verboseResults, ordered, ...given }, tally, nextCall);
+    await send(scope.manager, operations, { errorsOnly: !verboseResults, ordered, ...given }, outcome, nextCall);
   } catch (error) {
     if (call.signal?.aborted && error === call.signal.reason) throw error;
-    throw tally.failure(error instanceof ServerException && error.code === COMMAND_NOT_FOUND ? tooOld(error) : error);
+    throw outcome.failure(error instanceof ServerException && error.code === COMMAND_NOT_FOUND ? tooOld(error) : error);
   } finally {
     void own?.endSession();
   }
-  const failure = tally.failure();
+  const failure = outcome.failure();
   if (failure !== undefined) throw failure as Error;
-  return tally.result;
+  return outcome.result;
 }
 
 async function send(
   manager: Manager,
   operations: readonly EncodedOperation[],
   fields: Document,
-  tally: ClientBulkTally,
+  outcome: ClientBulkOutcome,
   nextCall: () => ExecuteOptions,
 ): Promise<void> {
   const { signal, timeoutMS, session, typeMap } = nextCall();
@@ -105,7 +105,7 @@ async function send(
   const room = limits.maxBsonObjectSize - encode(fields).length;
   // After a write error a transaction is aborted.
   const stopsAtError = fields.ordered === true || session?.isInTransaction?.() === true;
-  for (let first = 0; first < operations.length && !(stopsAtError && tally.writeErrors.size > 0);) {
+  for (let first = 0; first < operations.length && !(stopsAtError && outcome.writeErrors.size > 0);) {
     const batch = batchFrom(operations, first, Math.max(limits.maxWriteBatchSize, 1), room);
     let server: Server | Manager = manager;
     let reply: Document;
@@ -118,12 +118,12 @@ async function send(
       // A write concern error comes with the whole reply, and does not stop the bulk.
       if (!(error instanceof ServerException) || !error.getResultDocument().ok) throw error;
       reply = error.getResultDocument();
-      tally.errorLabels.push(...error.errorLabels);
+      outcome.errorLabels.push(...error.errorLabels);
     }
-    if (tally.result.acknowledged) {
-      tally.addReply(reply, batch.ops.length);
-      for await (const outcomes of resultsOf(reply, server, fields.comment, nextCall))
-        for (const outcome of outcomes) tally.addOutcome(outcome, first);
+    if (outcome.result.acknowledged) {
+      outcome.addReply(reply, batch.ops.length);
+      for await (const results of resultsOf(reply, server, fields.comment, nextCall))
+        for (const result of results) outcome.addResult(result, first);
     }
     first += batch.ops.length;
   }
@@ -166,9 +166,9 @@ function replyOf(answer: unknown, typeMap: TypeMap | undefined): Document {
   if (typeMap?.root !== 'bson') return answer as Document;
   const reply = decode((answer as RawDocument).bytes, RAW_QUOTES);
   const cursor = reply.cursor as Partial<ResultsCursor> | undefined;
-  for (const outcome of cursor?.firstBatch ?? cursor?.nextBatch ?? []) {
-    outcome.upserted &&= readOrPlain(outcome.upserted as RawDocument, (raw) => ({ _id: idAt(raw, '_id', typeMap) }));
-    outcome.errInfo &&= readOrPlain(outcome.errInfo as RawDocument, (raw) => errInfoOf(raw, typeMap));
+  for (const result of cursor?.firstBatch ?? cursor?.nextBatch ?? []) {
+    result.upserted &&= readOrPlain(result.upserted as RawDocument, (raw) => ({ _id: idAt(raw, '_id', typeMap) }));
+    result.errInfo &&= readOrPlain(result.errInfo as RawDocument, (raw) => errInfoOf(raw, typeMap));
   }
   return reply;
 }

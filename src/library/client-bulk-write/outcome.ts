@@ -11,7 +11,7 @@ const COUNTS = [
 ] as const;
 
 /** Adds up the replies of one `client.bulkWrite`. @internal */
-export class ClientBulkTally {
+export class ClientBulkOutcome {
   readonly result: ClientBulkWriteResult;
   readonly writeErrors = new Map<number, ClientBulkWriteError>();
   readonly writeConcernErrors: ClientBulkWriteError[] = [];
@@ -40,13 +40,13 @@ export class ClientBulkTally {
   }
 
   /** Takes a document of the results cursor of the command that starts at operation `first`. */
-  addOutcome(outcome: Document, first: number): void {
-    const { ok, idx, n, nModified, upserted } = outcome;
+  addResult(result: Document, first: number): void {
+    const { ok, idx, n, nModified, upserted } = result;
     const index = first + Number(idx);
     const operation = this.#operations[index] as EncodedOperation | undefined;
     if (operation === undefined) throw new UnexpectedValueException('bulkWrite: a result is for no operation.');
     this.#anySucceeded ||= this.#ordered && index > first;
-    if (!ok) this.writeErrors.set(index, errorOf(outcome));
+    if (!ok) this.writeErrors.set(index, errorOf(result));
     else if (operation.kind === 'insert') this.result.insertResults?.set(index, { insertedId: operation.insertedId });
     else if (operation.kind === 'delete') this.result.deleteResults?.set(index, { deletedCount: Number(n) });
     else {

@@ -1,7 +1,7 @@
 // What `client.bulkWrite` takes and gives.
 import { type Document, DriverException, RuntimeException } from '../../index';
-import type { BulkWriteOptions } from '../options/crud-options';
 import type { AnyBulkWriteOperation } from '../crud/writes';
+import type { BulkWriteOptions } from '../options/crud-options';
 
 /** One operation of `client.bulkWrite`: its `namespace`, its `name`, and the fields that it has in a collection's bulk. */
 export type ClientBulkWriteModel<T = Document> = {

@@ -1,10 +1,10 @@
 // The reads that give one answer: counts and distinct values.
 import { checkOptionNames, Command, InvalidArgumentException, type RawDocument } from '../../index';
 import { COMMAND_OPTIONS, openCommand, PLAIN, runCommand, type Target } from '../commands';
-import { withHint } from '../options/hints';
 import type { CommandOperationOptions, CountDocumentsOptions, DistinctOptions } from '../options/crud-options';
-import { distinctValues, rawUnder, typeMapOf } from './quoted-values';
+import { withHint } from '../options/hints';
 import { commandOptions, optionNames } from '../options/scope';
+import { distinctValues, rawUnder, typeMapOf } from './quoted-values';
 
 const MATCHING = 'collation comment hint maxTimeMS';
 const DISTINCT_OPTIONS = optionNames(MATCHING);

@@ -8,11 +8,11 @@ import {
   type TypeMap,
 } from '../../index';
 import { PLAIN, runCommand, type Target } from '../commands';
+import type { FindOneAndUpdateOptions } from '../options/crud-options';
 import { withHint } from '../options/hints';
 import { projectionOf, sortOf } from '../options/keys';
-import type { FindOneAndUpdateOptions } from '../options/crud-options';
-import { idAt, rawUnder, typeMapOf } from './quoted-values';
 import { commandOptions, optionNames } from '../options/scope';
+import { idAt, rawUnder, typeMapOf } from './quoted-values';
 
 const DELETE = 'collation comment hint includeResultMetadata let maxTimeMS projection sort';
 const REPLACE = `${DELETE} bypassDocumentValidation returnDocument upsert`;

@@ -9,11 +9,20 @@ import {
 } from '../../index';
 import type { Target } from '../commands';
 import { withDetails, withPartialResult } from '../errors';
-import type { Filter } from '../types/filter';
+import type {
+  BulkWriteOptions,
+  DeleteOptions,
+  InsertOneOptions,
+  ReplaceOptions,
+  UpdateOptions,
+} from '../options/crud-options';
 import { hintOf, withHint } from '../options/hints';
 import { sortOf } from '../options/keys';
 import { isModelField, withGetters } from '../options/option-getters';
-import type { BulkWriteOptions, DeleteOptions, InsertOneOptions, ReplaceOptions, UpdateOptions } from '../options/crud-options';
+import { optionNames } from '../options/scope';
+import type { Filter } from '../types/filter';
+import type { InferIdType, Insertable, Replacement } from '../types/schema';
+import type { Pipeline, UpdateFilter } from '../types/update-filter';
 import { insertedIdOf, typeMapOf } from './quoted-values';
 import {
   type BulkWriteResult,
@@ -23,9 +32,6 @@ import {
   type InsertOneResult,
   type UpdateResult,
 } from './results';
-import type { InferIdType, Insertable, Replacement } from '../types/schema';
-import { optionNames } from '../options/scope';
-import type { Pipeline, UpdateFilter } from '../types/update-filter';
 
 /** Which documents an operation applies to, and how they are found. */
 type Matching<T> = { readonly filter: Filter<T> } & Pick<DeleteOptions, 'collation' | 'hint'>;

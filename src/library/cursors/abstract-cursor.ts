@@ -1,7 +1,7 @@
 import type { Readable } from 'node:stream';
 import { clearTimeout, setTimeout } from 'node:timers';
 import { type Cursor, type Document, InvalidArgumentException, LogicException, type WaitOptions } from '../../index';
-import { type ReadKind, ReadTurns } from './read-queue';
+import { type ReadKind, ReadQueue } from './read-queue';
 
 const DONE = { done: true, value: undefined } as const;
 /** How long a server waits for a tailable cursor's next document, by default. */
@@ -12,7 +12,7 @@ export class AbstractCursor<T = Document> implements AsyncIterable<T>, AsyncDisp
   readonly #start: () => Promise<Cursor<unknown>>;
   #opening: Promise<Cursor<unknown>> | undefined;
   #cursor: Cursor<unknown> | undefined;
-  #turns = new ReadTurns();
+  #queue = new ReadQueue();
   /** What `hasNext` read, kept for the next reader: a document, or null for the end. */
   #peeked: unknown;
   readonly #transforms: ((document: never) => unknown)[] = [];
@@ -64,8 +64,8 @@ export class AbstractCursor<T = Document> implements AsyncIterable<T>, AsyncDisp
   /** All the documents that are left. */
   async toArray(): Promise<T[]> {
     this.#checkNotClosed();
-    const [turns, rewinds] = [this.#turns, this.#rewinds];
-    if (!turns.tryTake()) await turns.wait('other');
+    const [queue, rewinds] = [this.#queue, this.#rewinds];
+    if (!queue.tryAcquire()) await queue.wait('other');
     let documents: unknown[];
     try {
       if (rewinds !== this.#rewinds) throw new LogicException('The cursor has been closed.');
@@ -74,7 +74,7 @@ export class AbstractCursor<T = Document> implements AsyncIterable<T>, AsyncDisp
       documents = await (await this.#open()).toArray();
       if (first !== undefined) documents.unshift(first);
     } finally {
-      turns.end();
+      queue.release();
     }
     if (this.#isMapped) for (let i = 0; i < documents.length; i++) documents[i] = await this.#mapped(documents[i]);
     return documents as T[];
@@ -91,19 +91,19 @@ export class AbstractCursor<T = Document> implements AsyncIterable<T>, AsyncDisp
     let inner: AsyncIterator<unknown> | undefined;
     let isTailable = false;
     const first = async (): Promise<IteratorResult<unknown>> => {
-      const turns = this.#turns;
-      turns.tryTake();
+      const queue = this.#queue;
+      queue.tryAcquire();
       try {
         inner = (this.#cursor ?? (await this.#open()))[Symbol.asyncIterator]();
         isTailable = this.#isTailable;
         const result = await this.#waitFor(inner.next());
-        if (isTailable && !result.done) turns.dismiss('hasNext');
+        if (isTailable && !result.done) queue.dismiss('hasNext');
         return result;
       } finally {
-        turns.end();
+        queue.release();
       }
     };
-    const isDirect = (): boolean => !isTailable && this.#peeked === undefined && !this.#turns.isTaken;
+    const isDirect = (): boolean => !isTailable && this.#peeked === undefined && !this.#queue.isBusy;
     const step = async (): Promise<IteratorResult<T>> => {
       try {
         if (!isDirect()) {
@@ -151,7 +151,7 @@ export class AbstractCursor<T = Document> implements AsyncIterable<T>, AsyncDisp
   rewind(): void {
     void this.close();
     this.#rewinds++;
-    this.#turns = new ReadTurns();
+    this.#queue = new ReadQueue();
     this.#opening = this.#cursor = undefined;
     this.#isClosed = this.#hasNoNext = false;
   }
@@ -186,9 +186,9 @@ export class AbstractCursor<T = Document> implements AsyncIterable<T>, AsyncDisp
   /** One document or null, after the earlier reads. For `hasNext` it is left for the next reader. */
   async #read(kind: Exclude<ReadKind, 'other'>): Promise<unknown> {
     this.#checkNotClosed();
-    const turns = this.#turns;
-    if (!turns.tryTake() && !(await turns.wait(kind))) return kind === 'hasNext' ? true : null;
-    const isCurrent = (): boolean => !this.#isClosed && turns === this.#turns;
+    const queue = this.#queue;
+    if (!queue.tryAcquire() && !(await queue.wait(kind))) return kind === 'hasNext' ? true : null;
+    const isCurrent = (): boolean => !this.#isClosed && queue === this.#queue;
     try {
       if (!isCurrent()) return null;
       let document = this.#takePeeked();
@@ -196,7 +196,7 @@ export class AbstractCursor<T = Document> implements AsyncIterable<T>, AsyncDisp
         const cursor = this.#cursor ?? (await this.#open());
         if (!isCurrent()) return null;
         document = await (kind === 'tryNext' ? cursor.tryNext() : this.#waitFor(cursor.next()));
-        if (document !== null && this.#isTailable) turns.dismiss('hasNext');
+        if (document !== null && this.#isTailable) queue.dismiss('hasNext');
       }
       if (kind === 'hasNext' && isCurrent()) {
         this.#peeked = document;
@@ -204,7 +204,7 @@ export class AbstractCursor<T = Document> implements AsyncIterable<T>, AsyncDisp
       }
       return document;
     } finally {
-      turns.end();
+      queue.release();
     }
   }
 
@@ -217,10 +217,10 @@ export class AbstractCursor<T = Document> implements AsyncIterable<T>, AsyncDisp
   /** On a tailable cursor `read` may never end, so a `tryNext` behind it gets null in the time of one getMore. */
   #waitFor<R>(read: Promise<R>): Promise<R> {
     if (!this.#isTailable || this.#cursor?.hasBufferedDocuments()) return read;
-    const turns = this.#turns;
+    const queue = this.#queue;
     const timer = setTimeout(
       () => {
-        turns.dismiss('tryNext');
+        queue.dismiss('tryNext');
         timer.refresh();
       },
       Math.min(this.awaitTimeMS || DEFAULT_AWAIT_MS, DEFAULT_AWAIT_MS),

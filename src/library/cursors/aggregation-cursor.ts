@@ -1,11 +1,11 @@
 import { checkOptionNames, Command, type Cursor, type Document, type ExecuteOptions } from '../../index';
 import { checkArray, type DatabaseTarget, openCommand, type Target } from '../commands';
+import type { AggregateOptions } from '../options/crud-options';
 import { withHint } from '../options/hints';
 import { type Projection, projectionOf, type Sort, sortOf } from '../options/keys';
-import type { AggregateOptions } from '../options/crud-options';
-import { ReadCursor } from './read-cursor';
 import { commandOptions, optionNames } from '../options/scope';
 import type { Pipeline } from '../types/update-filter';
+import { ReadCursor } from './read-cursor';
 
 const OPTIONS = optionNames(
   'allowDiskUse batchSize bypassDocumentValidation collation comment hint let maxAwaitTimeMS maxTimeMS',

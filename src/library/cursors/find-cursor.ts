@@ -1,10 +1,10 @@
 import { type Cursor, type Document, InvalidArgumentException, Query, type QueryOptions } from '../../index';
 import type { Target } from '../commands';
+import type { FindOneOptions, FindOptions } from '../options/crud-options';
 import { withHint } from '../options/hints';
 import { type Projection, projectionOf, type Sort, type SortDirection, sortOf } from '../options/keys';
-import type { FindOneOptions, FindOptions } from '../options/crud-options';
-import { ReadCursor } from './read-cursor';
 import { commandOptions } from '../options/scope';
+import { ReadCursor } from './read-cursor';
 
 const CURSOR_TYPES = new Map<unknown, QueryOptions>([
   ['nonTailable', {}],

@@ -1,9 +1,15 @@
-import { checkOptionNames, type Cursor, type Document, type ReadConcernLike, type ReadPreferenceLike } from '../../index';
-import { AbstractCursor } from './abstract-cursor';
+import {
+  checkOptionNames,
+  type Cursor,
+  type Document,
+  type ReadConcernLike,
+  type ReadPreferenceLike,
+} from '../../index';
 import { type DatabaseTarget, explain, type ExplainOptions, type ExplainVerbosity } from '../commands';
-import { withGetters } from '../options/option-getters';
 import type { AggregateOptions, CollationOptions, Hint } from '../options/crud-options';
+import { withGetters } from '../options/option-getters';
 import { checkOptions, optionNames } from '../options/scope';
+import { AbstractCursor } from './abstract-cursor';
 
 const EXPLAIN_OPTIONS = optionNames('verbosity comment maxTimeMS');
 

@@ -3,33 +3,33 @@ export type ReadKind = 'next' | 'tryNext' | 'hasNext' | 'other';
 
 interface Reader {
   readonly kind: ReadKind;
-  readonly resume: (hasTurn: boolean) => void;
+  readonly resume: (mayRead: boolean) => void;
 }
 
-/** Gives concurrent reads their turns, in call order. @internal */
-export class ReadTurns {
+/** Runs concurrent reads one at a time, in call order. @internal */
+export class ReadQueue {
   #waiting: Reader[] = [];
-  #isTaken = false;
+  #isBusy = false;
 
   /** Whether a read would have to wait. */
-  get isTaken(): boolean {
-    return this.#isTaken;
+  get isBusy(): boolean {
+    return this.#isBusy;
   }
 
-  /** Takes the turn if it is free, and says whether it was. Whoever has the turn must `end` it. */
-  tryTake(): boolean {
-    return !this.#isTaken && (this.#isTaken = true);
+  /** Says whether a read may begin now. One that does must `release` the queue. */
+  tryAcquire(): boolean {
+    return !this.#isBusy && (this.#isBusy = true);
   }
 
-  /** Waits for a turn that is taken. False means that the reader was dismissed, and has no turn. */
+  /** Waits for the earlier reads. False means that the reader was dismissed, and must not read or `release`. */
   wait(kind: ReadKind): Promise<boolean> {
     return new Promise((resume) => this.#waiting.push({ kind, resume }));
   }
 
-  /** Passes the turn on. */
-  end(): void {
+  /** Lets the next read begin. */
+  release(): void {
     const next = this.#waiting.shift();
-    if (next === undefined) this.#isTaken = false;
+    if (next === undefined) this.#isBusy = false;
     else next.resume(true);
   }
 

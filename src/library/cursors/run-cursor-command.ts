@@ -1,8 +1,8 @@
 import { checkOptionNames, Command, type Cursor, InvalidArgumentException } from '../../index';
 import { type DatabaseTarget, openCommand } from '../commands';
-import { flagsOf } from './find-cursor';
 import type { CursorType } from '../options/crud-options';
 import { type CursorOptions, type OperationOptions, optionNames } from '../options/scope';
+import { flagsOf } from './find-cursor';
 
 /** The options of `command`. A concern belongs in the command itself. */
 export type RunCommandOptions = Omit<OperationOptions, 'readConcern' | 'writeConcern'>;

@@ -11,12 +11,12 @@ import {
   type TypeMap,
 } from '../../index';
 import type { Collection } from '../collection';
-import { Database } from '../database';
-import type { Filter } from '../types/filter';
 import type { FindCursor } from '../cursors/find-cursor';
-import { withGetters } from '../options/option-getters';
+import { Database } from '../database';
 import type { FindOptions } from '../options/crud-options';
+import { withGetters } from '../options/option-getters';
 import { type OperationOptions, optionNames, type Scope } from '../options/scope';
+import type { Filter } from '../types/filter';
 import { openReadStream } from './read-stream';
 import { exactly, type Place, PRIMARY, Store, wholeNumber } from './store';
 import type {

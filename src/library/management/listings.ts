@@ -1,7 +1,14 @@
 // The commands that list databases, collections and indexes. They run on the primary, and inherit no type map.
-import { checkOptionNames, Command, type Document, type ExecuteOptions, ReadPreference, type TypeMap } from '../../index';
-import { AbstractCursor } from '../cursors/abstract-cursor';
+import {
+  checkOptionNames,
+  Command,
+  type Document,
+  type ExecuteOptions,
+  ReadPreference,
+  type TypeMap,
+} from '../../index';
 import { type DatabaseTarget, openCommand, PLAIN, runCommand, type Target } from '../commands';
+import { AbstractCursor } from '../cursors/abstract-cursor';
 import type { CommandOperationOptions } from '../options/crud-options';
 import { commandOptions, type CursorOptions, optionNames, type Scope } from '../options/scope';
 import { inStoredOrder, MAPS } from './stored-order';

@@ -1,4 +1,4 @@
-// What the soak found.
+// A cursor that nobody refers to any more leaves nothing behind.
 import { setImmediate } from 'node:timers/promises';
 import { setFlagsFromString } from 'node:v8';
 import { runInNewContext } from 'node:vm';
