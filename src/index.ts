@@ -5,6 +5,7 @@
 
 export { decode } from './bson/decode';
 export { encode } from './bson/encode';
+export type { EncodingOptions } from './bson/encoding/encoding-options';
 export { registerPersistable } from './bson/persistable';
 export type { Persistable, Serializable, Unserializable, UnserializableClass } from './bson/persistable';
 export { RawDocument } from './bson/raw-document';

@@ -1,14 +1,19 @@
 import { type Role, writeDocument } from './encoding/encoder';
+import { compileEncoding, type EncodePlan, type EncodingOptions } from './encoding/encoding-options';
 import { Writer } from './encoding/writer';
 
+/** Encodes a document as it would be inserted under `encoding`, though without adding an `_id`. */
+export function encode(document: object, encoding: EncodingOptions | null | undefined): Buffer;
 /** Encodes a document as it would be inserted, though without adding an `_id`. */
-export function encode(document: object): Buffer {
-  return encodeAs(document, 'data', 'the document');
+// eslint-disable-next-line @typescript-eslint/unified-signatures -- `documents.map(encode)` needs one of a single argument.
+export function encode(document: object): Buffer;
+export function encode(document: object, encoding?: EncodingOptions | number | null): Buffer {
+  return encodeAs(document, 'data', 'the document', compileEncoding(typeof encoding === 'number' ? null : encoding));
 }
 
 /** Encodes a document under the rules of `role`. `what` names it in errors. */
-export function encodeAs(document: unknown, role: Role, what: string): Buffer {
-  const writer = Writer.acquire();
+export function encodeAs(document: unknown, role: Role, what: string, plan?: EncodePlan): Buffer {
+  const writer = Writer.acquire(plan);
   try {
     writeDocument(writer, document, role, what);
     return writer.copy();

@@ -24,10 +24,13 @@ export const BsonType = {
 } as const;
 
 /** The binary subtypes that the codec treats specially. */
-export const BinarySubtype = { generic: 0, old: 2, uuid: 4, userDefined: 0x80 } as const;
+export const BinarySubtype = { generic: 0, old: 2, uuid: 4, vector: 9, userDefined: 0x80 } as const;
 
 /** Deepest nesting, both ways. A server stores at most 200 levels; the limit keeps recursion off the end of the stack. */
 export const MAX_DEPTH = 512;
+
+/** A length and a NUL. */
+export const EMPTY_DOCUMENT_SIZE = 5;
 
 /** Largest document, both ways. Nothing that large fits a message, and it stops a runaway value early. */
 export const MAX_DOCUMENT_SIZE = 64 * 1024 * 1024;

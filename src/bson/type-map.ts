@@ -1,12 +1,13 @@
 import { InvalidArgumentException } from '../errors/exceptions';
 import { checkOptionNames } from '../errors/option-names';
+import { onceIfFrozen } from './compile-once';
 import { isUnserializableClass, type UnserializableClass } from './persistable';
 import { plainFields } from './plain-copy';
 
-/** What a document or an array is read as. `'array'` and `'stdClass'` are aliases of `'object'`. */
-export type TypeMapTarget = 'object' | 'array' | 'stdClass' | 'map' | 'bson' | UnserializableClass;
+/** What a document or an array is read as. `'bytes'` is a Buffer of BSON. `'array'` and `'stdClass'` are aliases of `'object'`. */
+export type TypeMapTarget = 'object' | 'array' | 'stdClass' | 'map' | 'bson' | 'bytes' | UnserializableClass;
 
-/** How stored documents become JavaScript values. What is left out, or null, takes its default. */
+/** How stored documents become JavaScript values. What is left out, or null, takes its default. Freeze it, and it is checked only once. */
 export interface TypeMap {
   /** The top-level document. By default a plain object, or its Persistable class. */
   readonly root?: TypeMapTarget | null;
@@ -16,12 +17,24 @@ export interface TypeMap {
   readonly array?: TypeMapTarget | null;
   /** Documents and arrays by dotted path, where `$` stands for any key or index. The first match wins. */
   readonly fieldPaths?: Readonly<Record<string, TypeMapTarget | null>> | null;
-  /** `'native'`: an int64 is a number when it is safe. `'bigint'`: always a bigint. `'exact'`: Int32, Double and Long. */
-  readonly numbers?: 'native' | 'bigint' | 'exact';
+  /**
+   * What an int64 is. `'native'`: a number when it is safe, else a bigint. `'bigint'` and `'long'`: always that.
+   * `'longIfLarge'`: a number up to 2^53, else a Long. `'exact'`: a Long, and other numbers are Int32 and Double.
+   */
+  readonly numbers?: 'native' | 'bigint' | 'long' | 'longIfLarge' | 'exact';
+  /** `'native'` reads a regular expression as a RegExp, if JavaScript has its syntax and flags. The default is `'bson'`, a BSONRegExp. */
+  readonly regex?: 'bson' | 'native';
   /** `'lossy'` reads damaged text with U+FFFD in it; the default throws. */
   readonly utf8?: 'strict' | 'lossy';
-  /** `'view'` saves copying large binary values, but each then keeps its whole reply alive. The default is `'copy'`. */
-  readonly binary?: 'copy' | 'view';
+  /**
+   * `'view'` saves copying large binary values, but each then keeps its whole reply alive.
+   * `'buffer'` reads each as a Buffer, without its subtype. The default is `'copy'`.
+   */
+  readonly binary?: 'copy' | 'view' | 'buffer';
+  /** `'mongodb'` reads references, a RegExp's flags, far dates and the deprecated types as that package does, and ignores `__pclass`. */
+  readonly rules?: 'strict' | 'mongodb';
+  /** The names of arrays, at any depth, whose documents are read as `'bytes'`. */
+  readonly fieldsAsRaw?: readonly string[] | null;
 }
 
 /** A checked target. Undefined is the default: plain, unless `__pclass` names a registered class. */
@@ -40,14 +53,20 @@ export interface DecodePlan {
   readonly document: Target;
   readonly array: Target;
   readonly rules: readonly PathRule[] | undefined;
-  readonly numbers: 'native' | 'bigint' | 'exact';
+  readonly numbers: NonNullable<TypeMap['numbers']>;
   readonly lossy: boolean;
-  readonly viewsBinary: boolean;
+  readonly binary: NonNullable<TypeMap['binary']>;
+  readonly makesRegExp: boolean;
+  readonly isMongodb: boolean;
+  readonly fieldsAsRaw: ReadonlySet<string> | undefined;
   /** Whether the server composed what is read, so that its bigints are made printable. */
   readonly isReply: boolean;
 }
 
-const TYPE_MAP_NAMES = new Set(['root', 'document', 'array', 'fieldPaths', 'numbers', 'utf8', 'binary']);
+const TYPE_MAP_NAMES = new Set('root document array fieldPaths numbers regex utf8 binary rules fieldsAsRaw'.split(' '));
+
+/** Checks a type map. Later changes to it have no effect on the plan. */
+export const compileTypeMap = onceIfFrozen(compile);
 
 /** The plan of an empty type map. */
 export const DEFAULT_PLAN = compileTypeMap({});
@@ -55,8 +74,7 @@ export const DEFAULT_PLAN = compileTypeMap({});
 /** For the server's own replies: plain data, and an error text that was cut in mid-character is still delivered. */
 export const REPLY_PLAN = replyPlanOf(compileTypeMap({ root: 'object', document: 'object' }), true);
 
-/** Checks a type map. Later changes to it have no effect on the plan. */
-export function compileTypeMap(map: TypeMap): DecodePlan {
+function compile(map: TypeMap): DecodePlan {
   checkOptionNames('type map', map, TYPE_MAP_NAMES);
   const { fieldPaths } = map;
   if (fieldPaths != null && (typeof fieldPaths !== 'object' || Symbol.iterator in fieldPaths)) {
@@ -64,22 +82,27 @@ export function compileTypeMap(map: TypeMap): DecodePlan {
   }
   const rules =
     fieldPaths == null ? [] : Object.entries(plainFields(fieldPaths)).map(([path, target]) => ruleOf(path, target));
+  const fieldsAsRaw = namesOf(map.fieldsAsRaw);
   return {
     root: targetOf('root', map.root),
     document: targetOf('document', map.document),
     array: targetOf('array', map.array),
-    rules: rules.length > 0 ? rules : undefined,
-    numbers: oneOf('numbers', map.numbers, ['native', 'bigint', 'exact']),
+    // The decoder keeps track of names only while it has a list of rules.
+    rules: rules.length > 0 || fieldsAsRaw !== undefined ? rules : undefined,
+    numbers: oneOf('numbers', map.numbers, ['native', 'bigint', 'long', 'longIfLarge', 'exact']),
     lossy: oneOf('utf8', map.utf8, ['strict', 'lossy']) === 'lossy',
-    viewsBinary: oneOf('binary', map.binary, ['copy', 'view']) === 'view',
+    binary: oneOf('binary', map.binary, ['copy', 'view', 'buffer']),
+    makesRegExp: oneOf('regex', map.regex, ['bson', 'native']) === 'native',
+    isMongodb: oneOf('rules', map.rules, ['strict', 'mongodb']) === 'mongodb',
+    fieldsAsRaw,
     isReply: false,
   };
 }
 
 /** `plan`, for what the server composed. It is not a spread, so that the decoder sees plans of one hidden class. */
 export function replyPlanOf(plan: DecodePlan, lossy: boolean = plan.lossy): DecodePlan {
-  const { root, document, array, rules, numbers, viewsBinary } = plan;
-  return { root, document, array, rules, numbers, lossy, viewsBinary, isReply: true };
+  const { root, document, array, rules, numbers, binary, makesRegExp, isMongodb, fieldsAsRaw } = plan;
+  return { root, document, array, rules, numbers, lossy, binary, makesRegExp, isMongodb, fieldsAsRaw, isReply: true };
 }
 
 /** The rule that ends at `key`, if any. */
@@ -110,10 +133,17 @@ function ruleOf(path: string, given: unknown): PathRule {
 function targetOf(name: string, target: unknown): Target {
   if (target === undefined || target === null) return undefined;
   if (target === 'object' || target === 'array' || target === 'stdClass') return 'object';
-  if (target === 'map' || target === 'bson' || isUnserializableClass(target)) return target;
+  if (target === 'map' || target === 'bson' || target === 'bytes' || isUnserializableClass(target)) return target;
   throw new InvalidArgumentException(
-    `The type map's ${JSON.stringify(name)} must be 'object', 'array', 'map', 'bson' or a class with bsonUnserialize().`,
+    `The type map's ${JSON.stringify(name)} must be 'object', 'array', 'map', 'bson', 'bytes' or a class with bsonUnserialize().`,
   );
+}
+
+function namesOf(names: unknown): ReadonlySet<string> | undefined {
+  if (names == null) return undefined;
+  if (Array.isArray(names) && names.every((name) => typeof name === 'string'))
+    return names.length === 0 ? undefined : new Set(names);
+  throw new InvalidArgumentException('The type map\'s "fieldsAsRaw" must be an array of names.');
 }
 
 function oneOf<T extends string>(name: string, value: T | undefined, allowed: readonly T[]): T {

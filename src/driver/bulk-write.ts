@@ -1,5 +1,6 @@
 import type { InspectOptions } from 'node:util';
 import { encodeElements } from '../bson/encode';
+import { compileEncoding, type EncodePlan, type EncodingOptions, STRICT } from '../bson/encoding/encoding-options';
 import { Writer } from '../bson/encoding/writer';
 import type { ObjectId } from '../bson/values';
 import { InvalidArgumentException, LogicException } from '../errors/exceptions';
@@ -30,6 +31,8 @@ export interface BulkWriteOptions {
   readonly let?: object;
   /** The server's time limit for each command of the bulk. `timeoutMS` takes its place. */
   readonly maxTimeMS?: number;
+  /** How values are encoded. */
+  readonly encoding?: EncodingOptions;
 }
 
 /** The type of the `_id` that inserting a `T` gives. */
@@ -43,7 +46,7 @@ export type InsertedId<T> = T extends { readonly _id: infer Id }
       ? Exclude<T['_id'], undefined> | ObjectId
       : ObjectId;
 
-const OPTION_NAMES = new Set(['ordered', 'bypassDocumentValidation', 'comment', 'let', 'maxTimeMS']);
+const OPTION_NAMES = new Set(['ordered', 'bypassDocumentValidation', 'comment', 'let', 'maxTimeMS', 'encoding']);
 const DEFAULT_FIELDS = encodeElements({ ordered: true });
 const DEFAULT_OPTIONS = { insert: DEFAULT_FIELDS, update: DEFAULT_FIELDS, delete: DEFAULT_FIELDS };
 const NO_OPTIONS = {};
@@ -51,6 +54,7 @@ const NO_OPTIONS = {};
 /** Inserts, updates and deletes for one collection. Each is encoded when it is added; a call that throws adds nothing. */
 export class BulkWrite {
   readonly #ordered: boolean = true;
+  readonly #plan: EncodePlan = STRICT;
   readonly #fields: Record<WriteKind, Buffer> | undefined;
   readonly #maxTimeMS: number | undefined;
   readonly #groups: StatementGroup[] = [];
@@ -64,12 +68,15 @@ export class BulkWrite {
     checkOptionNames('BulkWrite', options, OPTION_NAMES);
     this.#ordered = booleanOption('BulkWrite', 'ordered', options.ordered) ?? true;
     this.#maxTimeMS = integerOption('BulkWrite', 'maxTimeMS', options.maxTimeMS);
-    this.#fields = encodeOptions(this.#ordered, options);
+    this.#plan = compileEncoding(options.encoding);
+    const { bypassDocumentValidation, comment, let: variables } = options;
+    if (!this.#ordered || bypassDocumentValidation != null || comment != null || variables != null)
+      this.#fields = encodeOptions(this.#ordered, { bypassDocumentValidation, comment, let: variables }, this.#plan);
   }
 
   /** Adds an insert, and returns the document's `_id`. If it has none, one is made; the caller's object is not changed. */
   insert<T extends object>(document: T): InsertedId<T> {
-    const writer = Writer.acquire();
+    const writer = Writer.acquire(this.#plan);
     try {
       this.#append('insert', writer, writeInsert(writer, document), false);
       return writer.rootId as InsertedId<T>;
@@ -85,7 +92,7 @@ export class BulkWrite {
 
   /** @internal */
   updateAs(form: UpdateForm, filter: object, update: object, options: UpdateOptions): void {
-    const writer = Writer.acquire();
+    const writer = Writer.acquire(this.#plan);
     try {
       const group = this.#append('update', writer, 0, writeUpdate(writer, filter, update, options, form));
       if (options.upsert) group.hasUpserts = true;
@@ -96,7 +103,7 @@ export class BulkWrite {
 
   /** Adds a delete of every match, or with `limit` of the first. */
   delete(filter: object, options?: DeleteOptions | null): void {
-    const writer = Writer.acquire();
+    const writer = Writer.acquire(this.#plan);
     try {
       this.#append('delete', writer, 0, writeDelete(writer, filter, options ?? NO_OPTIONS));
     } finally {
@@ -171,8 +178,8 @@ export class BulkWrite {
 }
 
 /** Each command gets the options that it knows: `insert` refuses `let`, and a delete has nothing to validate. */
-function encodeOptions(ordered: boolean, options: BulkWriteOptions): Record<WriteKind, Buffer> {
-  const writer = Writer.acquire();
+function encodeOptions(ordered: boolean, options: BulkWriteOptions, plan: EncodePlan): Record<WriteKind, Buffer> {
+  const writer = Writer.acquire(plan);
   try {
     writeOption(writer, 'BulkWrite', 'bypassDocumentValidation', options.bypassDocumentValidation, 'boolean');
     const common = writer.offset;

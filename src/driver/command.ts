@@ -1,6 +1,11 @@
 import type { InspectOptions } from 'node:util';
 import { decode } from '../bson/decode';
+import { Elements } from '../bson/elements';
 import { encodeAs } from '../bson/encode';
+import { checkEmptiedFilter } from '../bson/encoding/emptied-filter';
+import { compileEncoding, type EncodePlan, type EncodingOptions } from '../bson/encoding/encoding-options';
+import { EMPTY_DOCUMENT_SIZE } from '../bson/format';
+import type { Document } from '../bson/values';
 import { checkOptionNames } from '../errors/option-names';
 import { type CommandFacts, factsOf } from '../execution/command-facts';
 import type { GetMoreSettings } from '../execution/cursors/server-cursor';
@@ -8,7 +13,7 @@ import { isSensitive } from '../monitoring/redaction';
 import { booleanOption, integerOption } from './calls/option-values';
 import { INSPECT, show } from './inspect';
 
-/** How the cursor of a command is read after its first batch. */
+/** How a command is encoded, and how its cursor is read after its first batch. */
 export interface CommandOptions {
   /** How long the server waits for new documents, on a change stream or an `awaitData` cursor. */
   readonly maxAwaitTimeMS?: number;
@@ -18,6 +23,8 @@ export interface CommandOptions {
   readonly comment?: unknown;
   /** False makes the whole reply the one document, even if it has a `cursor` field. True refuses a reply that has none. */
   readonly cursor?: boolean;
+  /** How values are encoded. */
+  readonly encoding?: EncodingOptions;
 }
 
 /** A Command, ready to send. @internal */
@@ -28,7 +35,7 @@ export interface EncodedCommand {
   readonly cursor: boolean | undefined;
 }
 
-const OPTION_NAMES = new Set(['maxAwaitTimeMS', 'batchSize', 'comment', 'cursor']);
+const OPTION_NAMES = new Set(['maxAwaitTimeMS', 'batchSize', 'comment', 'cursor', 'encoding']);
 
 /** A database command. It is encoded at once, and can be executed any number of times. */
 export class Command {
@@ -37,8 +44,10 @@ export class Command {
   /** The first key of `document` names the command. A top-level field that is undefined is left out. */
   constructor(document: object, options?: CommandOptions | null) {
     checkOptionNames('Command', options ?? undefined, OPTION_NAMES);
-    const bytes = encodeAs(document, 'command', 'the command');
+    const plan = compileEncoding(options?.encoding);
+    const bytes = encodeAs(document, 'command', 'the command', plan);
     const facts = factsOf(bytes);
+    if (facts.name === 'findAndModify' && hasEmptyQuery(bytes)) checkEmptiedFilter((document as Document).query, plan);
     const comment = options?.comment;
     const batchSize = integerOption('Command', 'batchSize', options?.batchSize) ?? facts.batchSize;
     const getMore: GetMoreSettings = {
@@ -46,7 +55,7 @@ export class Command {
       batchSize,
       limit: facts.cursorType === 'plain' ? undefined : facts.limit,
       maxAwaitTimeMS: integerOption('Command', 'maxAwaitTimeMS', options?.maxAwaitTimeMS),
-      comment: comment === undefined ? facts.comment : encodeComment(comment),
+      comment: comment === undefined ? facts.comment : encodeComment(comment, plan),
       noCursorTimeout: facts.noCursorTimeout,
     };
     this.#encoded = { bytes, facts, getMore, cursor: booleanOption('Command', 'cursor', options?.cursor) };
@@ -65,6 +74,12 @@ export class Command {
   }
 }
 
-function encodeComment(comment: unknown): Buffer | undefined {
-  return comment === null ? undefined : encodeAs({ comment }, 'command', 'the options').subarray(4, -1);
+function hasEmptyQuery(bytes: Buffer): boolean {
+  for (const field = new Elements(bytes); field.next();)
+    if (field.keyIs('query')) return field.end - field.valueStart === EMPTY_DOCUMENT_SIZE;
+  return false;
+}
+
+function encodeComment(comment: unknown, plan: EncodePlan): Buffer | undefined {
+  return comment === null ? undefined : encodeAs({ comment }, 'command', 'the options', plan).subarray(4, -1);
 }

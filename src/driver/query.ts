@@ -1,6 +1,7 @@
 import type { InspectOptions } from 'node:util';
 import { decode } from '../bson/decode';
 import { writeDocument } from '../bson/encoding/encoder';
+import { compileEncoding, type EncodingOptions } from '../bson/encoding/encoding-options';
 import { Writer } from '../bson/encoding/writer';
 import { BsonType } from '../bson/format';
 import { plainOptions } from '../bson/plain-copy';
@@ -12,7 +13,7 @@ import { ReadConcern } from '../options/read-concern';
 import { booleanOption, instanceOption, integerOption, type OptionKind, writeOption } from './calls/option-values';
 import { INSPECT, show } from './inspect';
 
-/** The options of the `find` command, and `maxAwaitTimeMS`. */
+/** The options of the `find` command, `maxAwaitTimeMS` and `encoding`. */
 export interface QueryOptions {
   /** Lets a large sort use temporary files. */
   readonly allowDiskUse?: boolean;
@@ -26,6 +27,8 @@ export interface QueryOptions {
   readonly collation?: object;
   /** Any value, to find the query by in logs and the profiler. */
   readonly comment?: unknown;
+  /** How values are encoded. */
+  readonly encoding?: EncodingOptions;
   /** The index to use, by name or by keys. */
   readonly hint?: string | object;
   /** Variables for `$expr`. */
@@ -85,7 +88,7 @@ const PLAIN_OPTIONS = new Map<string, OptionKind>([
 ]);
 const OPTION_NAMES = new Set([
   ...PLAIN_OPTIONS.keys(),
-  ...['batchSize', 'comment', 'limit', 'maxAwaitTimeMS', 'maxTimeMS', 'readConcern', 'singleBatch'],
+  ...['batchSize', 'comment', 'encoding', 'limit', 'maxAwaitTimeMS', 'maxTimeMS', 'readConcern', 'singleBatch'],
 ]);
 const NO_OPTIONS: QueryOptions = {};
 
@@ -95,7 +98,7 @@ export class Query {
 
   constructor(filter: object, options?: QueryOptions | null) {
     checkOptionNames('Query', options ?? undefined, OPTION_NAMES);
-    const writer = Writer.acquire();
+    const writer = Writer.acquire(compileEncoding(options?.encoding));
     try {
       writer.header(BsonType.document, 'filter');
       writeDocument(writer, filter, 'filter', 'the filter');

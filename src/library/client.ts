@@ -17,7 +17,7 @@ import { type ClientEvents, Listeners } from './client-events';
 import { Database } from './database';
 import { type DatabaseInfo, listDatabases, type ListDatabasesOptions } from './management/listings';
 import { type ClientOptions, splitOptions } from './options/client-options';
-import { checkOptions, type InheritedOptions, Scope } from './options/scope';
+import { checkOptions, type InheritedOptions, keptEncoding, Scope } from './options/scope';
 import type { Pipeline } from './types/update-filter';
 
 /** What `withSession` runs. */
@@ -35,7 +35,7 @@ export class Client implements AsyncDisposable {
     const [uriOptions, driverOptions] = splitOptions(options ?? {});
     const { typeMap } = driverOptions;
     this.manager = new Manager(uri, uriOptions, driverOptions);
-    this.#scope = new Scope(this.manager, typeMap && { typeMap });
+    this.#scope = new Scope(this.manager, typeMap && { typeMap }, keptEncoding(options ?? {}));
     this.#listeners = new Listeners(this.manager);
   }
 

@@ -1,7 +1,6 @@
 // How the library's helpers send a command.
 import {
   Command,
-  type CommandOptions,
   type Cursor,
   type Document,
   type ExecuteOptions,
@@ -38,7 +37,7 @@ export interface ExplainOptions extends CommandOperationOptions {
 export const COMMAND_OPTIONS = optionNames('comment maxTimeMS');
 
 /** For replies that the library reads itself, whatever type map the user chose for documents. @internal */
-export const PLAIN: TypeMap = { root: 'object', document: 'object' };
+export const PLAIN: TypeMap = Object.freeze({ root: 'object', document: 'object' });
 
 const METHODS = {
   read: 'executeReadCommand',
@@ -46,7 +45,6 @@ const METHODS = {
   readWrite: 'executeReadWriteCommand',
   command: 'executeCommand',
 } as const;
-const WHOLE_REPLY: CommandOptions = { cursor: false };
 const NAMESPACE_NOT_FOUND = 26;
 
 /** Sends a command. `fixed` overrides the options, whether given or inherited. @internal */
@@ -73,7 +71,8 @@ export async function runCommand<T = Document>(
   options: OperationOptions | undefined,
   fixed: ExecuteOptions = { typeMap: PLAIN },
 ): Promise<T> {
-  const cursor = await openCommand<T>(target, access, new Command(command, WHOLE_REPLY), options, fixed);
+  const encoded = new Command(command, { cursor: false, encoding: target.scope.encodingOf(options) });
+  const cursor = await openCommand<T>(target, access, encoded, options, fixed);
   return (await cursor.next()) as T;
 }
 
@@ -94,7 +93,8 @@ export function explain(target: DatabaseTarget, command: Document, options: Expl
   const verbosity = given === true ? 'allPlansExecution' : given === false ? 'queryPlanner' : given;
   const readPreference = options.readPreference ?? target.scope.readPreference;
   const outer = { explain: command, verbosity, maxTimeMS, comment };
-  return runCommand(target, 'command', outer, { readPreference, session, signal, timeoutMS });
+  const encoding = target.scope.encodingOf(options);
+  return runCommand(target, 'command', outer, { readPreference, session, signal, timeoutMS, encoding });
 }
 
 /** A database's or a collection's name. A dot in a database's name would move the split of its namespaces. @internal */

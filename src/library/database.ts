@@ -147,8 +147,15 @@ export class Database {
     name: string,
     options?: CreateCollectionOptions,
   ): Promise<Collection<T>> {
-    const { readConcern, writeConcern, readPreference, typeMap } = options ?? {};
-    const collection = this.collection<T>(name, { readConcern, writeConcern, readPreference, typeMap });
+    const { readConcern, writeConcern, readPreference, typeMap, encoding, ignoreUndefined } = options ?? {};
+    const collection = this.collection<T>(name, {
+      readConcern,
+      writeConcern,
+      readPreference,
+      typeMap,
+      encoding,
+      ignoreUndefined,
+    });
     await runCommand(
       this.#target,
       'write',

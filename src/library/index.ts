@@ -51,6 +51,7 @@ export type {
   CommandSucceededEvent,
   Document,
   DriverInfo,
+  EncodingOptions,
   Persistable,
   ReadConcernLike,
   ReadPreferenceLike,

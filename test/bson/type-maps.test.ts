@@ -58,7 +58,7 @@ describe('type maps', () => {
     [{ fieldPaths: { a: 1 } }, 'fieldPaths.a'],
     [{ fieldPaths: { 'a..b': 'map' } }, 'empty segment'],
     [{ fieldPaths: new Map() }, 'keyed by dotted path'],
-    [{ numbers: 'long' }, "'exact'"],
+    [{ numbers: 'float' }, "'exact'"],
     [{ utf8: true }, "'lossy'"],
     ['map', 'type map'],
   ])('%p is refused', (typeMap, text) => expect(refusal(() => decode(bytes, typeMap))).toContain(text));

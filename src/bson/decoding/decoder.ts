@@ -6,11 +6,16 @@ import { isServerReport, makePrintable } from '../printable';
 import type { RawDocument } from '../raw-document';
 import { type DecodePlan, type PathRule, ruleAt, rulesBelow, type Target } from '../type-map';
 import { Code, type Document } from '../values';
+import { asReference } from './mongodb-values';
 import { ScalarReader } from './scalar-reader';
 import { READER_WIDTH } from './shape-compiler';
 import { findKey, isFarIndex, type Key, learnKey, type Shape, topKey } from './shapes';
 
 type Rules = readonly PathRule[] | undefined;
+
+/** Stand-ins for `fieldsAsRaw`: the rules inside such an array, and those of a place that no other rule reaches. */
+const RAW_ITEMS: readonly PathRule[] = [];
+const NO_RULES: readonly PathRule[] = [];
 
 /** Decodes documents that lie in one buffer, under one plan. */
 export class Decoder extends ScalarReader {
@@ -63,8 +68,12 @@ export class Decoder extends ScalarReader {
     }
     const target = type === BsonType.document ? this.plan.document : this.plan.array;
     if (rules === undefined || name === undefined) return this.#container(type, limit, target, key, undefined);
+    const { fieldsAsRaw } = this.plan;
+    if (rules === RAW_ITEMS || (type === BsonType.array && fieldsAsRaw?.has(name)))
+      return this.#container(type, limit, type === BsonType.array ? target : 'bytes', key, RAW_ITEMS);
     const rule = ruleAt(rules, name);
-    return this.#container(type, limit, rule ? rule.target : target, key, rulesBelow(rules, name));
+    const below = rulesBelow(rules, name) ?? (fieldsAsRaw && NO_RULES);
+    return this.#container(type, limit, rule ? rule.target : target, key, below);
   }
 
   #container(type: number, limit: number, target: Target, key: Key, rules: Rules): unknown {
@@ -75,9 +84,13 @@ export class Decoder extends ScalarReader {
     let result: unknown;
     if (target === undefined) {
       // The default, ahead of the comparisons with strings, which V8 makes by a call when the target is not one.
-      result = type === BsonType.array ? this.#array(end, key, rules) : revived(this.#object(end, key, rules));
+      if (type === BsonType.array) result = this.#array(end, key, rules);
+      else if (this.plan.isMongodb) result = asReference(this.#object(end, key, rules));
+      else result = revived(this.#object(end, key, rules));
     } else if (target === 'bson') {
       result = this.#raw.adopt(this.copy(start, end + 1 - start), type === BsonType.array, { ...this.plan, rules });
+    } else if (target === 'bytes') {
+      result = this.copy(start, end + 1 - start);
     } else if (target === 'map') {
       result = this.#map(end, key, rules);
     } else if (type === BsonType.array) {
@@ -202,7 +215,7 @@ export class Decoder extends ScalarReader {
     this.offset = end + 1;
     this.#key = findKey(hash, view, start, limit);
     if (this.#key !== undefined) return this.#key.name;
-    const name = this.text(start, end);
+    const name = this.text(start, end, true);
     this.#key = learnKey(hash, name, view, start, end + 1 - start);
     return name;
   }

@@ -1,4 +1,5 @@
 import { isUtf8 } from 'node:buffer';
+import { DBRef } from 'bson';
 import { cstringEnd, overrun, unknownType } from '../elements';
 import { Fault } from '../fault';
 import { BinarySubtype, BsonType, type FastBuffer } from '../format';
@@ -21,6 +22,7 @@ import {
   UTCDateTime,
   UUID,
 } from '../values';
+import { anyRegExp } from './mongodb-values';
 
 /** V8 copies a substring shorter than this. A longer one would be a view that keeps its whole parent alive. */
 const SHORTEST_SLICE = 13;
@@ -42,7 +44,7 @@ export class ScalarReader {
   protected readonly view: DataView;
   protected readonly plan: DecodePlan;
   offset = 0;
-  /** Whether a bigint has been read since this was last cleared. */
+  /** Whether a bigint that may be made printable has been read since this was last cleared. */
   hasBigInt = false;
   /** A stretch of the bytes as latin1. Cutting short strings from it saves a call into the runtime for each. */
   #window = '';
@@ -94,6 +96,7 @@ export class ScalarReader {
   }
 
   #rareScalar(type: number, limit: number): unknown {
+    const { isMongodb, numbers } = this.plan;
     switch (type) {
       case BsonType.binary:
         return this.#binary(limit);
@@ -112,11 +115,14 @@ export class ScalarReader {
       case BsonType.maxKey:
         return new MaxKey();
       case BsonType.symbol:
-        return new BSONSymbol(this.string(limit));
+        return isMongodb && numbers !== 'exact' ? this.string(limit) : new BSONSymbol(this.string(limit));
       case BsonType.undefined:
-        return new BSONUndefined();
+        return isMongodb ? undefined : new BSONUndefined();
       case BsonType.dbPointer:
-        return new DBPointer(this.string(limit), new ObjectIdAt(this.bytes, this.take(12, limit)));
+        return new (isMongodb ? DBRef : DBPointer)(
+          this.string(limit),
+          new ObjectIdAt(this.bytes, this.take(12, limit)),
+        );
       default:
         throw unknownType(type);
     }
@@ -132,8 +138,8 @@ export class ScalarReader {
     return this.text(start, end);
   }
 
-  /** The UTF-8 text between two checked offsets. */
-  protected text(start: number, end: number): string {
+  /** The UTF-8 text between two checked offsets. `mongodb` checks only strings: not a key or a pattern (`isCString`). */
+  protected text(start: number, end: number, isCString: boolean = false): string {
     const { bytes } = this;
     if (end - start <= LONGEST_SCANNED && this.#isAscii(start, end)) {
       if (end - start >= SHORTEST_SLICE) return latin1Slice.call(bytes, start, end);
@@ -147,6 +153,7 @@ export class ScalarReader {
     const text = utf8Slice.call(bytes, start, end);
     // Damage always decodes to U+FFFD, so only text with one in it needs the full check.
     if (text.includes('\ufffd') && !this.plan.lossy && !isUtf8(bytes.subarray(start, end))) {
+      if (isCString && this.plan.isMongodb) return text;
       throw new Fault("the text is not valid UTF-8 (a type map with utf8: 'lossy' reads it anyway)");
     }
     return text;
@@ -181,44 +188,64 @@ export class ScalarReader {
 
   #int64(at: number): number | bigint | Long {
     const { numbers } = this.plan;
-    if (numbers === 'exact') return new Long(this.view.getInt32(at, true), this.view.getInt32(at + 4, true));
     const value = this.#nearestNumber(at);
-    if (numbers === 'native' && Number.isSafeInteger(value)) return value;
-    this.hasBigInt = true;
+    if ((numbers === 'native' || numbers === 'longIfLarge') && Number.isSafeInteger(value)) return value;
+    if (numbers !== 'native' && numbers !== 'bigint') {
+      const low = this.view.getInt32(at, true);
+      if (numbers === 'longIfLarge' && low === 0 && Math.abs(value) === 2 ** 53) return value;
+      return new Long(low, this.view.getInt32(at + 4, true));
+    }
+    this.hasBigInt = !this.plan.isMongodb;
     return this.view.getBigInt64(at, true);
   }
 
   #date(at: number): Date | UTCDateTime {
     const ms = this.#nearestNumber(at);
-    return Math.abs(ms) <= LARGEST_DATE_MS ? new Date(ms) : new UTCDateTime(this.view.getBigInt64(at, true));
+    if (Math.abs(ms) <= LARGEST_DATE_MS || this.plan.isMongodb) return new Date(ms);
+    return new UTCDateTime(this.view.getBigInt64(at, true));
   }
 
-  #binary(limit: number): Binary {
+  #binary(limit: number): Binary | Buffer {
     const header = this.take(5, limit);
     const size = this.view.getInt32(header, true);
     const subtype = this.bytes[header + 4];
     if (size < 0) throw overrun();
     const start = this.take(size, limit);
-    if (subtype === BinarySubtype.uuid && size === 16) return new UUID(this.copy(start, size));
-    if (subtype !== BinarySubtype.old) {
-      return new Binary(
-        this.plan.viewsBinary ? this.bytes.subarray(start, start + size) : this.copy(start, size),
-        subtype,
-      );
+    const { binary } = this.plan;
+    if (subtype === BinarySubtype.old) {
+      if (size < 4 || this.view.getInt32(start, true) !== size - 4) throw overrun();
+      const content = this.copy(start + 4, size - 4);
+      return binary === 'buffer' ? content : new Binary(content, subtype);
     }
-    if (size < 4 || this.view.getInt32(start, true) !== size - 4) throw overrun();
-    return new Binary(this.copy(start + 4, size - 4), subtype);
+    if (binary === 'buffer') return this.copy(start, size);
+    if (subtype === BinarySubtype.uuid && size === 16) return new UUID(this.copy(start, size));
+    return new Binary(binary === 'view' ? this.bytes.subarray(start, start + size) : this.copy(start, size), subtype);
   }
 
-  #regex(limit: number): BSONRegExp {
+  #regex(limit: number): BSONRegExp | RegExp {
     const patternEnd = cstringEnd(this.bytes, this.offset, limit);
     const optionsEnd = cstringEnd(this.bytes, patternEnd + 1, limit);
-    const pattern = this.text(this.offset, patternEnd);
-    const options = this.text(patternEnd + 1, optionsEnd);
+    const pattern = this.text(this.offset, patternEnd, true);
+    const options = this.text(patternEnd + 1, optionsEnd, true);
     this.offset = optionsEnd + 1;
+    if (this.plan.makesRegExp) {
+      const native = this.plan.isMongodb ? anyRegExp(pattern, options) : regExpOf(pattern, options);
+      if (native !== undefined) return native;
+    }
     // The constructor refuses flags such as `g`, which other tools do store.
     const regex = new BSONRegExp(pattern);
     regex.options = options.length > 1 ? [...options].sort().join('') : options;
     return regex;
+  }
+}
+
+/** Undefined for flags or syntax that JavaScript lacks. It would take an escape such as `\A` for the bare letter. */
+function regExpOf(pattern: string, options: string): RegExp | undefined {
+  if (/[^imsu]/.test(options) || /\\[AaCEeGgHhKNoQRVXZz]|\[:\^?[a-z]+:\]/.test(pattern.replaceAll('\\\\', '')))
+    return undefined;
+  try {
+    return new RegExp(pattern, options);
+  } catch {
+    return undefined;
   }
 }

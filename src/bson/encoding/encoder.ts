@@ -5,7 +5,8 @@ import { markerOf, type Serializable } from '../persistable';
 import type { RawDocument } from '../raw-document';
 import type { Binary, Code, Document } from '../values';
 import { checkHoldsNothing, warnOfToBSON } from './hidden-content';
-import { type Kind, kindOf } from './kinds';
+import { anyKindOf, type Kind, kindOf } from './kinds';
+import { checkBsonValue, checkKeys, converted, type Convertible, writeAnyDate, writeAnyRegExp } from './mongodb-rules';
 import { writeBigInt, writeBinary, writeBsonValue, writeDate, writeNumber, writeRegExp } from './scalar-writer';
 import type { Writer } from './writer';
 
@@ -16,6 +17,8 @@ import type { Writer } from './writer';
  * - `command`: an unset option at the top level, except `filter` and `query`; a filter below that.
  * - `update`: data, except that the conditions under `$pull` (`pull`) are filters, and that it throws as a field of
  *   `$unset` (`unset`) or as the `$each` in a value (`pushed`) of `$push` or `$addToSet` (`push`).
+ *
+ * Under `rules: 'mongodb'` it is null in all of them, but for a command's unset options.
  */
 export type Role = 'data' | 'filter' | 'command' | 'update' | 'pull' | 'unset' | 'push' | 'pushed';
 
@@ -28,6 +31,10 @@ const OPERATOR_ROLES = new Map<string, Role>([
 
 const UNDEFINED_REFUSED =
   'it is undefined, and leaving it out or sending null could each select documents that you did not mean';
+
+/** In place of a type, for a value that wrote nothing: one that is left out, and one that is null only in an array. */
+const LEFT_OUT = 0;
+const IGNORED = -1;
 
 function roleBelow(role: Role, key: string): Role {
   if (role === 'filter') return role;
@@ -56,13 +63,15 @@ export function writeDocument(writer: Writer, document: unknown, role: Role, wha
   }
 }
 
-/** Appends one element to an open document, and returns its type. `role` is that of the value. */
+/** Appends one element to an open document, and returns its type, or 0 if it is left out. `role` is that of the value. */
 export function writeField(writer: Writer, key: string, value: unknown, role: Role, what: string): number {
   try {
     const start = writer.offset;
     writer.header(0, key);
     const type = writeValue(writer, value, role, 1);
-    return (writer.buffer[start] = type);
+    if (type > LEFT_OUT) return (writer.buffer[start] = type);
+    writer.offset = start;
+    return LEFT_OUT;
   } catch (error) {
     throw Fault.whileEncoding(error, what);
   }
@@ -80,6 +89,13 @@ function writeValue(writer: Writer, value: unknown, role: Role, depth: number): 
     writer.byte(value ? 1 : 0);
     return BsonType.boolean;
   }
+  return writeRareValue(writer, value, role, depth);
+}
+
+/** A bigint, a function, a symbol or undefined. */
+function writeRareValue(writer: Writer, value: unknown, role: Role, depth: number): number {
+  if (writer.plan.isMongodb)
+    return writeAsMongodb(writer, value === undefined ? value : converted(value as Convertible), role, depth);
   if (typeof value === 'bigint') return writeBigInt(writer, value);
   if (value !== undefined) throw new Fault(`a ${typeof value} has no BSON form`);
   if (role === 'data') return BsonType.null;
@@ -88,6 +104,7 @@ function writeValue(writer: Writer, value: unknown, role: Role, depth: number): 
 
 function writeObject(writer: Writer, value: object, role: Role, depth: number): number {
   if (depth >= MAX_DEPTH) throw new Fault(`it is nested more than ${MAX_DEPTH} levels deep`);
+  if (writer.plan.isMongodb) return writeAsMongodb(writer, converted(value), role, depth);
   if (isSerializable(value)) return writeSerializable(writer, value, role, depth);
   const { constructor } = value;
   if (constructor === Object && (value as { toBSON?: unknown }).toBSON === undefined)
@@ -118,25 +135,69 @@ function writeInstance(writer: Writer, value: object, kind: Exclude<Kind, 'bson'
   }
 }
 
+/** A value under `rules: 'mongodb'`, once its `toBSON()` has been called. */
+function writeAsMongodb(writer: Writer, value: unknown, role: Role, depth: number): number {
+  const { plan } = writer;
+  if (typeof value !== 'object' || value === null) {
+    if (value === undefined) return plan.ignoreUndefined ? IGNORED : BsonType.null;
+    if (typeof value === 'bigint') return writeBigInt(writer, value);
+    if (typeof value !== 'function')
+      return typeof value === 'symbol' ? LEFT_OUT : writeValue(writer, value, role, depth);
+    if (!plan.serializeFunctions) return LEFT_OUT;
+    writer.string(value.toString());
+    return BsonType.code;
+  }
+  if (Array.isArray(value)) return writeArray(writer, value, role, depth);
+  if ((value as { _bsontype?: unknown })._bsontype != null) {
+    checkBsonValue(value as { _bsontype: unknown });
+    return writeBsonClass(writer, value as { _bsontype: string }, role, depth);
+  }
+  const kind = value.constructor === Object ? 'fields' : anyKindOf(value);
+  if (kind === 'date') return writeAnyDate(writer, value as Date);
+  if (kind === 'regexp') return writeAnyRegExp(writer, value as RegExp);
+  if (kind === 'map' && plan.checkKeys) checkKeys((value as Map<unknown, unknown>).keys());
+  if (kind === 'map' || kind === 'bytes') return writeInstance(writer, value, kind, role, depth);
+  // What a toBSON() returned may have one too. That is the last, and only the fields of what it gives are stored.
+  const fields = converted(value);
+  if (typeof fields !== 'object' || fields === null) throw new Fault('toBSON function did not return an object');
+  if (plan.checkKeys) checkKeys(Object.keys(fields));
+  return writeFields(writer, fields as Document, role, depth, undefined);
+}
+
+/** Whether a field that is undefined is left out, rather than null. It throws where the strict rules allow neither. */
+function skipsUndefined({ plan }: Writer, key: string, role: Role): boolean {
+  const isQuery = role === 'command' && (key === 'filter' || key === 'query');
+  if (plan.isMongodb) return plan.ignoreUndefined || (role === 'command' && !isQuery);
+  if (isQuery || (role === 'filter' && !plan.ignoreUndefined)) throw new Fault(UNDEFINED_REFUSED);
+  if (role === 'unset' && !plan.ignoreUndefined)
+    throw new Fault("it is undefined, which could mean to remove the field or to keep it; write '' to remove it");
+  if (role === 'pushed' && key === '$each')
+    throw new Fault('it is undefined, and without it the rest of its document would be added as an item');
+  return true;
+}
+
+/** Takes back what was written of a field since `start`. */
+function leaveOut(writer: Writer, start: number, key: string, role: Role): void {
+  // Without its first field, a command would be whichever one its second field names.
+  if (role === 'command' && start === 4) throw new Fault('it names the command, and is undefined');
+  // An update that lost its only operator would be an empty replacement, and would wipe the document.
+  if (role === 'update' && key.startsWith('$')) writer.droppedOperator = true;
+  writer.offset = start;
+}
+
 function writeElement(writer: Writer, key: string, value: unknown, role: Role, depth: number): void {
-  if (value === undefined) {
-    if (role === 'filter' || (role === 'command' && (key === 'filter' || key === 'query')))
-      throw new Fault(UNDEFINED_REFUSED);
-    // Without its first field, a command would be whichever one its second field names.
-    if (role === 'command' && writer.offset === 4) throw new Fault('it names the command, and is undefined');
-    if (role === 'unset')
-      throw new Fault("it is undefined, which could mean to remove the field or to keep it; write '' to remove it");
-    if (role === 'pushed' && key === '$each')
-      throw new Fault('it is undefined, and without it the rest of its document would be added as an item');
-    // An update that lost its only operator would be an empty replacement, and would wipe the document.
-    if (role === 'update' && key.startsWith('$')) writer.droppedOperator = true;
+  const start = writer.offset;
+  let type = LEFT_OUT;
+  if (value !== undefined || !skipsUndefined(writer, key, role)) {
+    writer.header(0, key);
+    type = writeValue(writer, value, role === 'data' ? role : roleBelow(role, key), depth + 1);
+  }
+  if (type <= LEFT_OUT) {
+    leaveOut(writer, start, key, role);
     return;
   }
-  if (depth === 0 && key === '_id') writer.rootId = value;
-  const start = writer.offset;
-  writer.header(0, key);
-  const type = writeValue(writer, value, role === 'data' ? role : roleBelow(role, key), depth + 1);
   writer.buffer[start] = type;
+  if (depth === 0 && key === '_id') writer.rootId = value ?? null;
 }
 
 function writeFields(writer: Writer, fields: Document, role: Role, depth: number, marker: Binary | undefined): number {
@@ -151,7 +212,7 @@ function writeFields(writer: Writer, fields: Document, role: Role, depth: number
       if (marker === undefined || key !== '__pclass') writeElement(writer, key, fields[key], role, depth);
     }
     key = undefined;
-    if (writer.offset === first) checkHoldsNothing(fields, keys.length > 0);
+    if (writer.offset === first && !writer.plan.isMongodb) checkHoldsNothing(fields, keys.length > 0);
   } catch (error) {
     throw Fault.under(error, key, fields);
   }
@@ -191,7 +252,8 @@ function writeArray(writer: Writer, items: readonly unknown[], role: Role, depth
       const at = writer.offset;
       writer.indexHeader(index);
       const type = writeValue(writer, items[index], itemRole, depth + 1);
-      writer.buffer[at] = type;
+      if (type === LEFT_OUT) writer.offset = at;
+      else writer.buffer[at] = type === IGNORED ? BsonType.null : type;
     }
   } catch (error) {
     throw Fault.under(error, index, items);
@@ -241,7 +303,11 @@ function writeBsonClass(writer: Writer, value: { _bsontype: string }, role: Role
   if (bsonType === 'DBRef') {
     const { collection, oid, db, fields } = value as DBRef;
     const reference = { $ref: collection, $id: oid, ...(db == null ? {} : { $db: db }), ...fields };
-    return writeFields(writer, reference, role, depth, undefined);
+    const { plan } = writer;
+    if (plan.isMongodb) writer.plan = { ...plan, ignoreUndefined: true, checkKeys: false };
+    writeFields(writer, reference, role, depth, undefined);
+    writer.plan = plan;
+    return BsonType.document;
   }
   if (bsonType !== 'Code') return writeBsonValue(writer, value, bsonType);
   const { code, scope } = value as Code;

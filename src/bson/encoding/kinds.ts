@@ -5,7 +5,7 @@ import { Fault } from '../fault';
 export type Kind = 'bson' | 'date' | 'regexp' | 'bytes' | 'map' | 'fields';
 
 /** Every value class of `bson` 5 and newer has this; a field that is merely named `_bsontype` does not. */
-const BSON_VERSION = Symbol.for('@@mdb.bson.version');
+export const BSON_VERSION = Symbol.for('@@mdb.bson.version');
 
 /** Objects whose contents are not in their fields, so that storing them as documents would lose them. */
 const REFUSED: readonly [test: (value: object) => boolean, reason: string][] = [
@@ -22,6 +22,7 @@ const REFUSED: readonly [test: (value: object) => boolean, reason: string][] = [
 
 /** An object's kind follows from its prototype, and finding it takes several calls into the runtime. */
 const kindsByPrototype = new WeakMap<object, Kind>();
+const anyKindsByPrototype = new WeakMap<object, Kind>();
 
 /** The kind of `value`, whichever realm or copy of `bson` made it. Throws for an object that has no BSON form. */
 export function kindOf(value: object): Kind {
@@ -37,12 +38,29 @@ export function kindOf(value: object): Kind {
   return kind;
 }
 
-function findKind(value: object, prototype: object): Kind {
+/** The same, but an object that has no BSON form is taken for its fields. */
+export function anyKindOf(value: object): Kind {
+  const prototype = Object.getPrototypeOf(value) as object | null;
+  if (prototype === null) return 'fields';
+  let kind = anyKindsByPrototype.get(prototype);
+  if (kind === undefined) {
+    kind = storedKind(value, prototype) ?? 'fields';
+    if (kind !== 'fields' || !types.isProxy(value)) anyKindsByPrototype.set(prototype, kind);
+  }
+  return kind;
+}
+
+function storedKind(value: object, prototype: object): Kind | undefined {
   if (BSON_VERSION in prototype) return 'bson';
   if (value instanceof Date || types.isDate(value)) return 'date';
   if (value instanceof RegExp || types.isRegExp(value)) return 'regexp';
   if (value instanceof Uint8Array || types.isUint8Array(value)) return 'bytes';
-  if (value instanceof Map || types.isMap(value)) return 'map';
+  return value instanceof Map || types.isMap(value) ? 'map' : undefined;
+}
+
+function findKind(value: object, prototype: object): Kind {
+  const kind = storedKind(value, prototype);
+  if (kind !== undefined) return kind;
   if ('_bsontype' in prototype) throw new Fault('it comes from a copy of the bson package older than version 5');
   for (const [test, reason] of REFUSED) if (test(value)) throw new Fault(reason);
   // URL, WeakMap, iterators, Temporal and their like: a built-in's tag, and nothing to store.

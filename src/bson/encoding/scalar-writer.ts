@@ -43,9 +43,9 @@ export function writeRegExp(writer: Writer, value: RegExp): number {
   return writeRegex(writer, value.source, value.flags.replace(/[^imsu]/g, ''));
 }
 
-function writeRegex(writer: Writer, pattern: string, options: string): number {
+export function writeRegex(writer: Writer, pattern: string, options: string): number {
   writer.cstring(pattern, 'a regular expression');
-  writer.cstring(options.length > 1 ? [...options].sort().join('') : options, 'the flags of a regular expression');
+  writer.cstring(options, 'the flags of a regular expression');
   return BsonType.regex;
 }
 
@@ -109,7 +109,7 @@ export function writeBsonValue(writer: Writer, value: object, bsonType: string):
     case 'Long':
     case 'Timestamp': {
       const { low, high, unsigned } = value as Long;
-      if (bsonType === 'Long' && unsigned && high < 0)
+      if (bsonType === 'Long' && unsigned && high < 0 && !writer.plan.isMongodb)
         throw new Fault('the unsigned Long is outside the range of an int64');
       writer.int32(low);
       writer.int32(high);
@@ -123,8 +123,10 @@ export function writeBsonValue(writer: Writer, value: object, bsonType: string):
     case 'Decimal128':
       writeExactly(writer, (value as Decimal128).bytes, 16);
       return BsonType.decimal128;
-    case 'BSONRegExp':
-      return writeRegex(writer, (value as BSONRegExp).pattern, (value as BSONRegExp).options);
+    case 'BSONRegExp': {
+      const { pattern, options } = value as BSONRegExp;
+      return writeRegex(writer, pattern, options.length > 1 ? [...options].sort().join('') : options);
+    }
     case 'MinKey':
       return BsonType.minKey;
     case 'MaxKey':

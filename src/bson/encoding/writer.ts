@@ -1,5 +1,6 @@
 import { Fault } from '../fault';
 import { type FastBuffer, MAX_DOCUMENT_SIZE } from '../format';
+import { type EncodePlan, STRICT } from './encoding-options';
 import { FIRST_HEADER, headerAfter } from './key-cache';
 
 const INITIAL_SIZE = 16 * 1024;
@@ -17,6 +18,8 @@ export class Writer {
   buffer = Buffer.allocUnsafeSlow(INITIAL_SIZE) as FastBuffer;
   view: DataView = new DataView(this.buffer.buffer, this.buffer.byteOffset, this.buffer.length);
   offset = 0;
+  /** The rules that values are written under. */
+  plan: EncodePlan = STRICT;
   /** The top-level `_id` last written. The encoder notes it, so that a getter is read only once. */
   rootId: unknown;
   /** Whether the encoder left out an update operator because its value was undefined. */
@@ -28,9 +31,10 @@ export class Writer {
   private constructor() {}
 
   /** An empty writer. One is reused, and a getter that calls the encoder gets a second. */
-  static acquire(): Writer {
+  static acquire(plan: EncodePlan = STRICT): Writer {
     const writer = spare ?? new Writer();
     spare = undefined;
+    writer.plan = plan;
     return writer;
   }
 

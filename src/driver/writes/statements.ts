@@ -1,10 +1,12 @@
 // Encodes the statements of the three write commands. Each function starts with an empty writer.
 import { Elements } from '../../bson/elements';
+import { checkEmptiedFilter } from '../../bson/encoding/emptied-filter';
 import { writeDocument, writeField } from '../../bson/encoding/encoder';
+import { compileEncoding, type EncodingOptions } from '../../bson/encoding/encoding-options';
 import { writeObjectId } from '../../bson/encoding/scalar-writer';
 import { Writer } from '../../bson/encoding/writer';
 import { Fault } from '../../bson/fault';
-import { BsonType } from '../../bson/format';
+import { BsonType, EMPTY_DOCUMENT_SIZE } from '../../bson/format';
 import { RawDocument } from '../../bson/raw-document';
 import { ObjectId } from '../../bson/values';
 import { InvalidArgumentException } from '../../errors/exceptions';
@@ -94,8 +96,12 @@ export function writeUpdate(
  * Encodes an update, a pipeline or a replacement as `BulkWrite.update` does, to be put in a Command such as
  * `findAndModify`, where `undefined` would otherwise throw. With a `form`, the other kind is refused.
  */
-export function encodeUpdate(update: object, form: UpdateForm = 'either'): RawDocument {
-  const writer = Writer.acquire();
+export function encodeUpdate(
+  update: object,
+  form: UpdateForm = 'either',
+  encoding?: EncodingOptions | null,
+): RawDocument {
+  const writer = Writer.acquire(compileEncoding(encoding));
   try {
     const kind = writeChange(writer, 'encodeUpdate', update, form);
     return RawDocument.adopt(writer.copy(CHANGE_HEADER_SIZE), kind === 'pipeline');
@@ -144,7 +150,9 @@ export function writeDelete(writer: Writer, filter: unknown, options: DeleteOpti
 function writeFilter(writer: Writer, filter: unknown): number {
   const start = writer.open();
   writer.header(BsonType.document, 'q');
+  const at = writer.offset;
   writeDocument(writer, filter, 'filter', 'the filter');
+  if (writer.offset - at === EMPTY_DOCUMENT_SIZE) checkEmptiedFilter(filter, writer.plan);
   return start;
 }
 
@@ -161,6 +169,8 @@ function closeStatement(
 
 /** Whether the update document at `at` is made of operators rather than fields. A mixture throws. */
 function hasOperators(writer: Writer, at: number): boolean {
+  // The `mongodb` package goes by the first key, and leaves a mixture for the server to refuse.
+  if (writer.plan.isMongodb) return writer.buffer[at + 4] !== 0 && writer.buffer[at + 5] === DOLLAR;
   let operator: boolean | undefined;
   try {
     for (const field = new Elements(writer.buffer, at, writer.offset); field.next();) {

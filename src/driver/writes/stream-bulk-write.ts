@@ -28,7 +28,7 @@ export interface StreamBulkWriteOptions
 }
 
 const OPTION_NAMES = new Set(
-  'ordered bypassDocumentValidation comment let maxTimeMS writeConcern session typeMap timeoutMS signal onProgress'.split(
+  'ordered bypassDocumentValidation comment let maxTimeMS encoding writeConcern session typeMap timeoutMS signal onProgress'.split(
     ' ',
   ),
 );
@@ -82,12 +82,12 @@ class BulkStream {
   constructor(runtime: ManagerRuntime, namespace: string, options: StreamBulkWriteOptions) {
     const owner = 'streamBulkWrite';
     checkCallOptions(owner, options, OPTION_NAMES);
-    const { ordered, bypassDocumentValidation, comment, maxTimeMS, onProgress } = options;
+    const { ordered, bypassDocumentValidation, comment, maxTimeMS, encoding, onProgress } = options;
     if (onProgress != null && typeof onProgress !== 'function')
       throw wrongOption(owner, 'onProgress', 'a function', onProgress);
     this.#runtime = runtime;
     this.#target = parseNamespace(namespace);
-    this.#bulkOptions = { ordered, bypassDocumentValidation, comment, maxTimeMS, let: options.let };
+    this.#bulkOptions = { ordered, bypassDocumentValidation, comment, maxTimeMS, encoding, let: options.let };
     this.#part = BulkWrite.startingAt(0, this.#bulkOptions);
     this.#call = resolveCall(owner, runtime, undefined, options, WRITE);
     this.#onProgress = onProgress;

@@ -64,7 +64,8 @@ export class ChangeStream<T = Document, TChange = ChangeStreamDocument<T>>
     // The map and the time limit are checked now, rather than at the first read.
     const { typeMap } = options;
     if (typeMap != null) decode(encode({}), typeof typeMap.root === 'function' ? { ...typeMap, root: null } : typeMap);
-    this.#cursor = new ResumableCursor(scope.manager, target, pipeline ?? [], given ?? {}, options);
+    const encoding = scope.encodingOf(given);
+    this.#cursor = new ResumableCursor(scope.manager, target, pipeline ?? [], given ?? {}, options, encoding);
     this.#cursor.startLimit();
     this.#typeMap = typeMap;
     this.#announcedToken = this.#cursor.token;

@@ -5,6 +5,7 @@ import {
   type Document,
   DriverException,
   encode,
+  type EncodingOptions,
   type ExecuteOptions,
   InvalidArgumentException,
   LogicException,
@@ -70,6 +71,7 @@ export class ResumableCursor {
     pipeline: unknown,
     given: ChangeStreamOptions,
     options: ExecuteOptions,
+    encoding: EncodingOptions | undefined,
   ) {
     if (!Array.isArray(pipeline)) throw new InvalidArgumentException('watch: the pipeline must be an array of stages.');
     const { fullDocument, fullDocumentBeforeChange, showExpandedEvents, batchSize, collation, comment } = given;
@@ -86,10 +88,10 @@ export class ResumableCursor {
       comment,
     });
     // A Command refuses an `undefined` in a stage, which the copy would drop.
-    new Command(command, { maxAwaitTimeMS, batchSize });
-    this.#command = decode(encode(command), { root: 'object', document: 'bson', numbers: 'exact' });
+    new Command(command, { maxAwaitTimeMS, batchSize, encoding });
+    this.#command = decode(encode(command, encoding), { root: 'object', document: 'bson', numbers: 'exact' });
     this.#pipeline = this.#command.pipeline as object[];
-    this.#stage = decode(encode(stage), { root: 'object', document: 'object' });
+    this.#stage = decode(encode(stage, encoding), { root: 'object', document: 'object' });
     this.#manager = manager;
     this.#database = target.database ?? 'admin';
     this.#options = options;

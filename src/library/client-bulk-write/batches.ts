@@ -4,6 +4,7 @@ import {
   type Document,
   encode,
   encodeUpdate,
+  type EncodingOptions,
   InvalidArgumentException,
   RawDocument,
   type TypeMap,
@@ -34,10 +35,14 @@ const NAMESPACE_OVERHEAD = 14 + ELEMENT_OVERHEAD;
 const STATEMENT_OVERHEAD = 16 * 1024;
 
 /** Checks and encodes every model, so that a wrong one stops the bulk before anything is sent. @internal */
-export function encodeModels(models: Iterable<unknown>, typeMap: TypeMap | undefined): EncodedOperation[] {
+export function encodeModels(
+  models: Iterable<unknown>,
+  typeMap: TypeMap | undefined,
+  encoding: EncodingOptions | undefined,
+): EncodedOperation[] {
   const operations = Array.from(checkList('bulkWrite', models), (model, index) => {
     try {
-      return encodeModel(withGetters(Object(model) as Document, isModelField), typeMap);
+      return encodeModel(withGetters(Object(model) as Document, isModelField), typeMap, encoding);
     } catch (error) {
       if (!(error instanceof InvalidArgumentException)) throw error;
       throw new InvalidArgumentException(`Operation ${index}: ${error.message}`);
@@ -77,7 +82,11 @@ export function batchFrom(
   return { ops, nsInfo: Array.from(indexes.keys(), (ns) => ({ ns })) };
 }
 
-function encodeModel({ namespace, name, ...fields }: Document, typeMap: TypeMap | undefined): EncodedOperation {
+function encodeModel(
+  { namespace, name, ...fields }: Document,
+  typeMap: TypeMap | undefined,
+  encoding: EncodingOptions | undefined,
+): EncodedOperation {
   if (typeof namespace !== 'string' || !/^[^.\0]+\.[^\0]+$/.test(namespace) || typeof name !== 'string') {
     throw new InvalidArgumentException(
       "A model needs a namespace and a name, as in { namespace: 'app.people', name: 'insertOne', document }.",
@@ -86,18 +95,19 @@ function encodeModel({ namespace, name, ...fields }: Document, typeMap: TypeMap 
   if (fields.sort != null) fields.sort = sortOf(fields.sort);
   if (fields.hint != null) fields.hint = hintOf(fields.hint);
   // A bulk that is never sent applies the driver's checks, and gives an insert's `_id`.
-  const insertedId = new BulkWrite().add({ [name]: fields } as unknown as WriteModel);
+  const insertedId = new BulkWrite({ encoding }).add({ [name]: fields } as unknown as WriteModel);
   const { document, filter, update, replacement, ...options } = fields;
   if (name === 'insertOne') {
-    const stored = withId(encode(document as object), insertedId);
+    const stored = withId(encode(document as object, encoding), insertedId);
     const bytes = encode({ insert: 0, document: stored });
     const size = stored.bytes.length;
     return { kind: 'insert', namespace, bytes, size, insertedId: insertedIdOf(document, insertedId, typeMap) };
   }
   const kind = name.startsWith('delete') ? 'delete' : 'update';
-  const updateMods = kind === 'update' ? encodeUpdate((update ?? replacement) as object) : undefined;
+  const updateMods =
+    kind === 'update' ? encodeUpdate((update ?? replacement) as object, 'either', encoding) : undefined;
   const given = Object.fromEntries(Object.entries(options).filter(([, value]) => value != null));
-  const bytes = encode({ [kind]: 0, filter, updateMods, multi: name.endsWith('Many'), ...given });
+  const bytes = encode({ [kind]: 0, filter, updateMods, multi: name.endsWith('Many'), ...given }, encoding);
   return { kind, namespace, bytes, size: bytes.length, insertedId };
 }
 

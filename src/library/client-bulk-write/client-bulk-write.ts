@@ -30,6 +30,8 @@ const COMMAND_NOT_FOUND = 59;
 const WHOLE_REPLY = { cursor: false };
 /** For a load balancer, which tells nothing of the servers behind it. */
 const USUAL_LIMITS = { maxWireVersion: WIRE_VERSION, maxWriteBatchSize: 100_000, maxBsonObjectSize: 16 * 1024 * 1024 };
+/** Gives values that are written back as they are, under any encoding. */
+const ENCODED: TypeMap = { root: 'object', document: 'bson', array: 'bson', numbers: 'exact' };
 /** Keeps as BSON the parts of each result that quote the user's values. */
 const RAW_QUOTES: TypeMap = {
   ...PLAIN,
@@ -52,8 +54,9 @@ export async function clientBulkWrite(
 ): Promise<ClientBulkWriteResult> {
   checkOptionNames('bulkWrite', options ?? undefined, OPTIONS);
   const { verboseResults = false, ...given } = commandOptions(options);
+  const encoding = scope.encodingOf(options);
   // Its constructor checks the values.
-  new BulkWrite(given);
+  new BulkWrite({ ...given, encoding });
   if (typeof verboseResults !== 'boolean')
     throw new InvalidArgumentException('bulkWrite: the option "verboseResults" must be true or false.');
   const ordered = given.ordered !== false;
@@ -66,7 +69,8 @@ export async function clientBulkWrite(
   }
   const limit = new TimeLimit(scope.manager, call, 'writing a bulk');
   const typeMap = typeMapOf({ scope }, options);
-  const operations = encodeModels(models, typeMap);
+  const operations = encodeModels(models, typeMap, encoding);
+  const fields = decode(encode({ errorsOnly: !verboseResults, ordered, ...given }, encoding), ENCODED);
   const outcome = new ClientBulkOutcome(operations, ordered, acknowledged, verboseResults);
   // The results cursor belongs to the session that opened it.
   const own =
@@ -78,7 +82,7 @@ export async function clientBulkWrite(
     return { ...call, session, timeoutMS: limit.remaining(), typeMap: typeMap ? rawUnder(typeMap) : PLAIN };
   };
   try {
-    await send(scope.manager, operations, { errorsOnly: !verboseResults, ordered, ...given }, outcome, nextCall);
+    await send(scope.manager, operations, fields, outcome, nextCall);
   } catch (error) {
     if (call.signal?.aborted && error === call.signal.reason) throw error;
     throw outcome.failure(error instanceof ServerException && error.code === COMMAND_NOT_FOUND ? tooOld(error) : error);

@@ -23,7 +23,8 @@ export async function countDocuments(
   if (skip) pipeline.push({ $skip: skip });
   if (limit) pipeline.push({ $limit: limit });
   pipeline.push({ $group: { _id: 1, n: { $sum: 1 } } });
-  const command = new Command({ aggregate: target.collection, pipeline, cursor: {}, ...rest });
+  const encoding = target.scope.encodingOf(options);
+  const command = new Command({ aggregate: target.collection, pipeline, cursor: {}, ...rest }, { encoding });
   const cursor = await openCommand<{ n: number }>(target, 'read', command, options, { typeMap: PLAIN });
   return (await cursor.toArray())[0]?.n ?? 0;
 }

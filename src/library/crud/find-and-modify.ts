@@ -23,7 +23,7 @@ const OPTIONS = {
 };
 
 /** Keeps the document as BSON, so that a type map can treat it as the root. */
-const RAW_VALUE: TypeMap = { ...PLAIN, fieldPaths: { value: 'bson' } };
+const RAW_VALUE: TypeMap = Object.freeze({ ...PLAIN, fieldPaths: Object.freeze({ value: 'bson' }) });
 const RAW_FIELDS: TypeMap = { root: 'object', document: 'bson' };
 
 /** The three `findOneAnd…` calls. @internal */
@@ -48,8 +48,9 @@ export async function findAndModify(
     new: returnDocument && returnDocument === 'after',
     ...rest,
   };
+  const form = owner === 'findOneAndUpdate' ? 'operators' : 'replacement';
   if (owner === 'findOneAndDelete') command.remove = true;
-  else command.update = encodeUpdate(change as object, owner === 'findOneAndUpdate' ? 'operators' : 'replacement');
+  else command.update = encodeUpdate(change as object, form, target.scope.encodingOf(options));
   const typeMap = typeMapOf(target, options);
   const answer = await runCommand<unknown>(target, 'write', command, options, {
     typeMap: typeMap ? rawUnder(typeMap) : RAW_VALUE,

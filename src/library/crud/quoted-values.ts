@@ -8,6 +8,8 @@ type FieldPaths = NonNullable<TypeMap['fieldPaths']>;
 const ONE_LEVEL: TypeMap = { root: 'object', document: 'bson', array: 'bson', utf8: 'lossy' };
 /** The fields of a validator's `errInfo` that hold values of the refused document. */
 const QUOTED = new Set(['consideredValue', 'consideredValues', 'duplicatedValue']);
+/** A frozen map's is frozen and kept, so that it is compiled only once. */
+const rawMaps = new WeakMap<TypeMap, TypeMap>();
 
 /** The type map of a call, if it gives or inherits one. @internal */
 export function typeMapOf({ scope }: Pick<DatabaseTarget, 'scope'>, options?: InheritedOptions): TypeMap | undefined {
@@ -16,7 +18,10 @@ export function typeMapOf({ scope }: Pick<DatabaseTarget, 'scope'>, options?: In
 
 /** Keeps a reply as BSON. The values in the command's error still obey `typeMap`. @internal */
 export function rawUnder(typeMap: TypeMap | undefined): TypeMap {
-  return { ...typeMap, root: 'bson' };
+  if (typeMap === undefined || !Object.isFrozen(typeMap)) return { ...typeMap, root: 'bson' };
+  let raw = rawMaps.get(typeMap);
+  if (raw === undefined) rawMaps.set(typeMap, (raw = Object.freeze({ ...typeMap, root: 'bson' })));
+  return raw;
 }
 
 /** The field `name` of `holder`, read as the `_id` of a document. @internal */

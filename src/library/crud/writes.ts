@@ -78,7 +78,7 @@ export async function insertOne<T>(
   document: unknown,
   options?: InsertOneOptions,
 ): Promise<InsertOneResult<T>> {
-  const bulk = bulkFor('insertOne', options);
+  const bulk = bulkFor('insertOne', target, options);
   const insertedId = insertedIdOf(
     document,
     bulk.insert(document as object),
@@ -97,7 +97,7 @@ export async function insertMany<T>(
   documents: Iterable<unknown>,
   options?: BulkWriteOptions,
 ): Promise<InsertManyResult<T>> {
-  const bulk = bulkFor('insertMany', options);
+  const bulk = bulkFor('insertMany', target, options);
   const ids: Record<number, unknown> = {};
   const typeMap = typeMapOf(target, options);
   let index = 0;
@@ -113,7 +113,7 @@ export async function bulkWrite<T>(
   models: Iterable<unknown>,
   options?: BulkWriteOptions,
 ): Promise<BulkWriteResult<T>> {
-  const bulk = bulkFor('bulkWrite', options);
+  const bulk = bulkFor('bulkWrite', target, options);
   const ids: Record<number, unknown> = {};
   const typeMap = typeMapOf(target, options);
   for (const model of checkList('bulkWrite', models) as Iterable<GivenModel>) {
@@ -131,7 +131,7 @@ export async function update<T>(
   change: unknown,
   options?: UpdateOptions,
 ): Promise<UpdateResult<T>> {
-  const bulk = bulkFor(kind, options);
+  const bulk = bulkFor(kind, target, options);
   const { upsert, collation, hint, arrayFilters, sort } = options ?? {};
   const fields: Document = {
     filter,
@@ -165,7 +165,7 @@ export async function remove(
   filter: unknown,
   options?: DeleteOptions,
 ): Promise<DeleteResult> {
-  const bulk = bulkFor(kind, options);
+  const bulk = bulkFor(kind, target, options);
   if (filter === undefined) throw new InvalidArgumentException(`${kind} needs a filter; {} matches every document.`);
   bulk.delete(filter as object, {
     limit: kind === 'deleteOne',
@@ -180,11 +180,12 @@ export async function remove(
   }
 }
 
-function bulkFor(owner: keyof typeof OPTIONS, options: BulkWriteOptions | undefined): BulkWrite {
-  if (options == null) return new BulkWrite();
+function bulkFor(owner: keyof typeof OPTIONS, { scope }: Target, options: BulkWriteOptions | undefined): BulkWrite {
+  const encoding = scope.encodingOf(options);
+  if (options == null) return new BulkWrite(encoding && { encoding });
   checkOptionNames(owner, options, OPTIONS[owner]);
   const { ordered, bypassDocumentValidation, comment, maxTimeMS } = options;
-  return new BulkWrite({ ordered, bypassDocumentValidation, comment, maxTimeMS, let: options.let });
+  return new BulkWrite({ ordered, bypassDocumentValidation, comment, maxTimeMS, encoding, let: options.let });
 }
 
 function send(

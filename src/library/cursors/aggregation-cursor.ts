@@ -99,7 +99,8 @@ export class AggregationCursor<T = Document> extends ReadCursor<T, AggregateOpti
 
   /** @internal */
   protected async start(): Promise<Cursor<unknown>> {
-    const command = new Command(this.command(), { maxAwaitTimeMS: this.options?.maxAwaitTimeMS });
+    const encoding = this.#target.scope.encodingOf(this.options);
+    const command = new Command(this.command(), { maxAwaitTimeMS: this.options?.maxAwaitTimeMS, encoding });
     return await openCommand(this.#target, this.#writes() ? 'readWrite' : 'read', command, this.options, this.#fixed);
   }
 

@@ -1,4 +1,11 @@
-import { type Cursor, type Document, InvalidArgumentException, Query, type QueryOptions } from '../../index';
+import {
+  type Cursor,
+  type Document,
+  type EncodingOptions,
+  InvalidArgumentException,
+  Query,
+  type QueryOptions,
+} from '../../index';
 import type { Target } from '../commands';
 import type { FindOneOptions, FindOptions } from '../options/crud-options';
 import { withHint } from '../options/hints';
@@ -11,7 +18,7 @@ const CURSOR_TYPES = new Map<unknown, QueryOptions>([
   ['tailable', { tailable: true }],
   ['tailableAwait', { tailable: true, awaitData: true }],
 ]);
-const ONE: QueryOptions = { limit: -1 };
+const ONE: QueryOptions = { batchSize: undefined, limit: -1 };
 
 /** The cursor of `find`. The order in which its setters are called makes no difference. */
 export class FindCursor<T = Document> extends ReadCursor<T, FindOptions> {
@@ -85,13 +92,13 @@ export class FindCursor<T = Document> extends ReadCursor<T, FindOptions> {
   /** @internal */
   protected async start(): Promise<Cursor<unknown>> {
     const { scope, namespace } = this.#target;
-    const query = new Query(this.#filter, this.options && queryOptionsOf(this.options));
+    const query = new Query(this.#filter, queryOptionsOf(this.options, scope.encodingOf(this.options)));
     return await scope.manager.executeQuery(namespace, query, scope.executeOptions(this.options, 'read'));
   }
 
   /** @internal */
   protected command(): Document {
-    const { limit = 0, batchSize = 0, maxAwaitTimeMS, ...rest } = queryOptionsOf(this.options ?? {});
+    const { limit = 0, batchSize = 0, maxAwaitTimeMS, ...rest } = queryOptionsOf(this.options);
     const sizes = { limit: Math.abs(limit) || undefined, batchSize: Math.abs(batchSize) || undefined };
     return { find: this.#target.collection, filter: this.#filter, ...rest, ...sizes };
   }
@@ -103,12 +110,16 @@ export async function findOne<T>(
   filter: object,
   options?: FindOneOptions,
 ): Promise<T | null> {
-  const query = new Query(filter, options == null ? ONE : { ...queryOptionsOf(options), batchSize: undefined, ...ONE });
+  const encoding = scope.encodingOf(options);
+  const one = options == null ? { encoding, limit: -1 } : Object.assign(queryOptionsOf(options, encoding), ONE);
+  const query = new Query(filter, one);
   return await (await scope.manager.executeQuery<T>(namespace, query, scope.executeOptions(options, 'read'))).next();
 }
 
-function queryOptionsOf(options: FindOptions): QueryOptions {
+/** A new object each time. */
+function queryOptionsOf(options: FindOptions | undefined, encoding?: EncodingOptions): QueryOptions {
   const { cursorType, ...query } = withHint(commandOptions(options));
+  if (encoding !== undefined) query.encoding = encoding;
   if (query.sort !== undefined) query.sort = sortOf(query.sort);
   if (query.projection !== undefined) query.projection = projectionOf(query.projection);
   return cursorType === undefined ? query : { ...query, ...flagsOf(cursorType) };

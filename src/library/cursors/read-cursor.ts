@@ -80,7 +80,8 @@ export abstract class ReadCursor<T, Options> extends AbstractCursor<T> {
     checkOptionNames('explain', given, EXPLAIN_OPTIONS);
     const { session, signal, timeoutMS, readPreference } = (this.#options ?? {}) as AggregateOptions;
     const command = Object.fromEntries(Object.entries(this.command()).filter(([, value]) => value !== undefined));
-    return await explain(this.#target, command, { session, signal, timeoutMS, readPreference, ...given });
+    const encoding = this.#target.scope.encodingOf(this.#options as AggregateOptions | undefined);
+    return await explain(this.#target, command, { session, signal, timeoutMS, readPreference, encoding, ...given });
   }
 
   /** @internal */

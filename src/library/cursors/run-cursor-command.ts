@@ -39,5 +39,6 @@ export async function runCursorCommand(
   if (flagsOf(cursorType ?? 'nonTailable').tailable && timeoutMode === 'cursorLifetime')
     throw new InvalidArgumentException("runCursorCommand: a tailable cursor's timeoutMode must be 'iteration'.");
   const getMore = { batchSize: batchSize ?? 0, maxAwaitTimeMS: maxTimeMS, comment: comment ?? null };
-  return await openCommand(target, 'command', new Command(document, { ...getMore, cursor: true }), options);
+  const command = new Command(document, { ...getMore, cursor: true, encoding: target.scope.encodingOf(options) });
+  return await openCommand(target, 'command', command, options);
 }

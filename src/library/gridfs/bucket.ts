@@ -31,7 +31,9 @@ import type {
 import { openWriteStream } from './write-stream';
 
 const BUCKET_OPTIONS = new Set(
-  'bucketName chunkSizeBytes disableMD5 readConcern writeConcern readPreference typeMap timeoutMS'.split(' '),
+  'bucketName chunkSizeBytes disableMD5 readConcern writeConcern readPreference typeMap encoding ignoreUndefined timeoutMS'.split(
+    ' ',
+  ),
 );
 const UPLOAD_OPTIONS = optionNames('id chunkSizeBytes metadata contentType aliases disableMD5');
 const DOWNLOAD_OPTIONS = optionNames('start end');
@@ -186,7 +188,7 @@ export class GridFSBucket<Id = ObjectId> {
   ): Store {
     const options = this.#scope.executeOptions(given);
     checkOptionNames(owner, given ?? undefined, known);
-    return new Store(this.#place, options, activity);
+    return new Store(this.#place, options, activity, this.#scope.encodingOf(given));
   }
 }
 
@@ -197,7 +199,8 @@ async function findOne(store: Store, filter: object, query?: QueryOptions): Prom
 /** Deletes the files whose id meets `condition`, and their chunks. Gives how many files, or null if unacknowledged. */
 async function deleteFiles(store: Store, condition: unknown, limit: 0 | 1): Promise<number | null> {
   // Both are encoded now: an id that the caller changed in between would name another file's chunks.
-  const [files, chunks] = [new BulkWrite(), new BulkWrite()];
+  const { encoding } = store;
+  const [files, chunks] = [new BulkWrite({ encoding }), new BulkWrite({ encoding })];
   files.delete({ _id: condition }, { limit });
   chunks.delete({ files_id: condition }, { limit: 0 });
   const deleted = (await store.write('files', files)).getDeletedCount();
@@ -207,7 +210,7 @@ async function deleteFiles(store: Store, condition: unknown, limit: 0 | 1): Prom
 
 /** How many matched, or null if the write is unacknowledged. */
 async function renameIn(store: Store, filter: object, filename: string, multi: boolean): Promise<number | null> {
-  const bulk = new BulkWrite();
+  const bulk = new BulkWrite({ encoding: store.encoding });
   bulk.update(filter, { $set: { filename: textOf('filename', filename) } }, { multi });
   return (await store.write('files', bulk)).getMatchedCount();
 }

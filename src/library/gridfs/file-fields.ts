@@ -1,4 +1,4 @@
-import { decode, type Document, encode } from '../../index';
+import { decode, type Document, encode, type EncodingOptions } from '../../index';
 import type { GridFSBucketWriteStreamOptions } from './types';
 
 type Options = GridFSBucketWriteStreamOptions<unknown>;
@@ -17,23 +17,20 @@ const lastUses = new WeakMap<object, Use>();
  * An object that is refilled for a later upload describes that file, so this one keeps what it was opened with.
  * @internal
  */
-export function followFields(options: Options): () => Document {
-  const opening = encodeFields(options);
+export function followFields(options: Options, encoding: EncodingOptions | undefined): () => Document {
+  const opening = encodeFields(options, encoding);
   const uses = [noteUse(options, opening)];
   for (const value of [options.aliases, options.metadata])
-    if (typeof value === 'object' && value !== null) uses.push(noteUse(value, encode({ value })));
+    if (typeof value === 'object' && value !== null) uses.push(noteUse(value, encode({ value }, encoding)));
   return (): Document => {
-    const bytes = uses.some((use) => use.isSuperseded) ? opening : encodeFields(options);
+    const bytes = uses.some((use) => use.isSuperseded) ? opening : encodeFields(options, encoding);
     return decode(bytes, { root: 'object', document: 'bson', numbers: 'exact' });
   };
 }
 
-function encodeFields({ contentType, aliases, metadata }: Options): Uint8Array {
-  return encode({
-    contentType: contentType ?? undefined,
-    aliases: aliases ?? undefined,
-    metadata: metadata ?? undefined,
-  });
+function encodeFields({ contentType, aliases, metadata }: Options, encoding: EncodingOptions | undefined): Uint8Array {
+  const given = Object.entries({ contentType, aliases, metadata }).filter(([, value]) => value != null);
+  return encode(Object.fromEntries(given), encoding);
 }
 
 function noteUse(object: object, bytes: Uint8Array): Use {

@@ -3,6 +3,7 @@ import {
   BulkWriteException,
   Command,
   type Document,
+  type EncodingOptions,
   type ExecuteOptions,
   InvalidArgumentException,
   type Manager,
@@ -45,12 +46,15 @@ const INDEXES = {
 
 /** The commands of one GridFS operation, which share its options and its time limit. @internal */
 export class Store {
+  /** For the caller's values: ids and metadata. */
+  readonly encoding: EncodingOptions | undefined;
   readonly #place: Place;
   readonly #options: ExecuteOptions;
   readonly #limit: TimeLimit;
 
   /** `activity` completes "timeoutMS ran out while …". */
-  constructor(place: Place, options: ExecuteOptions, activity: string) {
+  constructor(place: Place, options: ExecuteOptions, activity: string, encoding: EncodingOptions | undefined) {
+    this.encoding = encoding;
     this.#place = place;
     this.#options = { ...options, typeMap: PLAIN, timeoutMode: undefined };
     this.#limit = new TimeLimit(place.manager, options, activity);
@@ -75,7 +79,7 @@ export class Store {
     const options = { ...this.#options, ...changes, signal: undefined };
     const isKept = options.session?.getTransactionOptions()?.timeoutMS !== undefined;
     const own = isKept ? undefined : timeoutMS && Math.max(timeoutMS, CLEAN_UP_MS);
-    return new Store(this.#place, { ...options, timeoutMS: own }, 'deleting an upload');
+    return new Store(this.#place, { ...options, timeoutMS: own }, 'deleting an upload', this.encoding);
   }
 
   /** Settles as `work` does, unless the time runs out first. If it already has, it is granted once more. */
@@ -96,8 +100,13 @@ export class Store {
 
   async find<T = Document>(part: Part, filter: object, query: QueryOptions, changes?: ExecuteOptions): Promise<T[]> {
     const { manager } = this.#place;
+    const { encoding } = this;
     return (
-      await manager.executeQuery<T>(this.namespace(part), new Query(filter, query), this.#call(changes))
+      await manager.executeQuery<T>(
+        this.namespace(part),
+        new Query(filter, { ...query, encoding }),
+        this.#call(changes),
+      )
     ).toArray();
   }
 

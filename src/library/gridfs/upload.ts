@@ -43,9 +43,9 @@ export class Upload<Id> {
     this.#chunkSize = chunkSize;
     this.#filename = filename;
     this.id = id ?? (new ObjectId() as Id);
-    const named = encode({ _id: this.id, filename });
+    const named = encode({ _id: this.id, filename }, store.encoding);
     this.#fileId = decode(named, { root: 'object', document: 'bson', numbers: 'exact' })._id;
-    this.#readFields = followFields(options);
+    this.#readFields = followFields(options, store.encoding);
     this.#cleanUp = new CleanUp(store, (part) => this.#filterOf(part));
   }
 

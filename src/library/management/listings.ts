@@ -97,7 +97,7 @@ export function listCollections<T = CollectionInfo>(
     if (namesSuffice && isOnNames(filter)) rest.nameOnly = true;
     const command = { listCollections: 1, filter, cursor: batchSize === undefined ? {} : { batchSize }, ...rest };
     // The server carries this command's comment over to its getMores by itself.
-    return new Command(command, { comment: null });
+    return new Command(command, { comment: null, encoding: target.scope.encodingOf(options) });
   });
 }
 
@@ -110,11 +110,8 @@ export function listIndexes<T>(
   return listing(target, options, typeMap, () => {
     checkOptionNames('listIndexes', options ?? undefined, INDEXES_OPTIONS);
     const { batchSize, ...rest } = commandOptions(options);
-    return new Command({
-      listIndexes: target.collection,
-      cursor: batchSize === undefined ? {} : { batchSize },
-      ...rest,
-    });
+    const command = { listIndexes: target.collection, cursor: batchSize === undefined ? {} : { batchSize }, ...rest };
+    return new Command(command, { encoding: target.scope.encodingOf(options) });
   });
 }
 

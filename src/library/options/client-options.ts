@@ -47,6 +47,8 @@ export function splitOptions(options: ClientOptions): [UriOptions, DriverOptions
   const given = checkOptions(options);
   const {
     typeMap,
+    encoding,
+    ignoreUndefined,
     resolver,
     oidcCallback,
     awsCredentialProvider,

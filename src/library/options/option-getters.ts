@@ -6,7 +6,7 @@
  */
 const OPTIONS = new Set(
   (
-    'readConcern writeConcern readPreference typeMap timeoutMS timeoutMode session signal ' +
+    'readConcern writeConcern readPreference typeMap encoding ignoreUndefined timeoutMS timeoutMode session signal ' +
     'allowDiskUse allowPartialResults arrayFilters authorizedCollections authorizedDatabases awaitData batchSize ' +
     'bypassDocumentValidation collation comment commitQuorum cursorType dropTarget hint includeResultMetadata let ' +
     'limit maxAwaitTimeMS maxTimeMS nameOnly noCursorTimeout oplogReplay ordered projection rawData returnDocument ' +

@@ -1,6 +1,8 @@
 import {
   checkOptionNames,
   type Document,
+  encode,
+  type EncodingOptions,
   type ExecuteOptions,
   InvalidArgumentException,
   type Manager,
@@ -26,6 +28,10 @@ export interface InheritedOptions {
   readonly readPreference?: ReadPreferenceLike;
   /** How documents are decoded. */
   readonly typeMap?: TypeMap;
+  /** How values are encoded. */
+  readonly encoding?: EncodingOptions;
+  /** Leaves out a field that is `undefined` in a filter or a pipeline too. It sets that option of `encoding`. */
+  readonly ignoreUndefined?: boolean;
   /** The most milliseconds that a call may take, retries included. 0 is no limit. */
   readonly timeoutMS?: number;
 }
@@ -47,7 +53,15 @@ export interface CursorOptions extends OperationOptions {
 /** What a call does, which settles what it inherits. A `'command'` inherits no concern or read preference. @internal */
 export type Access = 'read' | 'write' | 'readWrite' | 'command';
 
-const INHERITED = new Set(['readConcern', 'writeConcern', 'readPreference', 'typeMap', 'timeoutMS']);
+const INHERITED = new Set([
+  'readConcern',
+  'writeConcern',
+  'readPreference',
+  'typeMap',
+  'encoding',
+  'ignoreUndefined',
+  'timeoutMS',
+]);
 const EXECUTE = [...INHERITED, 'session', 'signal', 'timeoutMode'];
 const NO_OPTIONS = {};
 
@@ -55,11 +69,13 @@ const NO_OPTIONS = {};
 export class Scope {
   readonly manager: Manager;
   readonly #own: ExecuteOptions;
+  readonly #encoding: EncodingOptions | undefined;
 
   /** `own` starts with the Manager's type map, if it has one, since the Manager does not tell it. */
-  constructor(manager: Manager, own: ExecuteOptions = NO_OPTIONS) {
+  constructor(manager: Manager, own: ExecuteOptions = NO_OPTIONS, encoding?: EncodingOptions) {
     this.manager = manager;
     this.#own = own;
+    this.#encoding = encoding;
   }
 
   get readConcern(): ReadConcern {
@@ -86,7 +102,12 @@ export class Scope {
   with(options: InheritedOptions | null | undefined, owner: string = 'withOptions'): Scope {
     if (options == null) return this;
     checkOptionNames(owner, options, INHERITED);
-    return new Scope(this.manager, this.executeOptions(options));
+    return new Scope(this.manager, this.executeOptions(options), keptEncoding(options, this.#encoding));
+  }
+
+  /** The encoding of a call: the caller's over this scope's. */
+  encodingOf(options: InheritedOptions | null | undefined): EncodingOptions | undefined {
+    return options == null ? this.#encoding : encodingOver(options, this.#encoding);
   }
 
   /** The options of an `execute…` call: the caller's over this scope's. It passes over any that are not the driver's. */
@@ -111,6 +132,28 @@ export class Scope {
       signal,
     };
   }
+}
+
+function encodingOver(
+  { encoding, ignoreUndefined }: InheritedOptions,
+  inherited: EncodingOptions | undefined,
+): EncodingOptions | undefined {
+  const nearest = encoding ?? inherited;
+  if (ignoreUndefined == null || ignoreUndefined === nearest?.ignoreUndefined) return nearest;
+  return { ...copyOf(nearest ?? NO_OPTIONS), ignoreUndefined };
+}
+
+/** The encoding for a scope to keep: checked now, and frozen so that no call checks it again. @internal */
+export function keptEncoding(options: InheritedOptions, inherited?: EncodingOptions): EncodingOptions | undefined {
+  const encoding = encodingOver(options, inherited);
+  return encoding === undefined || encoding === inherited ? encoding : Object.freeze(copyOf(encoding));
+}
+
+function copyOf(encoding: EncodingOptions): EncodingOptions {
+  // This checks its names and values.
+  encode(NO_OPTIONS, encoding);
+  const { rules, ignoreUndefined, serializeFunctions, checkKeys } = encoding;
+  return { rules, ignoreUndefined, serializeFunctions, checkKeys };
 }
 
 /** The names that a call takes: these, given with spaces between them, and those that `executeOptions` reads. @internal */
