@@ -118,9 +118,9 @@ export const OPTIONS = {
   /** The limit on waiting for a free connection; 0 for none. Prefer `timeoutMS`. */
   waitQueueTimeoutMS: { kind: count, default: 0 },
 
-  /** Retry a read after a passing failure. */
+  /** Retry a read after a transient error. */
   retryReads: { kind: boolean, default: true },
-  /** Retry a write after a passing failure, where the server can apply it only once. */
+  /** Retry a write after a transient error, where the server can apply it only once. */
   retryWrites: { kind: boolean, default: true },
   /** The most retries of a command that an overloaded server turned away. */
   maxAdaptiveRetries: { kind: count, default: 2 },

@@ -4,7 +4,7 @@ import { join } from 'node:path';
 
 const ROOT = join(__dirname, '../..');
 
-/** Starts a file of docs/examples as docs/scripts.md says to. `output` grows as it runs. */
+/** Starts a file of docs/examples as docs/examples.md says to. `output` grows as it runs. */
 export function startExample(name: string, args: string[], uri: string, nodeFlags: string[] = []) {
   const child = spawn(process.execPath, [...nodeFlags, '--import', 'tsx', join('docs/examples', name), ...args], {
     cwd: ROOT,
