@@ -19,7 +19,12 @@ const EVENT_NAMES = {
 
 /** In the files' terms: null for an absent value, and text for an id. */
 const plain = (value) =>
-  JSON.parse(JSON.stringify(value ?? null, (_, each) => (typeof each === 'bigint' ? Number(each) : each)));
+  JSON.parse(
+    // A topologyVersion is copied, since its own toJSON would make the counter a string.
+    JSON.stringify(value?.processId ? { ...value } : (value ?? null), (_, each) =>
+      typeof each === 'bigint' ? Number(each) : each,
+    ),
+  );
 
 function checkServer(server, expected, topology?) {
   const { error, pool, ...fields } = expected;
