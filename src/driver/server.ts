@@ -4,11 +4,12 @@ import { encode } from '../bson/encode';
 import { makePrintable } from '../bson/printable';
 import type { Document } from '../bson/values';
 import { splitAddress } from '../options/address';
-import type { ServerDescription, ServerType } from '../topology/server-description';
+import type { ServerDescription as Description, ServerType } from '../topology/server-description';
 import type { TopologyServer } from '../topology/topology-server';
 import { ExecuteMethods } from './calls/execute-methods';
 import type { ManagerRuntime } from './calls/manager-runtime';
 import { INSPECT, show } from './inspect';
+import { ServerDescription } from './server-description';
 
 const TYPE_NUMBERS: Record<ServerType, number> = {
   Unknown: 0,
@@ -58,7 +59,7 @@ export class Server extends ExecuteMethods {
     return new Server(runtime, server);
   }
 
-  get #description(): ServerDescription {
+  get #description(): Description {
     return this.#server.description;
   }
 
@@ -82,6 +83,19 @@ export class Server extends ExecuteMethods {
   /** The average round trip in milliseconds, or 0 where none has been measured. */
   getLatency(): number {
     return this.#description.roundTripTime ?? 0;
+  }
+
+  /** What is known of it now, as a value that later checks leave alone. */
+  getServerDescription(): ServerDescription {
+    const { type, lastUpdateTime, roundTripTime } = this.#description;
+    return ServerDescription.of({
+      host: this.getHost(),
+      port: this.getPort(),
+      type,
+      helloResponse: this.getInfo(),
+      lastUpdateTime: Math.max(Math.round((lastUpdateTime ?? 0) * 1000), 0),
+      roundTripTime: roundTripTime ?? null,
+    });
   }
 
   /** The member's tags. */

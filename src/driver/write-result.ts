@@ -66,8 +66,14 @@ export class WriteResult {
 
   /** The first write concern error, or null. */
   getWriteConcernError(): WriteConcernError | null {
-    const { writeConcernError } = this.#outcome;
+    const writeConcernError = this.#outcome.writeConcernErrors.at(0);
     return writeConcernError === undefined ? null : WriteConcernError.from(writeConcernError);
+  }
+
+  /** The server's reply to a command that failed as a whole. There is one at most, since that ends the bulk. */
+  getErrorReplies(): Document[] {
+    const { errorReply } = this.#outcome;
+    return errorReply === undefined || errorReply.ok ? [] : [errorReply];
   }
 
   /** The server that the last command went to. */

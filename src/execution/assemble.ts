@@ -53,7 +53,8 @@ export function assemble(operation: Operation<unknown>, context: OperationContex
     writer.string(operation.database);
     if (isAcknowledged && operation.omitsSession !== true) writeSession(writer, operation, context, identity);
     writeReadConcern(writer, operation, context, identity);
-    if (call.writeConcern !== undefined) writeWriteConcern(writer, call.writeConcern, call.deadline.timeoutMS);
+    if (call.writeConcern !== undefined && operation.kind !== 'getMore')
+      writeWriteConcern(writer, call.writeConcern, call.deadline.timeoutMS);
     writeReadPreference(writer, operation, context);
     if (runtime.serverApi !== undefined) writer.bytes(runtime.serverApi);
     const clusterTime = later(runtime.clusterTime, call.session?.clusterTime);

@@ -53,6 +53,8 @@ export interface Operation<T> {
   readonly isMixed?: boolean;
   /** Whether the retryable reads or writes specification covers the current command. */
   readonly retryable: boolean;
+  /** Where the current command must go, when it follows from an earlier reply. */
+  readonly pin?: Pin;
   /** What holds the connection, when the command's name does not say. */
   readonly purpose?: string;
   /** Set for an aggregation with `$out` or `$merge`, which only newer secondaries take. */

@@ -18,7 +18,8 @@ export function route(
   const { call, runtime } = context;
   // A cursor that was opened in a transaction has no connection of its own, and goes on through the transaction's.
   const shared = call.transaction?.pin;
-  const pin = call.pin === undefined || (call.pin.connection === undefined && shared?.connection) ? shared : call.pin;
+  const own = operation.pin ?? call.pin;
+  const pin = own === undefined || (own.connection === undefined && shared?.connection) ? shared : own;
   if (pin?.connection !== undefined) {
     context.useServer(pin.server);
     context.useConnection(pin.connection.use());

@@ -22,6 +22,8 @@ export interface DocumentSequence {
   readonly identifier: string;
   readonly chunks: readonly Buffer[];
   readonly byteLength: number;
+  /** A second, small sequence of the same command. */
+  readonly companion?: DocumentSequence;
 }
 
 /** An OP_MSG request: `head`, then `rest`. */
@@ -48,12 +50,10 @@ export function endMessage(writer: Writer, commandName: string, flags: number, s
   let rest = NO_CHUNKS;
   let restLength = 0;
   if (sequence !== undefined) {
-    writer.byte(1);
-    writer.int32(5 + sequence.identifier.length + sequence.byteLength);
-    writer.cstring(sequence.identifier, 'an identifier');
-    if (sequence.byteLength <= LARGEST_INLINED) {
-      for (const chunk of sequence.chunks) writer.bytes(chunk);
-    } else {
+    if (sequence.companion !== undefined) writeSection(writer, sequence.companion, true);
+    const isInlined = sequence.byteLength <= LARGEST_INLINED;
+    writeSection(writer, sequence, isInlined);
+    if (!isInlined) {
       rest = sequence.chunks;
       restLength = sequence.byteLength;
     }
@@ -69,10 +69,21 @@ export function endMessage(writer: Writer, commandName: string, flags: number, s
   return { requestId, commandName, flags, head: writer.copy(), rest, sequence };
 }
 
+function writeSection(
+  writer: Writer,
+  { identifier, chunks, byteLength }: DocumentSequence,
+  withDocuments: boolean,
+): void {
+  writer.byte(1);
+  writer.int32(5 + identifier.length + byteLength);
+  writer.cstring(identifier, 'an identifier');
+  if (withDocuments) for (const chunk of chunks) writer.bytes(chunk);
+}
+
 /** The command as events show it, with a document sequence as an array field. */
-export function commandOf({ head, sequence }: Message): Document {
+export function commandOf({ head, sequence: first }: Message): Document {
   const command = new Decoder(head, REPLY_PLAN, RawDocument).root(BODY_START, head.length) as Document;
-  if (sequence !== undefined) {
+  for (let sequence = first; sequence !== undefined; sequence = sequence.companion) {
     const documents: unknown[] = (command[sequence.identifier] = []);
     for (const chunk of sequence.chunks) {
       const decoder = new Decoder(chunk, REPLY_PLAN, RawDocument);

@@ -5,12 +5,15 @@ import { execute } from '../../execution/executor';
 import type { ReadPreference } from '../../options/read-preference';
 import type { WriteConcern } from '../../options/write-concern';
 import { BulkWrite } from '../bulk-write';
+import { BulkWriteCommand } from '../bulk-write-command';
+import type { BulkWriteCommandResult } from '../bulk-write-command-result';
 import { Command } from '../command';
 import type { Cursor } from '../cursor';
 import { CommandOperation, FindOperation } from '../cursors/cursor-operations';
 import { Query } from '../query';
 import type { WriteResult } from '../write-result';
 import { BulkWriteOperation, outcomeFor } from '../writes/bulk-write-operation';
+import { SendBulkWriteCommand } from '../writes/send-bulk-write-command';
 import { cursorSettingsOf, type ExecuteOptions, optionsFrom, resolveCall } from './call-options';
 import { type CommandMethod, READ, usesOf, WRITE } from './inherited-options';
 import type { ManagerRuntime } from './manager-runtime';
@@ -18,7 +21,7 @@ import { checkDatabaseName, parseNamespace } from './namespace';
 
 /**
  * The `execute…` methods: a Manager's select a server, and a Server's run on it.
- * They catch and reject by hand, since `async` would cost a second promise.
+ * Those on the hot path catch and reject by hand, since `async` would cost a second promise.
  */
 export abstract class ExecuteMethods {
   readonly #runtime: ManagerRuntime;
@@ -48,6 +51,29 @@ export abstract class ExecuteMethods {
       return execute(runtime, new BulkWriteOperation(runtime, target, bulk, outcome), call);
     } catch (error) {
       return Promise.reject(error);
+    }
+  }
+
+  /**
+   * Writes to any collections with the `bulkWrite` command, which needs MongoDB 8.0. Rejects with a
+   * BulkWriteCommandException unless it wholly succeeds or nothing was sent.
+   */
+  async executeBulkWriteCommand(
+    bulk: BulkWriteCommand,
+    options?: WriteConcern | ExecuteOptions | null,
+  ): Promise<BulkWriteCommandResult> {
+    const owner = 'executeBulkWriteCommand';
+    const runtime = this.#runtime;
+    if (!(bulk instanceof BulkWriteCommand))
+      throw new InvalidArgumentException(`${owner} takes a BulkWriteCommand, not ${kindOf(bulk)}.`);
+    const given = optionsFrom(owner, options);
+    const call = resolveCall(owner, runtime, this.#address, given, WRITE);
+    const operation = new SendBulkWriteCommand(bulk, call, runtime.planOf(given.typeMap));
+    try {
+      return await execute(runtime, operation, call);
+    } catch (error) {
+      if (!call.deadline.isAbortedBy(error)) await operation.cleaningUp;
+      throw error;
     }
   }
 

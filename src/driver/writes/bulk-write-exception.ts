@@ -1,7 +1,14 @@
-import { DriverException, messageOf, nameException, RuntimeException } from '../../errors/exceptions';
+import {
+  DriverException,
+  type ExceptionOptions,
+  messageOf,
+  nameException,
+  RuntimeException,
+} from '../../errors/exceptions';
 import type { WriteOutcome } from '../../execution/writes/write-outcome';
 import type { ManagerRuntime } from '../calls/manager-runtime';
 import { WriteResult } from '../write-result';
+import { WriteConcernError, WriteError } from './write-errors';
 
 /**
  * A bulk that did not wholly succeed. Each of its operations is in the write errors, the unknown indexes or the
@@ -18,10 +25,7 @@ export class BulkWriteException extends RuntimeException {
   readonly #unattempted: readonly number[];
 
   private constructor(result: WriteResult, outcome: WriteOutcome, cause: unknown) {
-    const reported = result.getWriteErrors()[0] ?? result.getWriteConcernError();
-    const failure = cause instanceof DriverException ? cause : undefined;
-    const errorLabels = [...new Set([...outcome.errorLabels, ...(failure?.errorLabels ?? [])])];
-    super(describe(result, outcome, cause), { cause, errorLabels, code: failure?.code || reported?.code });
+    super(describe(outcome, cause), exceptionOptionsOf(outcome, cause));
     this.writeResult = result;
     this.#unknown = outcome.unknown;
     this.#unattempted = outcome.unattempted;
@@ -54,16 +58,35 @@ export class BulkWriteException extends RuntimeException {
   }
 }
 
-function describe(result: WriteResult, { unknown, unattempted }: WriteOutcome, cause: unknown): string {
-  const errors = result.getWriteErrors();
-  const concern = result.getWriteConcernError();
-  const others = errors.length > 1 ? `, and ${errors.length - 1} more failed` : '';
+/** The code and labels of a bulk's exception. @internal */
+export function exceptionOptionsOf(outcome: WriteOutcome, cause: unknown): ExceptionOptions {
+  const failure = cause instanceof DriverException ? cause : undefined;
+  const errorLabels = [...new Set([...outcome.errorLabels, ...(failure?.errorLabels ?? [])])];
+  const reported = firstWriteError(outcome) ?? firstConcernError(outcome);
+  return { cause, errorLabels, code: failure?.code || reported?.code };
+}
+
+/** The message of a bulk's exception. @internal */
+export function describe(outcome: WriteOutcome, cause: unknown): string {
+  const { writeErrors, unknown, unattempted } = outcome;
+  const [first, concern] = [firstWriteError(outcome), firstConcernError(outcome)];
+  const others = writeErrors.length > 1 ? `, and ${writeErrors.length - 1} more failed` : '';
   const parts = [
     cause !== undefined && messageOf(cause),
-    errors.length > 0 && `${errors[0].message} (operation ${errors[0].index}${others})`,
-    concern !== null && `The write concern was not met: ${concern.message}`,
+    first !== undefined && `${first.message} (operation ${first.index}${others})`,
+    concern !== undefined && `The write concern was not met: ${concern.message}`,
     unknown.length > 0 && `Operations with an unknown outcome: ${unknown.length}`,
     unattempted.length > 0 && `Operations not attempted: ${unattempted.length}`,
   ];
   return parts.flatMap((part) => (part === false ? [] : /[.?!]$/.test(part) ? part : `${part}.`)).join(' ');
+}
+
+function firstWriteError({ writeErrors }: WriteOutcome): WriteError | undefined {
+  if (writeErrors.length === 0) return undefined;
+  const { index, fields } = writeErrors.reduce((first, each) => (each.index < first.index ? each : first));
+  return WriteError.from(index, fields, fields);
+}
+
+function firstConcernError({ writeConcernErrors }: WriteOutcome): WriteConcernError | undefined {
+  return writeConcernErrors.length === 0 ? undefined : WriteConcernError.from(writeConcernErrors[0]);
 }

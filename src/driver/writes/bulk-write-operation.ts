@@ -39,16 +39,17 @@ export function outcomeFor(call: Call, plan: DecodePlan): WriteOutcome {
 }
 
 /** The result of a bulk whose commands were all answered. Throws if the answers hold errors. */
-export function resultOf(runtime: ManagerRuntime, outcome: WriteOutcome, { deadline }: Call): WriteResult {
-  const { writeErrors, writeConcernError } = outcome;
-  if (writeErrors.length === 0 && writeConcernError === undefined) return WriteResult.of(runtime, outcome);
-  const expired = [writeConcernError, ...writeErrors.map(({ fields }) => fields)].find(
-    (fields) => fields?.code === ErrorCode.MaxTimeMSExpired,
+export function resultOf(runtime: ManagerRuntime, outcome: WriteOutcome, call: Call): WriteResult {
+  if (outcome.writeErrors.length === 0 && outcome.writeConcernErrors.length === 0)
+    return WriteResult.of(runtime, outcome);
+  throw BulkWriteException.of(runtime, outcome, timeoutIn(outcome, call));
+}
+
+/** The timeout to report, if `timeoutMS` is why the server gave one of the errors in `outcome`. */
+export function timeoutIn({ writeErrors, writeConcernErrors }: WriteOutcome, { deadline }: Call): unknown {
+  const expired = [...writeConcernErrors, ...writeErrors.map(({ fields }) => fields)].find(
+    ({ code }) => code === ErrorCode.MaxTimeMSExpired,
   );
   const isTimeout = expired !== undefined && deadline.timeoutMS !== undefined;
-  throw BulkWriteException.of(
-    runtime,
-    outcome,
-    isTimeout ? deadline.timeoutAfter('writing', serverExceptionFrom(expired)) : undefined,
-  );
+  return isTimeout ? deadline.timeoutAfter('writing', serverExceptionFrom(expired)) : undefined;
 }

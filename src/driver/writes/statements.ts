@@ -1,4 +1,4 @@
-// Encodes the statements of the three write commands. Each function starts with an empty writer.
+// Encodes the statements of the three write commands, and the operations of `bulkWrite`. Each function starts with an empty writer.
 import { Elements } from '../../bson/elements';
 import { checkEmptiedFilter } from '../../bson/encoding/emptied-filter';
 import { writeDocument, writeField } from '../../bson/encoding/encoder';
@@ -46,25 +46,36 @@ const UPDATE_OPTIONS = new Set(['multi', 'upsert', 'arrayFilters', 'collation', 
 const DELETE_OPTIONS = new Set(['limit', 'collation', 'hint']);
 /** An `_id` field that holds an ObjectId. */
 const ID_FIELD_SIZE = 17;
+/** What comes before the document in an insert of `bulkWrite`: a length, the namespace's index, and the key. */
+const INSERT_PREFIX = Buffer.from('\0\0\0\0\x10insert\0\0\0\0\0\x03document\0', 'latin1');
 /** The type byte and the key of `u`. */
 const CHANGE_HEADER_SIZE = 3;
 const DOLLAR = 0x24;
 
 /** Writes a document with an `_id`, which is left in `writer.rootId`. Returns where the document begins. */
-export function writeInsert(writer: Writer, document: unknown): number {
+export function writeInsert(writer: Writer, document: unknown, at: number = 0): number {
   // Whether it has an `_id` is known only afterwards, so room for one is left in front.
-  writer.offset = ID_FIELD_SIZE;
+  writer.offset = at + ID_FIELD_SIZE;
   writeDocument(writer, document, 'data', 'the document');
-  if (writer.rootId !== undefined) return ID_FIELD_SIZE;
+  if (writer.rootId !== undefined) return at + ID_FIELD_SIZE;
   const id = new ObjectId();
   const end = writer.offset;
-  writer.offset = 0;
-  writer.int32(end);
+  writer.offset = at;
+  writer.int32(end - at);
   writer.header(BsonType.objectId, '_id');
   writeObjectId(writer, id);
   writer.offset = end;
   writer.rootId = id;
-  return 0;
+  return at;
+}
+
+/** The same as an operation of `bulkWrite`. Returns where that begins, and the document's size. */
+export function writeInsertOperation(writer: Writer, document: unknown): { start: number; size: number } {
+  const start = writeInsert(writer, document, INSERT_PREFIX.length) - INSERT_PREFIX.length;
+  const end = writer.offset;
+  INSERT_PREFIX.copy(writer.buffer, start);
+  writer.close(start);
+  return { start, size: end - start - INSERT_PREFIX.length };
 }
 
 /** Writes an update statement, and returns whether it may touch many documents. */
@@ -74,17 +85,18 @@ export function writeUpdate(
   update: unknown,
   options: UpdateOptions,
   form: UpdateForm,
+  isOperation: boolean = false,
 ): boolean {
-  const owner = 'BulkWrite.update';
+  const owner = isOperation ? 'BulkWriteCommand' : 'BulkWrite.update';
   checkOptionNames(owner, options, UPDATE_OPTIONS);
   const multi = booleanOption(owner, 'multi', options.multi) === true;
-  const start = writeFilter(writer, filter);
-  if (writeChange(writer, owner, update, form) === 'replacement' && multi) {
+  const start = writeFilter(writer, filter, isOperation ? 'update' : undefined);
+  if (writeChange(writer, owner, update, form, isOperation ? 'updateMods' : 'u') === 'replacement' && multi) {
     throw new InvalidArgumentException(
       `${owner}: a replacement cannot be used with "multi"; did you mean { $set: … }?`,
     );
   }
-  if (multi) writeOption(writer, owner, 'multi', true, 'any');
+  if (multi || isOperation) writeOption(writer, owner, 'multi', multi, 'any');
   writeOption(writer, owner, 'upsert', options.upsert, 'boolean');
   writeOption(writer, owner, 'arrayFilters', options.arrayFilters, 'array');
   writeOption(writer, owner, 'sort', options.sort, 'document');
@@ -110,15 +122,16 @@ export function encodeUpdate(
   }
 }
 
-/** Writes the `u` field, and says what it holds. */
+/** Writes the field `key`, and says what it holds. */
 function writeChange(
   writer: Writer,
   owner: string,
   update: unknown,
   form: UpdateForm,
+  key: string = 'u',
 ): 'operators' | 'pipeline' | 'replacement' {
-  const at = writer.offset + CHANGE_HEADER_SIZE;
-  const type = writeField(writer, 'u', update, 'update', 'the update');
+  const at = writer.offset + key.length + 2;
+  const type = writeField(writer, key, update, 'update', 'the update');
   if (type !== BsonType.document && type !== BsonType.array) {
     throw new InvalidArgumentException(`${owner}: the update must be a document or a pipeline, not ${kindOf(update)}.`);
   }
@@ -135,21 +148,29 @@ function writeChange(
 }
 
 /** Writes a delete statement, and returns whether it may touch many documents. */
-export function writeDelete(writer: Writer, filter: unknown, options: DeleteOptions): boolean {
-  const owner = 'BulkWrite.delete';
+export function writeDelete(
+  writer: Writer,
+  filter: unknown,
+  options: DeleteOptions,
+  isOperation: boolean = false,
+): boolean {
+  const owner = isOperation ? 'BulkWriteCommand' : 'BulkWrite.delete';
   checkOptionNames(owner, options, DELETE_OPTIONS);
   const limit: unknown = options.limit ?? 0;
   if (typeof limit !== 'boolean' && limit !== 0 && limit !== 1)
     throw wrongOption(owner, 'limit', '0, 1, true or false', limit);
-  const start = writeFilter(writer, filter);
-  writeOption(writer, owner, 'limit', Number(limit), 'any');
+  const start = writeFilter(writer, filter, isOperation ? 'delete' : undefined);
+  if (isOperation) writeOption(writer, owner, 'multi', !limit, 'any');
+  else writeOption(writer, owner, 'limit', Number(limit), 'any');
   closeStatement(writer, start, owner, options);
   return !limit;
 }
 
-function writeFilter(writer: Writer, filter: unknown): number {
+/** An `operation` of `bulkWrite` begins with its namespace's index, which is filled in when it is sent. */
+function writeFilter(writer: Writer, filter: unknown, operation: 'update' | 'delete' | undefined): number {
   const start = writer.open();
-  writer.header(BsonType.document, 'q');
+  if (operation !== undefined) writeField(writer, operation, 0, 'data', 'the operation');
+  writer.header(BsonType.document, operation === undefined ? 'q' : 'filter');
   const at = writer.offset;
   writeDocument(writer, filter, 'filter', 'the filter');
   if (writer.offset - at === EMPTY_DOCUMENT_SIZE) checkEmptiedFilter(filter, writer.plan);

@@ -1,5 +1,5 @@
 import { InvalidArgumentException } from '../../errors/exceptions';
-import { isRecord, kindOf, unknownOption } from '../../errors/option-names';
+import { checkOptionNames, isRecord, kindOf, unknownOption } from '../../errors/option-names';
 import type { BulkWrite } from '../bulk-write';
 import type { DeleteOptions, UpdateOptions } from './statements';
 
@@ -28,8 +28,21 @@ const FIELDS = new Map<string, ReadonlySet<string>>([
   ['deleteMany', new Set(['filter', 'collation', 'hint'])],
 ]);
 
-/** Adds a model to a bulk, and returns the `_id` if it is an insert. */
-export function addModel(bulk: BulkWrite, model: unknown): unknown {
+/** The fields of a model of kind `name` that a method takes as its options. @internal */
+export function optionsOfModel(name: string, options: object | null | undefined): Record<string, unknown> {
+  if (options == null) return {};
+  const known = [...(FIELDS.get(name) ?? [])].filter((field) => !/^(filter|update|replacement)$/.test(field));
+  checkOptionNames(name, options, new Set(known));
+  return Object.fromEntries(known.map((field) => [field, (options as Record<string, unknown>)[field]]));
+}
+
+/** What takes the operations that models stand for. @internal */
+interface ModelTarget extends Pick<BulkWrite, 'updateAs' | 'delete'> {
+  insert(document: object): unknown;
+}
+
+/** Adds a model to a bulk, and returns the `_id` if it is an insert. @internal */
+export function addModel(bulk: ModelTarget, model: unknown): unknown {
   const names = isRecord(model) ? Object.keys(model) : [];
   if (names.length !== 1) {
     throw new InvalidArgumentException(

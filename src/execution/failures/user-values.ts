@@ -8,7 +8,7 @@ import type { Document } from '../../bson/values';
 import type { Reply } from '../../wire/reply';
 
 /** The fields under which a reply lists what became of its statements. */
-const OUTCOMES = new Set(['writeErrors', 'upserted', 'cursor', 'firstBatch']);
+const OUTCOMES = new Set(['writeErrors', 'upserted', 'cursor', 'firstBatch', 'nextBatch']);
 /** The fields of a validator's `errInfo` that hold a value of the refused document. */
 const QUOTED = new Set(['consideredValue', 'duplicatedValue']);
 

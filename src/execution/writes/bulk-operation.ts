@@ -1,34 +1,35 @@
 import type { Writer } from '../../bson/encoding/writer';
 import { BsonType } from '../../bson/format';
-import { COMMAND_OVERHEAD, type Limits } from '../../connection/limits';
-import { InvalidArgumentException } from '../../errors/exceptions';
+import { COMMAND_OVERHEAD } from '../../connection/limits';
+import { InvalidArgumentException, ServerException } from '../../errors/exceptions';
 import { ErrorLabel } from '../../errors/labels';
+import type { DocumentSequence } from '../../wire/message';
 import type { Reply } from '../../wire/reply';
 import type { Failures } from '../failures/retry-policy';
-import { MORE, type Operation } from '../operation';
+import { MORE, type Operation, type OperationKind } from '../operation';
 import type { OperationContext } from '../operation-context';
 import { MAX_UPSERT_BYTES } from './reply-size-limit';
-import type { WriteBatch, WriteKind, StatementGroup } from './statement-group';
+import type { StatementGroup, WriteBatch, WriteCommand } from './statement-group';
 import type { WriteOutcome } from './write-outcome';
 
 /** Room in a message for the fields that the driver adds to a write command. */
 const ENVELOPE_SIZE = 2048;
+const STATEMENT_NAMES = { insert: 'document', update: 'update', delete: 'delete', bulkWrite: 'operation' };
 
 /** A bulk's encoded statements. */
 export interface BulkPlan {
   readonly ordered: boolean;
   /** The encoded fields that each kind of command carries: `ordered` and the bulk's options. */
-  readonly options: Readonly<Record<WriteKind, Buffer>>;
+  readonly options: Readonly<Partial<Record<WriteCommand, Buffer>>>;
   readonly maxTimeMS: number | undefined;
   readonly groups: readonly StatementGroup[];
 }
 
 /** Sends a bulk's groups, batch by batch, and keeps the outcome. A subclass says what the caller gets. */
 export abstract class BulkOperation<T> implements Operation<T> {
-  readonly kind = 'write';
   readonly readsWriteConcernError = true;
   readonly database: string;
-  readonly collection: string;
+  readonly collection: string | undefined;
   /** Whether an error in a reply means that nothing more may be sent. */
   hasStopped = false;
   protected readonly outcome: WriteOutcome;
@@ -41,7 +42,7 @@ export abstract class BulkOperation<T> implements Operation<T> {
   #server: OperationContext['server'] | undefined;
   #isOver = false;
 
-  constructor(database: string, collection: string, plan: BulkPlan, outcome: WriteOutcome) {
+  constructor(database: string, collection: string | undefined, plan: BulkPlan, outcome: WriteOutcome) {
     this.database = database;
     this.collection = collection;
     this.#plan = plan;
@@ -58,7 +59,11 @@ export abstract class BulkOperation<T> implements Operation<T> {
     return this.#plan.groups[this.#groupIndex];
   }
 
-  get commandName(): WriteKind {
+  get kind(): OperationKind {
+    return 'write';
+  }
+
+  get commandName(): string {
     return this.#group.kind;
   }
 
@@ -70,48 +75,69 @@ export abstract class BulkOperation<T> implements Operation<T> {
     return !this.#group.hasMulti(this.#batch?.first ?? 0, this.#batch?.count ?? Infinity);
   }
 
-  write(writer: Writer, context: OperationContext): WriteBatch {
+  write(writer: Writer, context: OperationContext): DocumentSequence | undefined {
     const { limits } = context.connection;
     const group = this.#group;
-    if (this.#groupIndex === 0 && this.#previous === undefined) this.#checkSizes(limits);
-    writer.header(BsonType.string, group.kind);
-    writer.string(this.collection);
-    writer.bytes(this.#plan.options[group.kind]);
+    if (this.#groupIndex === 0 && this.#previous === undefined) this.checkLimits(context);
+    writer.header(this.collection === undefined ? BsonType.int32 : BsonType.string, group.kind);
+    if (this.collection === undefined) writer.int32(1);
+    else writer.string(this.collection);
+    writer.bytes(this.#plan.options[group.kind] as Buffer);
     if (this.#plan.maxTimeMS !== undefined && context.call.deadline.timeoutMS === undefined) {
       writer.header(BsonType.int64, 'maxTimeMS');
       writer.safeInt64(this.#plan.maxTimeMS);
     }
     this.#server = context.server;
-    return (this.#batch ??= this.#cut(context, limits.maxMessageSizeBytes - writer.offset - ENVELOPE_SIZE));
+    return (this.#batch ??= this.cut(context, group, this.#previous, limits.maxMessageSizeBytes - writer.offset));
   }
 
-  /** The next batch: what fits in `maxBytes`, and can be answered in one reply. */
-  #cut(context: OperationContext, maxBytes: number): WriteBatch {
+  /** The next batch: what fits in the `room` that the command leaves, and can be answered in one reply. */
+  protected cut(
+    context: OperationContext,
+    group: StatementGroup,
+    previous: WriteBatch | undefined,
+    room: number,
+  ): WriteBatch {
+    let maxBytes = room - ENVELOPE_SIZE;
     const { isAcknowledged, replySizeLimit } = this.outcome;
     let maxCount = context.connection.limits.maxWriteBatchSize;
-    if (isAcknowledged && !this.#stopsAtError(context)) {
+    if (isAcknowledged && !this.stopsAtError(context)) {
       maxCount = Math.min(maxCount, replySizeLimit.maxCount);
       maxBytes = Math.min(maxBytes, replySizeLimit.maxBytes);
-    } else if (isAcknowledged && this.#group.hasUpserts) maxBytes = Math.min(maxBytes, MAX_UPSERT_BYTES);
-    return this.#group.batchAfter(this.#previous, maxCount, maxBytes);
+    } else if (isAcknowledged && group.hasUpserts) maxBytes = Math.min(maxBytes, MAX_UPSERT_BYTES);
+    return group.batchAfter(previous, maxCount, maxBytes);
   }
 
   /** After a write error a transaction is aborted. */
-  #stopsAtError({ call }: OperationContext): boolean {
+  protected stopsAtError({ call }: OperationContext): boolean {
     return this.#plan.ordered || call.transaction !== undefined;
   }
 
   read(reply: Reply, context: OperationContext): T | typeof MORE {
+    const failedAt = this.outcome.add(reply, this.#group, this.answeredBatch());
+    return this.endBatch(context, failedAt, reply.hasWriteConcernError);
+  }
+
+  /** The batch that the server has just answered. */
+  protected answeredBatch(): WriteBatch {
+    this.outcome.server = this.#server;
+    return this.#batch as WriteBatch;
+  }
+
+  /** Goes on to the next batch, or finishes. `failedAt` is the position of this one's first write error. */
+  protected endBatch(
+    context: OperationContext,
+    failedAt: number | undefined,
+    hasWriteConcernError: boolean,
+  ): T | typeof MORE {
     const { outcome } = this;
     const group = this.#group;
     const batch = this.#batch as WriteBatch;
-    outcome.server = this.#server;
-    const failedAt = outcome.add(reply, group, batch);
     const end = batch.first + batch.count;
-    const stopsAtError = failedAt !== undefined && this.#stopsAtError(context);
+    const stopsAtError = failedAt !== undefined && this.stopsAtError(context);
     // After a failed retry the next command would fare no better.
     const stops =
-      stopsAtError || (reply.hasWriteConcernError && outcome.errorLabels.includes(ErrorLabel.RetryableWriteError));
+      stopsAtError || (hasWriteConcernError && outcome.errorLabels.includes(ErrorLabel.RetryableWriteError));
     this.#batch = undefined;
     this.#previous = end < group.count ? batch : undefined;
     this.hasStopped = stops;
@@ -131,11 +157,19 @@ export abstract class BulkOperation<T> implements Operation<T> {
     const batch = this.#batch;
     let next = this.#previous ? this.#previous.first + this.#previous.count : 0;
     if (failures.anySent) outcome.server = this.#server;
+    if (failures.anySent && failures.error instanceof ServerException)
+      outcome.errorReply = failures.error.getResultDocument();
     if (batch !== undefined && failures.anyMayHaveRun) {
-      for (; next < batch.first + batch.count; next++) outcome.unknown.push(this.#group.indexAt(next));
+      for (; next < batch.first + batch.count; next++)
+        if (!this.isAnswered(next)) outcome.unknown.push(this.#group.indexAt(next));
     }
     this.#abandonFrom(next);
     return this.interrupted(error);
+  }
+
+  /** Whether a statement's outcome is known although its batch did not end. */
+  protected isAnswered(_position: number): boolean {
+    return false;
   }
 
   #abandonFrom(position: number): void {
@@ -146,12 +180,18 @@ export abstract class BulkOperation<T> implements Operation<T> {
   }
 
   /** Before the first command, so that a bulk with a statement that cannot be stored writes nothing. */
-  #checkSizes({ maxBsonObjectSize }: Limits): void {
+  protected checkLimits({ connection }: OperationContext): void {
+    const { maxBsonObjectSize } = connection.limits;
     for (const { kind, largest, largestIndex } of this.#plan.groups) {
-      if (largest <= maxBsonObjectSize + (kind === 'insert' ? 0 : COMMAND_OVERHEAD)) continue;
-      throw new InvalidArgumentException(
-        `The ${kind === 'insert' ? 'document' : kind} at index ${largestIndex} is ${largest} bytes, and the server's limit is ${maxBsonObjectSize} bytes.`,
-      );
+      const isTooLarge = largest > maxBsonObjectSize + (kind === 'insert' ? 0 : COMMAND_OVERHEAD);
+      if (isTooLarge) throw tooLarge(STATEMENT_NAMES[kind], largestIndex, largest, maxBsonObjectSize);
     }
   }
+}
+
+/** The exception for a statement that no server would store. */
+export function tooLarge(what: string, index: number, size: number, limit: number): InvalidArgumentException {
+  return new InvalidArgumentException(
+    `The ${what} at index ${index} is ${size} bytes, and the server's limit is ${limit} bytes.`,
+  );
 }

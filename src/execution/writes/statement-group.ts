@@ -2,10 +2,12 @@ import type { Writer } from '../../bson/encoding/writer';
 import { readInt32 } from '../../bson/format';
 import type { DocumentSequence } from '../../wire/message';
 
-/** The three write commands. */
+/** The three kinds of statement, each of which is also a command. */
 export type WriteKind = 'insert' | 'update' | 'delete';
+/** The commands that take statements. `bulkWrite` takes all three kinds. */
+export type WriteCommand = WriteKind | 'bulkWrite';
 
-const IDENTIFIERS = { insert: 'documents', update: 'updates', delete: 'deletes' };
+const IDENTIFIERS = { insert: 'documents', update: 'updates', delete: 'deletes', bulkWrite: 'ops' };
 const LARGEST_CHUNK = 256 * 1024;
 /** A statement this large gets a chunk of its own size, so that little room is left unused. */
 const LARGE_STATEMENT = 16 * 1024;
@@ -21,7 +23,7 @@ export interface WriteBatch extends DocumentSequence {
 
 /** Encoded statements of one kind, which share a command unless the server's limits split them. */
 export class StatementGroup {
-  readonly kind: WriteKind;
+  readonly kind: WriteCommand;
   count = 0;
   byteLength = 0;
   /** The size of the largest statement, and the caller's index of it. */
@@ -38,7 +40,7 @@ export class StatementGroup {
   /** The positions of statements that may touch many documents, which no retry can repeat safely. */
   #multi: number[] | undefined;
 
-  constructor(kind: WriteKind) {
+  constructor(kind: WriteCommand) {
     this.kind = kind;
   }
 
@@ -91,12 +93,20 @@ export class StatementGroup {
     return low < multi.length && multi[low] < first + count;
   }
 
-  /** The batch after `previous`: as many statements as the limits allow, and at least one. */
-  batchAfter(previous: WriteBatch | undefined, maxCount: number, maxBytes: number): WriteBatch {
+  /**
+   * The batch after `previous`: as many statements as the limits allow, and at least one.
+   * `extraBytes` gives what else the statement at a position brings into the message.
+   */
+  batchAfter(
+    previous: WriteBatch | undefined,
+    maxCount: number,
+    maxBytes: number,
+    extraBytes?: (position: number) => number,
+  ): WriteBatch {
     this.#trim();
     const all = this.#chunks;
     const identifier = IDENTIFIERS[this.kind];
-    if (previous === undefined && this.count <= maxCount && this.byteLength <= maxBytes) {
+    if (previous === undefined && extraBytes === undefined && this.count <= maxCount && this.byteLength <= maxBytes) {
       return {
         identifier,
         chunks: all,
@@ -110,6 +120,7 @@ export class StatementGroup {
     const chunks: Buffer[] = [];
     let nextChunk = previous?.nextChunk ?? 0;
     let nextOffset = previous?.nextOffset ?? 0;
+    const first = previous ? previous.first + previous.count : 0;
     let count = 0;
     let byteLength = 0;
     for (; nextChunk < all.length; nextChunk++, nextOffset = 0) {
@@ -117,6 +128,7 @@ export class StatementGroup {
       const start = nextOffset;
       while (nextOffset < chunk.length) {
         const size = readInt32(chunk, nextOffset);
+        if (extraBytes !== undefined) maxBytes -= extraBytes(first + count);
         if (count > 0 && (count >= maxCount || byteLength + size > maxBytes)) break;
         count++;
         byteLength += size;
@@ -129,7 +141,7 @@ export class StatementGroup {
       identifier,
       chunks,
       byteLength,
-      first: previous ? previous.first + previous.count : 0,
+      first,
       count,
       nextChunk,
       nextOffset,

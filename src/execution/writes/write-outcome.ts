@@ -30,8 +30,10 @@ export class WriteOutcome {
   deleted = 0;
   readonly upserts: Outcome[] = [];
   readonly writeErrors: Outcome[] = [];
-  /** The first one. */
-  writeConcernError: Document | undefined;
+  /** One for each command that did not meet its write concern. */
+  readonly writeConcernErrors: Document[] = [];
+  /** The reply of a command that failed as a whole, and so ended the bulk. */
+  errorReply: Document | undefined;
   /** The labels of replies with errors in them. */
   readonly errorLabels: string[] = [];
   readonly unknown: number[] = [];
@@ -68,23 +70,33 @@ export class WriteOutcome {
     }
     this.replySizeLimit.note(errors.length > 0 ? writeErrorBytes(reply) : 0, batch, errors);
     if (details === undefined) return undefined;
-    const mapped = this.#plan === DEFAULT_PLAN ? details : reply.decode();
-    mapUserValues(reply, mapped, this.#plan);
+    const mapped = this.underTypeMap(reply);
     const keep = (into: Outcome[], entries: readonly Indexed[], list: unknown): void =>
       entries.forEach(({ index, fields }, at) =>
         into.push({ index: group.indexAt(index), fields, mapped: (list as Document[])[at] }),
       );
     keep(this.upserts, upserts, mapped.upserted);
     keep(this.writeErrors, errors, mapped.writeErrors);
-    if (reply.hasWriteConcernError) this.writeConcernError ??= Object(details.writeConcernError) as Document;
-    for (const label of errorLabelsOf(details)) if (!this.errorLabels.includes(label)) this.errorLabels.push(label);
+    this.addConcernAndLabels(details);
     return errors[0]?.index;
+  }
+
+  /** The reply as plain data, but for the user's values. */
+  protected underTypeMap(reply: Reply): Document {
+    const mapped = this.#plan === DEFAULT_PLAN ? reply.document() : reply.decode();
+    mapUserValues(reply, mapped, this.#plan);
+    return mapped;
+  }
+
+  protected addConcernAndLabels(reply: Document): void {
+    if ('writeConcernError' in reply) this.writeConcernErrors.push(Object(reply.writeConcernError) as Document);
+    for (const label of errorLabelsOf(reply)) if (!this.errorLabels.includes(label)) this.errorLabels.push(label);
   }
 }
 
 const NONE: readonly Indexed[] = [];
 
-function isCount(value: unknown): value is number {
+export function isCount(value: unknown): value is number {
   return Number.isSafeInteger(value) && (value as number) >= 0;
 }
 
@@ -109,6 +121,6 @@ function writeErrorBytes({ bytes, start, end }: Reply): number {
   return 0;
 }
 
-function malformed(part: string): UnexpectedValueException {
+export function malformed(part: string): UnexpectedValueException {
   return new UnexpectedValueException(`The server's reply to a write is not valid in ${part}.`);
 }

@@ -1,50 +1,32 @@
-// `client.bulkWrite`: the `bulkWrite` command of MongoDB 8.0.
+// `client.bulkWrite`: a BulkWriteCommand, with the CRUD specification's models and results.
 import {
-  BulkWrite,
+  BulkWriteCommand,
+  BulkWriteCommandException,
+  type BulkWriteCommandResult,
   checkOptionNames,
-  Command,
-  decode,
   type Document,
-  encode,
-  type ExecuteOptions,
   InvalidArgumentException,
-  LogicException,
-  type Manager,
-  type RawDocument,
   RuntimeException,
-  type Server,
-  ServerException,
   type TypeMap,
+  type WriteConcernError,
+  type WriteError,
+  type WriteModel,
 } from '../../index';
-import { PLAIN } from '../commands';
-import { errInfoOf, idAt, rawUnder, typeMapOf } from '../crud/quoted-values';
+import { insertedIdOf, typeMapOf } from '../crud/quoted-values';
+import { checkList } from '../crud/writes';
+import { hintOf } from '../options/hints';
+import { sortOf } from '../options/keys';
+import { isModelField, withGetters } from '../options/option-getters';
 import { commandOptions, optionNames, type Scope } from '../options/scope';
-import { TimeLimit } from '../options/time-limit';
-import { batchFrom, checkSizes, type EncodedOperation, encodeModels } from './batches';
-import { ClientBulkOutcome } from './outcome';
-import type { ClientBulkWriteOptions, ClientBulkWriteResult } from './types';
+import {
+  type ClientBulkWriteError,
+  ClientBulkWriteException,
+  type ClientBulkWriteOptions,
+  type ClientBulkWriteResult,
+} from './types';
 
 const OPTIONS = optionNames('bypassDocumentValidation comment let maxTimeMS ordered verboseResults');
-const WIRE_VERSION = 25;
 const COMMAND_NOT_FOUND = 59;
-const WHOLE_REPLY = { cursor: false };
-/** For a load balancer, which tells nothing of the servers behind it. */
-const USUAL_LIMITS = { maxWireVersion: WIRE_VERSION, maxWriteBatchSize: 100_000, maxBsonObjectSize: 16 * 1024 * 1024 };
-/** Gives values that are written back as they are, under any encoding. */
-const ENCODED: TypeMap = { root: 'object', document: 'bson', array: 'bson', numbers: 'exact' };
-/** Keeps as BSON the parts of each result that quote the user's values. */
-const RAW_QUOTES: TypeMap = {
-  ...PLAIN,
-  utf8: 'lossy',
-  fieldPaths: { 'cursor.$.$.upserted': 'bson', 'cursor.$.$.errInfo': 'bson' },
-};
-
-interface ResultsCursor {
-  readonly id: number | bigint;
-  readonly ns: string;
-  readonly firstBatch?: Document[];
-  readonly nextBatch?: Document[];
-}
 
 /** @internal */
 export async function clientBulkWrite(
@@ -53,146 +35,77 @@ export async function clientBulkWrite(
   options: ClientBulkWriteOptions | undefined,
 ): Promise<ClientBulkWriteResult> {
   checkOptionNames('bulkWrite', options ?? undefined, OPTIONS);
-  const { verboseResults = false, ...given } = commandOptions(options);
-  const encoding = scope.encodingOf(options);
-  // Its constructor checks the values.
-  new BulkWrite({ ...given, encoding });
-  if (typeof verboseResults !== 'boolean')
-    throw new InvalidArgumentException('bulkWrite: the option "verboseResults" must be true or false.');
-  const ordered = given.ordered !== false;
-  const call = scope.executeOptions(options, 'write');
-  const inTransaction = call.session?.isInTransaction?.() === true;
-  const acknowledged = inTransaction || (call.writeConcern ?? scope.writeConcern).isAcknowledged();
-  if (!acknowledged && (verboseResults || ordered)) {
-    const wish = verboseResults ? 'verbose results' : 'ordered writes';
-    throw new InvalidArgumentException(`Cannot request unacknowledged write concern and ${wish}.`);
-  }
-  const limit = new TimeLimit(scope.manager, call, 'writing a bulk');
+  const bulk = new BulkWriteCommand({ ...commandOptions(options), encoding: scope.encodingOf(options) });
   const typeMap = typeMapOf({ scope }, options);
-  const operations = encodeModels(models, typeMap, encoding);
-  const fields = decode(encode({ errorsOnly: !verboseResults, ordered, ...given }, encoding), ENCODED);
-  const outcome = new ClientBulkOutcome(operations, ordered, acknowledged, verboseResults);
-  // The results cursor belongs to the session that opened it.
-  const own =
-    acknowledged && call.session == null ? scope.manager.startSession({ causalConsistency: false }) : undefined;
-  const session = own ?? call.session;
-  const nextCall = (): ExecuteOptions => {
-    if (inTransaction && !session?.isInTransaction())
-      throw new LogicException('The transaction ended while bulkWrite was under way: await the bulkWrite first.');
-    return { ...call, session, timeoutMS: limit.remaining(), typeMap: typeMap ? rawUnder(typeMap) : PLAIN };
-  };
+  const ids: unknown[] = [];
+  for (const model of checkList('bulkWrite', models)) {
+    const id = add(bulk, model, typeMap);
+    if (options?.verboseResults) ids.push(id);
+  }
+  if (bulk.count() === 0)
+    throw new InvalidArgumentException('bulkWrite: the list is empty, so there is nothing to write.');
   try {
-    await send(scope.manager, operations, fields, outcome, nextCall);
+    return resultOf(await scope.manager.executeBulkWriteCommand(bulk, scope.executeOptions(options, 'write')), ids);
   } catch (error) {
-    if (call.signal?.aborted && error === call.signal.reason) throw error;
-    throw outcome.failure(error instanceof ServerException && error.code === COMMAND_NOT_FOUND ? tooOld(error) : error);
-  } finally {
-    void own?.endSession();
-  }
-  const failure = outcome.failure();
-  if (failure !== undefined) throw failure as Error;
-  return outcome.result;
-}
-
-async function send(
-  manager: Manager,
-  operations: readonly EncodedOperation[],
-  fields: Document,
-  outcome: ClientBulkOutcome,
-  nextCall: () => ExecuteOptions,
-): Promise<void> {
-  const { signal, timeoutMS, session, typeMap } = nextCall();
-  const wait = { signal, timeoutMS: timeoutMS ?? session?.getTransactionOptions?.()?.timeoutMS };
-  const limits = { ...USUAL_LIMITS, ...(await manager.selectServer(null, wait)).getInfo() };
-  if (limits.maxWireVersion < WIRE_VERSION) throw tooOld();
-  checkSizes(operations, limits.maxBsonObjectSize);
-  const room = limits.maxBsonObjectSize - encode(fields).length;
-  // After a write error a transaction is aborted.
-  const stopsAtError = fields.ordered === true || session?.isInTransaction?.() === true;
-  for (let first = 0; first < operations.length && !(stopsAtError && outcome.writeErrors.size > 0);) {
-    const batch = batchFrom(operations, first, Math.max(limits.maxWriteBatchSize, 1), room);
-    let server: Server | Manager = manager;
-    let reply: Document;
-    try {
-      const command = new Command({ bulkWrite: 1, ...fields, ...batch }, WHOLE_REPLY);
-      const cursor = await manager.executeWriteCommand('admin', command, nextCall());
-      server = cursor.getServer();
-      reply = replyOf(await cursor.next(), typeMap);
-    } catch (error) {
-      // A write concern error comes with the whole reply, and does not stop the bulk.
-      if (!(error instanceof ServerException) || !error.getResultDocument().ok) throw error;
-      reply = error.getResultDocument();
-      outcome.errorLabels.push(...error.errorLabels);
-    }
-    if (outcome.result.acknowledged) {
-      outcome.addReply(reply, batch.ops.length);
-      for await (const results of resultsOf(reply, server, fields.comment, nextCall))
-        for (const result of results) outcome.addResult(result, first);
-    }
-    first += batch.ops.length;
+    throw error instanceof BulkWriteCommandException ? failureOf(error, ids) : error;
   }
 }
 
-/** The batches of a reply's cursor. A driver's Cursor would hide the counts that come beside it. */
-async function* resultsOf(
-  reply: Document,
-  server: Server | Manager,
-  comment: unknown,
-  nextCall: () => ExecuteOptions,
-): AsyncGenerator<Document[]> {
-  const run = async (command: Document, options: ExecuteOptions): Promise<Document> =>
-    replyOf(
-      await (await server.executeCommand('admin', new Command(command, WHOLE_REPLY), options)).next(),
-      options.typeMap,
-    );
-  let cursor = cursorOf(reply);
-  const collection = cursor.ns.slice(cursor.ns.indexOf('.') + 1);
-  let kill: ExecuteOptions | undefined;
+/** Returns the `_id` of an insert. */
+function add(bulk: BulkWriteCommand, model: unknown, typeMap: TypeMap | undefined): unknown {
   try {
-    yield cursor.firstBatch ?? [];
-    while (cursor.id) {
-      const { session, signal, timeoutMS, typeMap } = nextCall();
-      // A server refuses `maxTimeMS` on this getMore, and a timeout for each iteration sends none.
-      const timeoutMode = (timeoutMS ?? session?.getTransactionOptions()?.timeoutMS) ? 'iteration' : undefined;
-      kill = { session, timeoutMS };
-      const getMore = { getMore: BigInt(cursor.id), collection, comment };
-      cursor = cursorOf(await run(getMore, { session, signal, timeoutMS, timeoutMode, typeMap }));
-      yield cursor.nextBatch ?? [];
+    const { namespace, name, ...fields } = withGetters(Object(model) as Document, isModelField);
+    if (typeof namespace !== 'string' || !/^[^.\0]+\.[^\0]+$/.test(namespace) || typeof name !== 'string') {
+      throw new InvalidArgumentException(
+        "A model needs a namespace and a name, as in { namespace: 'app.people', name: 'insertOne', document }.",
+      );
     }
-  } finally {
-    if (cursor.id)
-      void run({ killCursors: collection, cursors: [BigInt(cursor.id)] }, kill ?? {}).catch(() => undefined);
+    if (fields.sort != null) fields.sort = sortOf(fields.sort);
+    if (fields.hint != null) fields.hint = hintOf(fields.hint);
+    return insertedIdOf(fields.document, bulk.add(namespace, { [name]: fields } as unknown as WriteModel), typeMap);
+  } catch (error) {
+    if (!(error instanceof InvalidArgumentException)) throw error;
+    throw new InvalidArgumentException(`Operation ${bulk.count()}: ${error.message}`);
   }
 }
 
-/** A reply that was read under `typeMap` as plain data, but for the user's values in its results. */
-function replyOf(answer: unknown, typeMap: TypeMap | undefined): Document {
-  if (typeMap?.root !== 'bson') return answer as Document;
-  const reply = decode((answer as RawDocument).bytes, RAW_QUOTES);
-  const cursor = reply.cursor as Partial<ResultsCursor> | undefined;
-  for (const result of cursor?.firstBatch ?? cursor?.nextBatch ?? []) {
-    result.upserted &&= readOrPlain(result.upserted as RawDocument, (raw) => ({ _id: idAt(raw, '_id', typeMap) }));
-    result.errInfo &&= readOrPlain(result.errInfo as RawDocument, (raw) => errInfoOf(raw, typeMap));
+function resultOf(result: BulkWriteCommandResult, ids: readonly unknown[]): ClientBulkWriteResult {
+  const inserts = result.getInsertResults();
+  return {
+    acknowledged: result.isAcknowledged(),
+    insertedCount: result.getInsertedCount() ?? 0,
+    upsertedCount: result.getUpsertedCount() ?? 0,
+    matchedCount: result.getMatchedCount() ?? 0,
+    modifiedCount: result.getModifiedCount() ?? 0,
+    deletedCount: result.getDeletedCount() ?? 0,
+    ...(inserts && {
+      insertResults: mapOf(inserts, (_, index) => ({ insertedId: ids[index] })),
+      updateResults: mapOf(result.getUpdateResults(), (each) => ({ ...each, didUpsert: 'upsertedId' in each })),
+      deleteResults: mapOf(result.getDeleteResults(), (each) => each),
+    }),
+  };
+}
+
+/** A failure that came before any answer is given as it is. */
+function failureOf(error: BulkWriteCommandException, ids: readonly unknown[]): unknown {
+  const { cause, errorLabels } = error;
+  const partial = error.getPartialResult();
+  const writeErrors = mapOf(error.getWriteErrors(), plainError);
+  const writeConcernErrors = error.getWriteConcernErrors().map(plainError);
+  if (partial !== null || writeErrors.size > 0 || writeConcernErrors.length > 0) {
+    const partialResult = partial === null ? undefined : resultOf(partial, ids);
+    return new ClientBulkWriteException({ writeErrors, writeConcernErrors, partialResult, errorLabels }, cause);
   }
-  return reply;
-}
-
-/** A class that refuses a value leaves it plain: what the write did must still be told. */
-function readOrPlain(raw: RawDocument, read: (raw: RawDocument) => unknown): unknown {
-  try {
-    return read(raw);
-  } catch {
-    return raw.toObject();
-  }
-}
-
-function cursorOf({ cursor }: Document): ResultsCursor {
-  if (typeof (cursor as Partial<ResultsCursor> | undefined)?.ns === 'string') return cursor as ResultsCursor;
-  throw new RuntimeException('The reply to bulkWrite has no cursor of results.');
-}
-
-function tooOld(cause?: unknown): RuntimeException {
+  if (error.code !== COMMAND_NOT_FOUND) return cause;
   return new RuntimeException("client.bulkWrite needs MongoDB 8.0 or newer. Use each collection's bulkWrite.", {
     cause,
   });
+}
+
+function plainError({ code, message, info }: WriteError | WriteConcernError): ClientBulkWriteError {
+  return { code, message, info };
+}
+
+function mapOf<T, U>(byIndex: Record<number, T> | null, convert: (value: T, index: number) => U): Map<number, U> {
+  return new Map(Object.entries(byIndex ?? {}).map(([key, value]) => [Number(key), convert(value, Number(key))]));
 }

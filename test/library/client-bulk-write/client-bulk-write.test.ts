@@ -1,6 +1,6 @@
-// No server here has the `bulkWrite` command, so a scripted one gives the replies that the specification describes.
+// mongod 6.0 has no `bulkWrite` command, so a scripted server gives the replies that the specification describes.
 import { BSON } from 'bson';
-import { Client, ClientBulkWriteException, CommandException, LogicException } from '../../../src/library';
+import { Client, ClientBulkWriteException, CommandException } from '../../../src/library';
 import { failureOf } from '../../driver/harness';
 import { useScriptedServers } from '../../support/scripted-server';
 import { eventually } from '../../support/wait';
@@ -106,7 +106,7 @@ test('it splits by count, and each command has only its own namespaces', async (
 
 test('it splits by size, and a document of the largest size goes alone', async () => {
   const limit = 2 ** 20;
-  const { client, sent } = await connect({ maxBsonObjectSize: limit });
+  const { client, sent } = await connect({ maxBsonObjectSize: limit, maxMessageSizeBytes: limit + 1150 });
   const sized = (size) => insert({ _id: 1, text: 'x'.repeat(size - 25) });
   expect((await client.bulkWrite([4e5, 4e5, 4e5, limit, 100].map(sized))).insertedCount).toBe(5);
   expect(sent().map(({ ops }) => ops.map(({ document }) => BSON.calculateObjectSize(document)))).toEqual([
@@ -201,14 +201,15 @@ test('an unacknowledged bulk has no session, and must be unordered and brief', a
 });
 
 test('it runs in a transaction, and never slips out of one', async () => {
-  const { client, sent } = await connect();
+  const { server, client, sent } = await connect({ maxWriteBatchSize: 1 }, [], 'loadBalancer');
   const session = client.startSession();
   await session.withTransaction(() => client.bulkWrite(inserts(1), { session }), { timeoutMS: 50_000 });
   session.startTransaction();
-  const late = failureOf(client.bulkWrite(inserts(1), { session }));
-  await session.abortTransaction();
-  expect(await late).toBeInstanceOf(LogicException);
-  expect(sent()).toMatchObject([{ startTransaction: true, autocommit: false }]);
+  await Promise.all([client.bulkWrite(inserts(2), { session }), session.abortTransaction()]);
+  expect(sent().map(({ txnNumber, autocommit }) => [txnNumber, autocommit])).toEqual(
+    [1n, 2n, 2n].map((n) => [n, false]),
+  );
+  expect(server.requests.at(-1)!.name).toBe('abortTransaction');
 });
 
 test('an older server is named as the reason, behind a load balancer too', async () => {
