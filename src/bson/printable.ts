@@ -46,10 +46,9 @@ export function isServerReport(document: unknown): boolean {
 function mark(value: unknown, untouched?: ReadonlySet<string>): boolean {
   if (typeof value !== 'object') return typeof value === 'bigint';
   if (value instanceof Code) return mark(value.scope);
-  if (value instanceof Map) for (const field of value.values()) mark(field);
-  if (!Array.isArray(value) && !isPlain(value)) return false;
+  if (!Array.isArray(value) && !isPlain(value) && !(value instanceof Map)) return false;
   let holds = false;
-  for (const [key, field] of Object.entries(value))
+  for (const [key, field] of value instanceof Map ? (value as Map<string, unknown>) : Object.entries(value))
     if (untouched?.has(key) ? holdsBigInt(field) : mark(field)) holds = true;
   if (!holds) return false;
   // It may be the name of a field.
