@@ -1,4 +1,5 @@
 // Runs one scenario on a real replica set, and checks what must hold after any interleaving.
+import * as os from 'node:os';
 import { MongoClient } from 'mongodb';
 import type * as Driver from '../../src';
 import type { Member } from '../support/deployments';
@@ -25,7 +26,7 @@ export class Stage {
   ) {}
 
   static async open(primary: Member, driver: typeof Driver, timeoutMS = 20_000): Promise<Stage> {
-    const observer = new MongoClient(primary.uri);
+    const observer = new MongoClient(primary.uri, { runtimeAdapters: { os } });
     const db = observer.db('db');
     const pad = 'x'.repeat(1000);
     await db.collection<any>('long').insertMany(Array.from({ length: DOCUMENTS }, (_, _id) => ({ _id, pad })));
