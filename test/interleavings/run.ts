@@ -78,9 +78,11 @@ export class Stage {
 
     let playing = plays.length;
     for (const steps of plays) void actors.play(steps).then(() => playing--);
-    await expect('A call has not settled.', () =>
-      playing > 0 && actors.pending.size === 0 ? ['a step'] : [...actors.pending],
-    );
+    await expect('A call has not settled.', async () => {
+      if (playing === 0 && actors.pending.size === 0) return [];
+      await this.#expireTransactions(appName, traffic);
+      return ['a step', ...actors.pending];
+    });
     await expect('A connection is still checked out.', () => [...out]);
     // After a cut the server is unknown for a moment, and close() does not wait for it.
     if (!isClosedEarly || traffic.cuts === 0) {
@@ -108,6 +110,14 @@ export class Stage {
     return open
       .filter(({ lsid, transaction }) => traffic.couldAbort(lsid, transaction.parameters.txnNumber))
       .map(({ transaction }) => transaction.parameters);
+  }
+
+  /** Does early what a server does after a minute, to the transactions whose commit or abort was lost. Others may wait for their locks. */
+  async #expireTransactions(appName: string, traffic: Traffic) {
+    const idle = await this.#currentOp({ appName, active: false, 'transaction.timeInactiveMicros': { $gt: 500_000 } });
+    const lost = idle.filter(({ lsid, transaction }) => !traffic.couldAbort(lsid, transaction.parameters.txnNumber));
+    if (lost.length > 0)
+      await this.observer.db('admin').command({ killSessions: lost.map(({ lsid }) => ({ id: lsid.id })) });
   }
 
   async #openCursors(traffic: Traffic) {
