@@ -41,9 +41,20 @@ const FIRST_STATEMENT_DRAIN_MS = 10_000;
  * With a warm connection that is one promise and one write, and no timer unless the call has a deadline.
  */
 export function execute<T>(runtime: Runtime, operation: Operation<T>, call: Call): Promise<T> {
-  const start = (trace?: OperationTrace): Promise<T> =>
-    new Promise((resolve) => new Execution(runtime, operation, call, trace, resolve).start());
-  return runtime.tracing === undefined ? start() : runtime.tracing.trace(operation, call, start);
+  const run = (trace?: OperationTrace): Promise<T> =>
+    new Promise((resolve) => start(runtime, operation, call, resolve, trace));
+  return runtime.tracing === undefined ? run() : runtime.tracing.trace(operation, call, run);
+}
+
+/** The same for a caller that has made the promise. `resolve` gets the result, or a promise that rejects. */
+export function start<T>(
+  runtime: Runtime,
+  operation: Operation<T>,
+  call: Call,
+  resolve: (result: T | Promise<never>) => void,
+  trace?: OperationTrace,
+): void {
+  new Execution(runtime, operation, call, trace, resolve).start();
 }
 
 /** One run of an operation. Every step ends by starting the next one or by settling, and none throws. */

@@ -91,6 +91,8 @@ export interface DriverInfo {
 export interface DriverOptions {
   /** How documents are decoded, unless a call says otherwise. */
   readonly typeMap?: TypeMap;
+  /** Lets concurrent single inserts into a collection share one command, and likewise look-ups by `_id`. Off by default. */
+  readonly autoBatch?: boolean;
   /** The version of the Stable API to declare. */
   readonly serverApi?: ServerApi;
   /** Node's TLS options. Giving them turns TLS on, unless the `tls` URI option is false. */
@@ -111,6 +113,7 @@ export interface DriverOptions {
 
 const CHECKS: Record<keyof DriverOptions, (value: unknown, name: string) => void> = {
   typeMap: (value) => void compileTypeMap(value as TypeMap),
+  autoBatch: (value, name) => demand(typeof value === 'boolean', name, 'true or false', value),
   serverApi: (value, name) => demand(value instanceof ServerApi, name, 'a ServerApi', value),
   tls: checkTls,
   driver: checkDriverInfo,

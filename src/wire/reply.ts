@@ -76,7 +76,11 @@ export class Reply {
 
   /** What stands in for the reply to an unacknowledged write. */
   static unacknowledged(): Reply {
-    const bytes = encode({ ok: 1 });
+    return Reply.of(encode({ ok: 1 }));
+  }
+
+  /** A reply that the driver has put together, from a whole document. */
+  static of(bytes: Buffer): Reply {
     return new Reply(bytes, 0, bytes.length, false);
   }
 

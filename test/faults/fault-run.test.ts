@@ -18,6 +18,11 @@ test('every write is applied exactly once through each kind of fault, and no cal
   expect(Math.min(run.stored.increments, run.stored.transfers, run.reads)).toBeGreaterThan(100);
 }, 400_000);
 
+test('so is every insert that shares a command under autoBatch', async () => {
+  const run = await runFaults(set, { seed: 4, rounds: 1, faults: ['cut after', 'step-down'], autoBatch: true });
+  expect(run.problems).toEqual([]);
+}, 200_000);
+
 describe('the run fails', () => {
   test('when a retry loses its transaction number', async () => {
     const run = await runFaults(set, { seed: 2, rounds: 1, faults: ['cut after'], sabotage: 'txnNumber' });

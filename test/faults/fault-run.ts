@@ -32,6 +32,8 @@ export interface FaultRunOptions {
   rounds: number;
   faults?: readonly FaultName[];
   sabotage?: keyof typeof SABOTAGES;
+  /** Turns the option on, and adds calls that it batches. */
+  autoBatch?: boolean;
   onFault?: (record: FaultRecord) => void;
 }
 
@@ -49,7 +51,7 @@ let runs = 0;
 export async function runFaults(set: ReplicaSet, options: FaultRunOptions) {
   const { seed, rounds, faults = Object.keys(FAULTS) as FaultName[], sabotage, onFault } = options;
   const { proxies, uri } = await proxyReplicaSet(set);
-  const workload = new Workload(uri, `faults${++runs}`);
+  const workload = new Workload(uri, `faults${++runs}`, options.autoBatch);
   const random = new Random(`${seed} schedule`);
   const rule = sabotage && SABOTAGES[sabotage]();
   const records: FaultRecord[] = [];
@@ -82,6 +84,7 @@ export async function runFaults(set: ReplicaSet, options: FaultRunOptions) {
   const { errors, reads, staleReads, slowestCallMS } = workload;
   problems.push(...errors.slice(0, 10).map((error) => `A caller saw an error: ${inspect(error)}`));
   problems.push(...differences.map((difference) => `The totals differ: ${difference}`));
+  if (options.autoBatch && workload.sharedCommands === 0) problems.push('No command was shared.');
   if (staleReads > 0) problems.push(`${staleReads} of ${reads} reads missed their session's own write.`);
   for (const address of workload.addresses) {
     if (!proxies.some((proxy) => proxy.address === address)) problems.push(`${address} was reached without a proxy.`);

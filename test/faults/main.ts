@@ -1,4 +1,4 @@
-// npm run test:faults -- [--seed N] [--rounds N] [--sabotage txnNumber|afterClusterTime]
+// npm run test:faults -- [--seed N] [--rounds N] [--auto-batch] [--sabotage txnNumber|afterClusterTime]
 import { randomInt } from 'node:crypto';
 import { parseArgs } from 'node:util';
 import { startReplicaSet } from '../support/deployments';
@@ -10,6 +10,7 @@ function readOptions(): FaultRunOptions {
       seed: { type: 'string', default: String(randomInt(1, 1_000_000)) },
       rounds: { type: 'string', default: '5' },
       sabotage: { type: 'string' },
+      'auto-batch': { type: 'boolean' },
     },
   });
   const whole = (name: 'seed' | 'rounds'): number => {
@@ -19,7 +20,12 @@ function readOptions(): FaultRunOptions {
   if (values.sabotage !== undefined && !Object.hasOwn(SABOTAGES, values.sabotage)) {
     throw new Error(`--sabotage takes ${Object.keys(SABOTAGES).join(' or ')}, not ${JSON.stringify(values.sabotage)}.`);
   }
-  return { seed: whole('seed'), rounds: whole('rounds'), sabotage: values.sabotage as FaultRunOptions['sabotage'] };
+  return {
+    seed: whole('seed'),
+    rounds: whole('rounds'),
+    sabotage: values.sabotage as FaultRunOptions['sabotage'],
+    autoBatch: values['auto-batch'],
+  };
 }
 
 function printRow(label: string, ...cells: (string | number)[]): void {

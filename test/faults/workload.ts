@@ -1,5 +1,15 @@
 // The application of a fault run: writers that keep their own account of what the driver acknowledged.
-import { BulkWrite, Manager, Query, ReadConcern, ReadPreference, type Session, WriteConcern } from '../../src';
+import {
+  BulkWrite,
+  ConnectionException,
+  Manager,
+  Query,
+  ReadConcern,
+  ReadPreference,
+  ServerException,
+  type Session,
+  WriteConcern,
+} from '../../src';
 import type { Member } from '../support/deployments';
 import { eventually } from '../support/wait';
 import { Random } from './random';
@@ -9,6 +19,7 @@ const ACCOUNTS = 100;
 const OPENING_BALANCE = 1000;
 const WRITE_CONFLICT = 112;
 
+const LIMIT = { timeoutMS: 30_000 };
 const MAJORITY = { writeConcern: new WriteConcern('majority') };
 const FROM_SECONDARY = { readPreference: new ReadPreference('secondary'), readConcern: new ReadConcern('majority') };
 
@@ -28,16 +39,24 @@ export class Workload {
   slowestCallMS = 0;
   readonly #manager: Manager;
   readonly #database: string;
+  /** With `autoBatch`, each writer also inserts a document after every step, and looks it up. */
+  readonly #autoBatch: boolean;
+  readonly #notes = new Set<string>();
+  /** Commands that several calls shared. */
+  sharedCommands = 0;
   #running: Promise<void>[] = [];
   #isStopping = false;
 
-  constructor(uri: string, database: string) {
+  constructor(uri: string, database: string, autoBatch = false) {
     const sent = new Set<number>();
     this.#database = database;
-    this.#manager = new Manager(uri, { timeoutMS: 30_000 });
+    this.#autoBatch = autoBatch;
+    // The time limit is on each call, since one that has it is never batched.
+    this.#manager = new Manager(uri, {}, { autoBatch });
     this.#manager.addSubscriber({
       // Every operation here is a single command, so an id that comes twice is a retry.
-      commandStarted: ({ operationId, address }) => {
+      commandStarted: ({ operationId, address, command }: any) => {
+        if (command.documents?.length > 1 || command.filter?._id?.$in) this.sharedCommands++;
         if (sent.has(operationId)) this.retries++;
         sent.add(operationId);
         this.addresses.add(address);
@@ -86,8 +105,40 @@ export class Workload {
     return {
       acknowledged: totals(this.writers, this.accounts),
       stored: totals(writers, accounts),
-      differences: [...differing(this.writers, writers), ...differing(this.accounts, accounts)],
+      differences: [
+        ...differing(this.writers, writers),
+        ...differing(this.accounts, accounts),
+        ...(await this.#missingNotes(primary)),
+      ],
     };
+  }
+
+  async #missingNotes(primary: Member): Promise<string[]> {
+    const { values } = await primary.command(this.#database, { distinct: 'notes', key: '_id' });
+    const stored = new Set(values.map(String));
+    return [...this.#notes].flatMap((id) =>
+      stored.has(id) ? [] : `the note ${id} was acknowledged, and is not stored`,
+    );
+  }
+
+  /** With one retry each, these calls can run out of retries. What they may not do is meet their own first attempt. */
+  async #note(): Promise<void> {
+    const namespace = `${this.#database}.notes`;
+    const bulk = new BulkWrite();
+    const _id = bulk.insert({});
+    try {
+      await this.#manager.executeBulkWrite(namespace, bulk, MAJORITY);
+      this.#notes.add(String(_id));
+      const found = await (await this.#manager.executeQuery<any>(namespace, new Query({ _id }))).next();
+      this.reads++;
+      if (!found?._id.equals(_id)) this.staleReads++;
+    } catch (error: any) {
+      const isTransient =
+        error.hasErrorLabel('RetryableWriteError') ||
+        error instanceof ConnectionException ||
+        error instanceof ServerException;
+      if (!isTransient || error.code === 11000) throw error;
+    }
   }
 
   async #write(id: number, random: Random): Promise<void> {
@@ -99,6 +150,7 @@ export class Workload {
         step === 0 ? this.#transfer(id, session, random) : this.#increment(id, step === 1 ? session : undefined),
       );
       if (step !== 2) await this.#call(() => this.#readBack(id, session));
+      if (this.#autoBatch) await this.#call(() => Promise.all([this.#note(), this.#note()]).then(() => {}));
     }
     await session.endSession();
   }
@@ -115,7 +167,7 @@ export class Workload {
   }
 
   async #increment(id: number, session: Session | undefined): Promise<void> {
-    await this.#add('writers', id, { increments: 1 }, { ...MAJORITY, session });
+    await this.#add('writers', id, { increments: 1 }, { ...MAJORITY, ...LIMIT, session });
     this.writers[id].increments++;
   }
 
@@ -124,18 +176,21 @@ export class Workload {
     const to = (from + 1 + random.below(ACCOUNTS - 1)) % ACCOUNTS;
     const amount = 1 + random.below(100);
     let isRetry = false;
-    await session.withTransaction(async () => {
-      if (isRetry) this.retries++;
-      isRetry = true;
-      try {
-        await this.#add('accounts', from, { balance: -amount }, { session });
-        await this.#add('accounts', to, { balance: amount }, { session });
-        await this.#add('writers', id, { transfers: 1 }, { session });
-      } catch (error: any) {
-        isRetry = error.code !== WRITE_CONFLICT;
-        throw error;
-      }
-    }, MAJORITY);
+    await session.withTransaction(
+      async () => {
+        if (isRetry) this.retries++;
+        isRetry = true;
+        try {
+          await this.#add('accounts', from, { balance: -amount }, { session });
+          await this.#add('accounts', to, { balance: amount }, { session });
+          await this.#add('writers', id, { transfers: 1 }, { session });
+        } catch (error: any) {
+          isRetry = error.code !== WRITE_CONFLICT;
+          throw error;
+        }
+      },
+      { ...MAJORITY, ...LIMIT },
+    );
     this.accounts[from].balance -= amount;
     this.accounts[to].balance += amount;
     this.writers[id].transfers++;
@@ -145,6 +200,7 @@ export class Workload {
     const query = new Query({ _id: id });
     const cursor = await this.#manager.executeQuery<any>(`${this.#database}.writers`, query, {
       ...FROM_SECONDARY,
+      ...LIMIT,
       session,
     });
     const [seen] = await cursor.toArray();

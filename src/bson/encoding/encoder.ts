@@ -268,6 +268,7 @@ function writeRaw(writer: Writer, raw: RawDocument, depth: number): number {
   if (bytes.length < 5 || readInt32(bytes, 0) !== bytes.length)
     throw new Fault("the RawDocument's bytes were overwritten or detached");
   if (depth === 0 && raw.has('_id')) writer.rootId = raw.get('_id');
+  writer.hasRawBytes = true;
   writer.bytes(bytes);
   return raw.isArray ? BsonType.array : BsonType.document;
 }

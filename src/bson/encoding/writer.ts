@@ -22,6 +22,8 @@ export class Writer {
   plan: EncodePlan = STRICT;
   /** The top-level `_id` last written. The encoder notes it, so that a getter is read only once. */
   rootId: unknown;
+  /** Whether it holds a RawDocument's bytes, which nothing has checked. */
+  hasRawBytes = false;
   /** Whether the encoder left out an update operator because its value was undefined. */
   droppedOperator = false;
 
@@ -42,6 +44,7 @@ export class Writer {
   static release(writer: Writer): void {
     writer.offset = writer.#newKeys = 0;
     writer.rootId = undefined;
+    writer.hasRawBytes = false;
     writer.droppedOperator = false;
     if (writer.buffer.length <= LARGEST_KEPT) spare = writer;
   }

@@ -48,7 +48,8 @@ export abstract class ExecuteMethods {
       const given = optionsFrom(owner, options);
       const call = resolveCall(owner, runtime, this.#address, given, WRITE);
       const outcome = outcomeFor(call, runtime.planOf(given.typeMap));
-      return execute(runtime, new BulkWriteOperation(runtime, target, bulk, outcome), call);
+      const operation = new BulkWriteOperation(runtime, target, bulk, outcome);
+      return runtime.autoBatcher?.write(namespace, operation, call) ?? execute(runtime, operation, call);
     } catch (error) {
       return Promise.reject(error);
     }
@@ -95,7 +96,9 @@ export abstract class ExecuteMethods {
         given = { ...given, readConcern: given.readConcern ?? encoded.readConcern };
       const call = resolveCall(owner, runtime, this.#address, given, READ);
       const settings = cursorSettingsOf(owner, runtime, given, call.deadline, encoded.getMore);
-      return execute(runtime, new FindOperation<T>(target, encoded, settings), call);
+      const operation = new FindOperation<T>(target, encoded, settings);
+      const batcher = encoded.maxTimeMS === undefined ? runtime.autoBatcher : undefined;
+      return batcher?.find(namespace, encoded.elements, operation, call) ?? execute(runtime, operation, call);
     } catch (error) {
       return Promise.reject(error);
     }

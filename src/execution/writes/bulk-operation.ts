@@ -14,6 +14,8 @@ import type { WriteOutcome } from './write-outcome';
 
 /** Room in a message for the fields that the driver adds to a write command. */
 const ENVELOPE_SIZE = 2048;
+/** The one option that every write command has. */
+const ORDERED_FIELD_SIZE = 10;
 const STATEMENT_NAMES = { insert: 'document', update: 'update', delete: 'delete', bulkWrite: 'operation' };
 
 /** A bulk's encoded statements. */
@@ -116,6 +118,19 @@ export abstract class BulkOperation<T> implements Operation<T> {
   read(reply: Reply, context: OperationContext): T | typeof MORE {
     const failedAt = this.outcome.add(reply, this.#group, this.answeredBatch());
     return this.endBatch(context, failedAt, reply.hasWriteConcernError);
+  }
+
+  /** Its document, if it is one insert that could share a command with others. */
+  get loneDocument(): Buffer | undefined {
+    const { groups, options, maxTimeMS } = this.#plan;
+    const isLone = groups.length === 1 && groups[0].count === 1 && groups[0].kind === 'insert';
+    const isPlain = maxTimeMS === undefined && !groups[0].hasRawBytes && options.insert?.length === ORDERED_FIELD_SIZE;
+    return isLone && isPlain ? (this.#batch ??= groups[0].batchAfter(undefined, 1, Infinity)).chunks[0] : undefined;
+  }
+
+  /** Notes that `loneDocument` goes to `server` in a shared command, whose outcome comes to `read` or `explain`. */
+  sentTo(server: OperationContext['server'] | undefined): void {
+    this.#server = server;
   }
 
   /** The batch that the server has just answered. */

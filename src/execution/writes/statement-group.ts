@@ -26,6 +26,8 @@ export class StatementGroup {
   readonly kind: WriteCommand;
   count = 0;
   byteLength = 0;
+  /** Whether some statement holds a RawDocument, whose bytes may be ones that a server hangs up on. */
+  hasRawBytes = false;
   /** The size of the largest statement, and the caller's index of it. */
   largest = 0;
   largestIndex = 0;
@@ -64,6 +66,7 @@ export class StatementGroup {
       this.largest = size;
       this.largestIndex = index;
     }
+    this.hasRawBytes ||= writer.hasRawBytes;
     this.count++;
     this.byteLength += size;
   }

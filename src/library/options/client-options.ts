@@ -62,6 +62,7 @@ export function splitOptions(options: ClientOptions): [UriOptions, DriverOptions
     writeConcern,
     readPreference,
     tracing,
+    autoBatch,
     monitorCommands,
     ...rest
   } = given;
@@ -93,6 +94,7 @@ export function splitOptions(options: ClientOptions): [UriOptions, DriverOptions
     awsCredentialProvider,
     logger,
     tracing,
+    autoBatch,
     driver: driver ?? driverInfo,
   };
   return [uriOptions, { ...hooks, serverApi: serverApiOf(serverApi), tls: typeof tls === 'object' ? tls : undefined }];
