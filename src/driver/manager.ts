@@ -120,7 +120,10 @@ export class Manager extends ExecuteMethods implements AsyncDisposable {
 
   /** Ends cursors, transactions, sessions and sockets. Calls still under way, and later ones, fail with a LogicException. */
   close(): Promise<void> {
-    return this.#closing.run(() => shutDown(this.#runtime));
+    return this.#closing.run(() => {
+      this.#runtime.autoBatcher?.flush();
+      return shutDown(this.#runtime);
+    });
   }
 
   /** Closes the Manager, for `await using`. */

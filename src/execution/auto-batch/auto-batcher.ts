@@ -24,7 +24,7 @@ function signatureOf(option: { bsonSerialize(): unknown } | undefined): string {
 }
 
 /** The queues of one kind of command, by everything that their calls must have in common. Null for calls that go alone. */
-class Queues<Queue> {
+class Queues<Queue extends { flush(): void }> {
   readonly #byKey = new Map<string, Queue | null>();
   #lastParts: readonly [string, string, string, string] = ['', '', '', ''];
   #last: Queue | null = null;
@@ -40,6 +40,10 @@ class Queues<Queue> {
     }
     this.#lastParts = [namespace, a, b, c];
     return (this.#last = queue);
+  }
+
+  flush(): void {
+    for (const queue of this.#byKey.values()) queue?.flush();
   }
 }
 
@@ -84,6 +88,12 @@ export class AutoBatcher {
     );
     if (queue === null) return execute(runtime, operation, call);
     return new Promise((resolve) => queue.add(new BatchedCall(runtime, operation, call, id, resolve as Resolve)));
+  }
+
+  /** Sends every call that is waiting, as it would have been by now without batching. */
+  flush(): void {
+    this.#inserts.flush();
+    this.#lookups.flush();
   }
 
   /** A session, a server, a deadline or a span is one caller's own. */

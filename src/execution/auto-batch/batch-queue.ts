@@ -12,7 +12,7 @@ const COMMANDS_OUT = 2;
 const LONGEST_WAIT_MS = 2;
 /** Fewer calls than this are not worth dividing between two commands. */
 const LEAST_DIVIDED = 16;
-/** The most calls in one command. Their errors must fit one reply, whatever a validator says in each. */
+/** The most calls in one command. */
 export const MOST_CALLS = 256;
 const RESOLVED = Promise.resolve();
 
@@ -89,8 +89,8 @@ export abstract class BatchQueue<Member extends BatchedCall<unknown>> {
 
   readonly #onTick = (): void => {
     this.#isScheduled = false;
-    if (this.#out < COMMANDS_OUT) this.#flush();
-    else if (this.#waiting.length > 0) this.#stopTimer ??= startTimer(LONGEST_WAIT_MS, () => this.#flush());
+    if (this.#out < COMMANDS_OUT) this.flush();
+    else if (this.#waiting.length > 0) this.#stopTimer ??= startTimer(LONGEST_WAIT_MS, () => this.flush());
   };
 
   readonly #onEnd = (): void => {
@@ -98,7 +98,8 @@ export abstract class BatchQueue<Member extends BatchedCall<unknown>> {
     if (this.#waiting.length > 0) this.#schedule();
   };
 
-  #flush(): void {
+  /** Sends the calls that are waiting. */
+  flush(): void {
     const members = this.#waiting;
     const isDivided = this.#out === 0 && members.length >= LEAST_DIVIDED;
     const most = Math.min(MOST_CALLS, isDivided ? Math.ceil(members.length / COMMANDS_OUT) : Infinity);

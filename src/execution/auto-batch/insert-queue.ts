@@ -19,6 +19,9 @@ import { type BatchedCall, BatchQueue } from './batch-queue';
 /** The most bytes of documents in one command. A server stops giving messages after 1 MiB of them, and each quotes a key. */
 export const MOST_INSERT_BYTES = 256 * 1024;
 
+/** Leaves each document 256 KiB of the reply, since a validator's error quotes its rules. */
+const MOST_INSERTS = 64;
+
 /** Its item is the encoded document. */
 export type BatchedInsert = BatchedCall<Buffer, BulkOperation<unknown>>;
 
@@ -29,7 +32,7 @@ let inserted: Reply | undefined;
 export class InsertQueue extends BatchQueue<BatchedInsert> {
   protected countThatFits(members: readonly BatchedInsert[], first: number, most: number): number {
     let count = 1;
-    for (let bytes = members[first].item.length; count < most; count++)
+    for (let bytes = members[first].item.length; count < Math.min(most, MOST_INSERTS); count++)
       if ((bytes += members[first + count].item.length) > MOST_INSERT_BYTES) break;
     return count;
   }

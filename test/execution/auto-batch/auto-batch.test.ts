@@ -248,9 +248,24 @@ test('callers of one document each get their own copy', async () => {
 
 test('batches are bounded in count and bytes', async () => {
   const client = batching();
-  await Promise.all(range(1000).map(() => insert(client)));
+  await Promise.all(range(200).map(() => insert(client)));
   await Promise.all(range(6).map(() => insert(client, {}, { pad: 'x'.repeat(100_000) })));
-  expect(sizes(client, 'insert').sort()).toEqual([2, 2, 2, 232, 256, 256, 256]);
+  await Promise.all(range(1000).map((_id) => lookUp(client, _id)));
+  expect(sizes(client, 'insert').sort()).toEqual([2, 2, 2, 64, 64, 64, 8]);
+  expect(sizes(client, 'find').sort()).toEqual([232, 256, 256, 256]);
+});
+
+test("a validator's errors of 90 kB each fail only their callers", async () => {
+  const client = batching();
+  const allowed = range(3000).map((n) => `${n}`.padEnd(20, '-'));
+  await client.run({ create: client.collection, validator: { $jsonSchema: { properties: { k: { enum: allowed } } } } });
+  const calls = range(512).map((n) =>
+    insert(client, {}, { k: n < 32 ? allowed[n] : 'no' }).then(
+      () => 0,
+      ({ code }) => code,
+    ),
+  );
+  expect(await Promise.all(calls)).toEqual(range(512).map((n) => (n < 32 ? 0 : 121)));
 });
 
 test('documents that do not fit one reply are fetched alone, and leave no cursor', async () => {
@@ -268,11 +283,20 @@ test("each caller goes on in its own context, and a shared command's events come
   expect([await Promise.all([1, 2].map(call)), await call(3), events]).toEqual([[1, 2], 3, [undefined, 3]]);
 });
 
-test('close() ends calls that are waiting to share', async () => {
+test('close() sends the calls that were waiting to share, and settles them all', async () => {
   const client = await batching().seed(1);
-  const calls = [insert(client), insert(client), lookUp(client, 0), lookUp(client, 1)].map(failureOf);
+  const calls = [insert(client), insert(client), lookUp(client, 0), lookUp(client, 1)];
+  const outcomes = Promise.all(
+    calls.map((call) =>
+      call.then(
+        () => 'done',
+        ({ cause, name }) => (cause ?? { name }).name,
+      ),
+    ),
+  );
   await client.manager.close();
-  expect((await Promise.all(calls)).map(({ name }) => name)).toEqual(Array(4).fill('LogicException'));
+  for (const outcome of await outcomes) expect(['done', 'LogicException']).toContain(outcome);
+  expect(sizes(client, 'insert')).toEqual([2]);
 });
 
 describe('through a proxy', () => {
