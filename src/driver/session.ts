@@ -102,8 +102,15 @@ export class Session implements AsyncDisposable {
     const deadline = this.#deadlineFor('abortTransaction', options);
     checkTransition(this.#state.state, 'abort');
     // A signal ends the wait, not the abort, or the transaction would keep its locks.
-    const aborting = abort(this.#runtime, this.#state, this.#state.transaction as Transaction, deadline.timeoutMS);
-    await deadline.withTimeout(undefined).race('aborting.', aborting);
+    const transaction = this.#state.transaction as Transaction;
+    transaction.isAborting = true;
+    try {
+      await deadline
+        .withTimeout(undefined)
+        .race('aborting.', abort(this.#runtime, this.#state, transaction, deadline.timeoutMS));
+    } finally {
+      transaction.isAborting = false;
+    }
   }
 
   /**

@@ -85,8 +85,15 @@ export class ClientSession {
   /** The transaction that an operation called now belongs to. Outside one, the last transaction is forgotten. */
   join(): Transaction | undefined {
     this.checkUsable();
-    if (this.transaction?.isActive === false) this.#leaveTransaction();
-    return this.transaction;
+    const { transaction } = this;
+    if (transaction?.isActive !== false) return transaction;
+    // A callback may abort and go on without a transaction. In these cases the call is that of a branch left behind.
+    if (transaction.state === 'aborted' && (transaction.isAborting || transaction.hadTransientError) && this.attempt)
+      throw new LogicException(
+        'The callback of withTransaction has aborted, so this call would run outside its transaction.',
+      );
+    this.#leaveTransaction();
+    return undefined;
   }
 
   /** The server session as it is, unless it has been given back. */

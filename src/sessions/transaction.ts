@@ -1,5 +1,6 @@
 import type { PooledConnection } from '../connection/pool/pooled-connection';
-import { LogicException } from '../errors/exceptions';
+import { DriverException, LogicException } from '../errors/exceptions';
+import { ErrorLabel } from '../errors/labels';
 import type { ReadConcern } from '../options/read-concern';
 import type { ReadPreference } from '../options/read-preference';
 import type { WriteConcern } from '../options/write-concern';
@@ -60,6 +61,12 @@ export class Transaction {
   failure: { readonly error: unknown } | undefined;
   /** The first error that the server gave a statement, which is why it has no such transaction afterwards. */
   firstError: string | undefined;
+  /** Whether a statement has met an error after which `withTransaction` would run its callback again. */
+  hadTransientError = false;
+  /** Whether a caller's `abortTransaction` has yet to settle. */
+  isAborting = false;
+  /** Whether a stream's `onProgress` is being called, which a commit would have to wait for. */
+  isInStreamCallback = false;
   /** Set if `timeoutMS` gave up on its first statement. It resolves if the server answers that all the same. */
   lateStart: Promise<void> | undefined;
   /** Streams of writes under way, whose parts are queued one by one. */
@@ -83,6 +90,8 @@ export class Transaction {
 
   /** Notes that one of its operations has failed. */
   noteFailure(error: unknown): void {
+    this.hadTransientError ||=
+      error instanceof DriverException && error.hasErrorLabel(ErrorLabel.TransientTransactionError);
     if (this.state === 'committed' && !this.isOver) this.failure ??= { error };
   }
 

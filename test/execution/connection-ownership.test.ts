@@ -131,6 +131,14 @@ describe('behind a load balancer', () => {
     },
   );
 
+  test("a cursor that outlives its transaction is killed on that transaction's connection", async () => {
+    const client = await balanced({ maxPoolSize: 1 }).seed(3);
+    const session = client.manager.startSession();
+    await (await session.withTransaction(() => client.find({ batchSize: 1 }, { session }))).close();
+    expect([client.names(), await openCursors(client)]).toEqual([['find', 'commitTransaction', 'killCursors'], []]);
+    await session.endSession();
+  });
+
   test('sessions that are dropped after a commit give their connections back', async () => {
     const client = await balanced({ maxPoolSize: 3 }).seed(1);
     await Promise.all(

@@ -105,6 +105,25 @@ describe('a branch of a failed attempt', () => {
     expect((await client.stored()).map(({ n }) => n)).toEqual([1, 0]);
   });
 
+  test('is refused when the callback itself has aborted after a write conflict', async () => {
+    const { client, session } = await begin();
+    await fail(['update'], { errorCode: 112 });
+    let attempts = 0;
+    await session.withTransaction(async () => {
+      try {
+        await increment(client, 0, { session });
+      } catch (error) {
+        const aborting = session.abortTransaction();
+        expect(await failureOf(increment(client, 1, { session }))).toBeInstanceOf(LogicException);
+        await aborting;
+        expect(await failureOf(increment(client, 1, { session }))).toBeInstanceOf(LogicException);
+        attempts++;
+        throw error;
+      }
+    });
+    expect([attempts, (await client.stored()).map(({ n }) => n)]).toEqual([1, [1, 0]]);
+  });
+
   test("does not hinder the session's other users", async () => {
     const { client, session } = await begin();
     const controller = new AbortController();
@@ -260,6 +279,14 @@ test('a transaction whose commit was never sent is aborted when the session move
   await failureOf(session.commitTransaction({ signal: AbortSignal.abort() }));
   await client.find({}, { session });
   expect(client.names()).toEqual(['update', 'abortTransaction', 'find']);
+});
+
+test("a commit from a stream's onProgress is refused, since each would wait for the other", async () => {
+  const { client, session } = await begin();
+  session.startTransaction();
+  const error = await failureOf(CALLS.stream(client, { session, onProgress: () => session.commitTransaction() }));
+  expect(error.cause).toBeInstanceOf(LogicException);
+  await session.endSession();
 });
 
 test('a transaction that is dropped open is aborted', async () => {

@@ -178,7 +178,17 @@ class BulkStream {
     await (this.#executing = execute(this.#runtime, operation, call));
     if (operation.pin !== undefined) await this.#awaitServer(operation.pin);
     if (operation.hasStopped) this.#isStopped = true;
-    await this.#onProgress?.(WriteResult.of(this.#runtime, outcome), end - outcome.unattempted.length);
+    await this.#reportProgress(end - outcome.unattempted.length);
+  }
+
+  #reportProgress(done: number): unknown {
+    const { transaction } = this.#call;
+    if (transaction !== undefined) transaction.isInStreamCallback = true;
+    try {
+      return this.#onProgress?.(WriteResult.of(this.#runtime, this.#outcome), done);
+    } finally {
+      if (transaction !== undefined) transaction.isInStreamCallback = false;
+    }
   }
 
   /**

@@ -183,6 +183,9 @@ export class ServerCursor implements Closable {
       cleanUp(this.#runtime, this.#database, command, { deadline, ...this.#binding, ...call });
     // Killing a getMore would abort its transaction, so there the kill comes after it. The cursor outlives the transaction.
     if (transaction?.isActive && (await send({ session, transaction }))) return;
+    // Behind a load balancer, a committed transaction still has the connection that reaches the cursor.
+    const pin = transaction?.isActive === false && session?.hasEnded === false ? transaction.pin : undefined;
+    if (pin?.connection !== undefined && (await send({ session, pin }))) return;
     if (transaction !== undefined)
       await deadline.race('waiting for a getMore.', this.#lastGetMore).catch(() => undefined);
     // The explicit session is left out if it would make the kill wait, or join a transaction.

@@ -3,7 +3,7 @@ import type { Writer } from '../../bson/encoding/writer';
 import { BsonType } from '../../bson/format';
 import { Deadline } from '../../connection/deadline';
 import { ErrorCode } from '../../errors/codes';
-import { DriverException, OperationTimeoutException } from '../../errors/exceptions';
+import { DriverException, LogicException, OperationTimeoutException } from '../../errors/exceptions';
 import { WriteConcern } from '../../options/write-concern';
 import type { ClientSession } from '../../sessions/client-session';
 import type { OperationQueue } from '../../sessions/operation-queue';
@@ -59,6 +59,8 @@ export async function commit(
 
 /** The transaction stays open meanwhile, since a stream's source may be reading in it. */
 async function awaitStreams(transaction: Transaction, deadline: Deadline): Promise<void> {
+  if (transaction.isInStreamCallback)
+    throw new LogicException('A commit waits for streamBulkWrite to end, so it cannot be called from its onProgress.');
   const outcomes = await deadline.race('waiting for a stream of writes.', Promise.allSettled(transaction.streams));
   checkTransition(transaction.state, 'commit');
   const failed = outcomes.find((outcome) => outcome.status === 'rejected');
