@@ -40,11 +40,21 @@ export class Fault extends Error {
       `Cannot decode ${place(error.#keys.toReversed(), 'the document')}: ${error.message}.`,
     );
   }
+
+  /** The exception for Extended JSON that cannot be parsed. `position` is the line and column. */
+  static whileParsing(error: unknown, position: string): unknown {
+    if (!(error instanceof Fault)) return error;
+    const field = error.#keys.length === 0 ? '' : `, in ${fieldAt(error.#keys.toReversed())}`;
+    return new UnexpectedValueException(`Cannot parse the JSON at ${position}${field}: ${error.message}.`);
+  }
 }
 
 function place(keys: readonly string[], what: string): string {
-  if (keys.length === 0) return what;
+  return keys.length === 0 ? what : `${fieldAt(keys)} of ${what}`;
+}
+
+function fieldAt(keys: readonly string[]): string {
   const path = keys.join('.');
   const shown = path.length > LONGEST_PATH_SHOWN ? `${path.slice(0, LONGEST_PATH_SHOWN)}…` : path;
-  return `field ${JSON.stringify(shown)} of ${what}`;
+  return `field ${JSON.stringify(shown)}`;
 }

@@ -1,8 +1,11 @@
 import { types } from 'node:util';
 import { EJSON, type EJSONOptions } from 'bson';
 import { InvalidArgumentException, UnexpectedValueException } from '../errors/exceptions';
+import { checkOptionNames } from '../errors/option-names';
 import { Decoder } from './decoding/decoder';
 import { documentEnd, Elements } from './elements';
+import { type ExtendedJSONFormat, generateExtendedJSON } from './extended-json/generator';
+import { parseExtendedJSON } from './extended-json/parser';
 import { Fault } from './fault';
 import { BsonType, MAX_DOCUMENT_SIZE, readInt32 } from './format';
 import { OwnValue } from './own-value';
@@ -11,6 +14,7 @@ import { compileTypeMap, DEFAULT_PLAN, type DecodePlan, replyPlanOf, type TypeMa
 import type { Document } from './values';
 
 const EMPTY = Buffer.from([5, 0, 0, 0, 0]);
+const FROM_JSON_OPTIONS = new Set(['legacy']);
 
 /** `bytes` as a Buffer, once it is known to hold exactly one document. */
 export function asDocumentBytes(bytes: Uint8Array): Buffer {
@@ -44,6 +48,26 @@ export class RawDocument extends OwnValue {
     } catch (error) {
       throw Fault.whileDecoding(error);
     }
+  }
+
+  /**
+   * Parses a document or an array in canonical or relaxed Extended JSON, and keeps its keys as they are written.
+   * Text that is malformed, or could not be stored exactly, throws UnexpectedValueException with its place.
+   */
+  static fromJSON(
+    text: string,
+    options?: {
+      /** Also reads what older tools write: `$binary` with `$type`, `$regex`, a number as `$date`, a bare `NaN` or `Infinity`. */
+      legacy?: boolean;
+    },
+  ): RawDocument {
+    if (typeof text !== 'string') throw new InvalidArgumentException('RawDocument.fromJSON takes JSON in a string.');
+    if (options != null) checkOptionNames('RawDocument.fromJSON', options, FROM_JSON_OPTIONS);
+    const legacy = options?.legacy ?? false;
+    if (typeof legacy !== 'boolean')
+      throw new InvalidArgumentException('RawDocument.fromJSON: "legacy" must be true or false.');
+    const { bytes, isArray } = parseExtendedJSON(text, legacy);
+    return RawDocument.adopt(bytes, isArray);
   }
 
   /** Wraps checked bytes without copying them. @internal */
@@ -91,6 +115,18 @@ export class RawDocument extends OwnValue {
     return keys;
   }
 
+  /** Each `[key, value]` in stored order, repeated keys included, with values as `get` gives them. An array's keys are numbers. */
+  *[Symbol.iterator](): IterableIterator<[key: string | number, value: unknown]> {
+    const decoder = new Decoder(this.#bytes, this.#plan, RawDocument);
+    try {
+      const element = new Elements(this.#bytes);
+      for (let index = 0; element.next(); index++)
+        yield [this.#isArray ? index : element.key(), decoder.field(element, this.#plan.rules)];
+    } catch (error) {
+      throw Fault.whileDecoding(error);
+    }
+  }
+
   /** Decodes it whole: under `typeMap`, or else to plain objects and arrays. */
   toObject<T = Document>(typeMap?: TypeMap): T {
     const plan = typeMap ? compileTypeMap(typeMap) : this.#plainPlan(this.#plan.numbers);
@@ -102,6 +138,16 @@ export class RawDocument extends OwnValue {
     const document = this.toObject();
     // JSON.stringify does not call the toJSON of what a toJSON returns.
     return document.toJSON === printBigInts ? printBigInts.call(document) : document;
+  }
+
+  /** The document as canonical Extended JSON, which keeps every value's type. */
+  toCanonicalExtendedJSON(): string {
+    return this.#generate('canonicalExtendedJSON');
+  }
+
+  /** The document as relaxed Extended JSON, with plain numbers and readable dates. No number is rounded. */
+  toRelaxedExtendedJSON(): string {
+    return this.#generate('relaxedExtendedJSON');
   }
 
   /** @internal */
@@ -129,6 +175,11 @@ export class RawDocument extends OwnValue {
   #decode(plan: DecodePlan): unknown {
     const type = this.#isArray ? BsonType.array : BsonType.document;
     return new Decoder(this.#bytes, plan, RawDocument).root(0, this.#bytes.length, type);
+  }
+
+  #generate(format: ExtendedJSONFormat): string {
+    const type = this.#isArray ? BsonType.array : BsonType.document;
+    return generateExtendedJSON(this.#bytes, type, format, this.#plan.lossy);
   }
 
   #find(key: string): Elements | undefined {

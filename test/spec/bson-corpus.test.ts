@@ -1,5 +1,13 @@
 import { BSONError } from 'bson';
-import { Decimal128, decode, EJSON, encode, InvalidArgumentException, UnexpectedValueException } from '../../src';
+import {
+  Decimal128,
+  decode,
+  EJSON,
+  encode,
+  InvalidArgumentException,
+  RawDocument,
+  UnexpectedValueException,
+} from '../../src';
 import { hexOf, WARM } from '../bson/bytes';
 import { describeSpec, specTest } from '../support/specs';
 
@@ -17,7 +25,6 @@ const parse = (text) => EJSON.parse(text, { relaxed: false });
 /** JSON without the differences that mean nothing: spacing, escapes and the spelling of a double. */
 const normal = (text) => JSON.parse(text, (key, value) => (key === '$numberDouble' ? Number(value) : value));
 const canonical = (value) => normal(EJSON.stringify(value, { relaxed: false }));
-const relaxed = (value) => normal(EJSON.stringify(value, { relaxed: true }));
 
 /** `value` with `change` applied to every BSON value class in it. */
 function mapValues(value, change) {
@@ -67,10 +74,24 @@ function checkText(test) {
   }
 }
 
-function checkRelaxed(test) {
-  for (const bytes of [bytesOf(test.canonical_bson), encode(parse(test.relaxed_extjson))]) {
-    expect(relaxed(decode(bytes, EXACT))).toEqual(normal(test.relaxed_extjson));
+/** The same text with no space between its tokens, and one spelling of each string. Numbers and key order are kept. */
+const compact = (text) =>
+  text.replace(/"(\\.|[^"])*"|\s/g, (token) => token.trim() && JSON.stringify(JSON.parse(token)));
+
+function checkExtendedJSON(test) {
+  const expected = compact(test.canonical_extjson);
+  for (const hex of [test.canonical_bson, test.degenerate_bson].filter(Boolean))
+    expect(new RawDocument(bytesOf(hex)).toCanonicalExtendedJSON()).toBe(expected);
+  for (const text of [test.canonical_extjson, test.degenerate_extjson].filter(Boolean)) {
+    const raw = RawDocument.fromJSON(text);
+    expect(raw.toCanonicalExtendedJSON()).toBe(expected);
+    if (!test.lossy) expect(hexOf(raw)).toBe(test.canonical_bson.toLowerCase());
   }
+}
+
+function checkRelaxed(test) {
+  for (const raw of [new RawDocument(bytesOf(test.canonical_bson)), RawDocument.fromJSON(test.relaxed_extjson)])
+    expect(raw.toRelaxedExtendedJSON()).toBe(compact(test.relaxed_extjson));
 }
 
 function checkDecodeError(test) {
@@ -78,13 +99,18 @@ function checkDecodeError(test) {
   for (let round = 0; round < 4; round++) expect(() => decode(bytes)).toThrow(UnexpectedValueException);
   expect(() => decode(bytes, { ...EXACT, root: 'map', document: 'map' })).toThrow(UnexpectedValueException);
   expect(() => decode(bytes, { root: 'bson' }).toObject()).toThrow(UnexpectedValueException);
+  expect(() => new RawDocument(bytes).toCanonicalExtendedJSON()).toThrow(UnexpectedValueException);
 }
 
 function checkParseError(test, type) {
-  if (type === 0x13) return expect(() => Decimal128.fromString(test.string)).toThrow(BSONError);
+  if (type === 0x13) {
+    expect(() => Decimal128.fromString(test.string)).toThrow(BSONError);
+    const text = JSON.stringify({ d: { $numberDecimal: test.string } });
+    return expect(() => RawDocument.fromJSON(text)).toThrow(UnexpectedValueException);
+  }
   if (type !== 0x00 && type !== 0x05) throw new Error(`The runner knows no parse errors for type ${type}.`);
   JSON.parse(test.string);
-  expect(() => encode(parse(test.string))).toThrow();
+  expect(() => RawDocument.fromJSON(test.string)).toThrow(UnexpectedValueException);
 }
 
 describeSpec('BSON corpus', 'bson-corpus/tests', (file) => {
@@ -98,7 +124,7 @@ describeSpec('BSON corpus', 'bson-corpus/tests', (file) => {
     }
   };
   test('has only sections that the runner knows', () => expect(unknownKeys(suite, FILE_KEYS)).toEqual([]));
-  section('valid', VALID_KEYS, (test) => [checkBytes(test), checkText(test)]);
+  section('valid', VALID_KEYS, (test) => [checkBytes(test), checkText(test), checkExtendedJSON(test)]);
   for (const test of suite.valid ?? []) {
     if (test.relaxed_extjson) specTest(file, `relaxed: ${test.description}`, () => checkRelaxed(test));
   }

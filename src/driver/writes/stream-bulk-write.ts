@@ -1,4 +1,5 @@
 import { encodeElements } from '../../bson/encode';
+import { RawDocument } from '../../bson/raw-document';
 import { InvalidArgumentException, messageOf } from '../../errors/exceptions';
 import { kindOf } from '../../errors/option-names';
 import { execute } from '../../execution/executor';
@@ -218,6 +219,7 @@ export async function streamBulkWrite(
   if (
     typeof operations !== 'object' ||
     operations === null ||
+    operations instanceof RawDocument ||
     !(Symbol.iterator in operations || Symbol.asyncIterator in operations)
   ) {
     throw new InvalidArgumentException(`streamBulkWrite takes an iterable of write models, not ${kindOf(operations)}.`);

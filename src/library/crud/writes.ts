@@ -4,6 +4,7 @@ import {
   checkOptionNames,
   type Document,
   InvalidArgumentException,
+  RawDocument,
   type WriteModel,
   type WriteResult,
 } from '../../index';
@@ -214,7 +215,7 @@ async function sendMany<T>(
 
 /** @internal */
 export function checkList(owner: string, list: Iterable<unknown>): Iterable<unknown> {
-  if (typeof list === 'object' && Symbol.iterator in Object(list)) return list;
+  if (typeof list === 'object' && Symbol.iterator in Object(list) && !(list instanceof RawDocument)) return list;
   throw new InvalidArgumentException(`${owner} takes an array, or another iterable.`);
 }
 

@@ -6,6 +6,7 @@ import {
   type ExecuteOptions,
   InvalidArgumentException,
   type Manager,
+  RawDocument,
   ReadConcern,
   type ReadConcernLike,
   ReadPreference,
@@ -180,7 +181,8 @@ export function checkOptions<T>(options: T): T {
 function checkForm<T>(options: T): T {
   if (options instanceof Session)
     throw new InvalidArgumentException('Pass the session in an object of options, as { session }.');
-  if (typeof options === 'object' && !(Symbol.iterator in Object(options))) return options;
+  if (typeof options === 'object' && (!(Symbol.iterator in Object(options)) || options instanceof RawDocument))
+    return options;
   throw new InvalidArgumentException(
     typeof options === 'function'
       ? 'Callbacks are not supported: await the promise that the call returns.'
