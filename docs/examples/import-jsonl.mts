@@ -1,7 +1,8 @@
 // Imports a file of Extended JSON in order, stops at the first fault, and says what was written.
 import { createReadStream } from 'node:fs';
-import { BulkWriteException, encode, Manager, RawDocument, Timestamp, type WriteModel } from 'mongowire';
-import { LineError, readDocuments } from './import/documents.mjs';
+import { BulkWriteException, Manager, type WriteModel } from 'mongowire';
+import { readDocuments } from './import/documents.mjs';
+import { parseDocument } from './import/parse.mjs';
 import { decodeText } from './import/text.mjs';
 
 const [file, namespace, skipText = '0', ...extra] = process.argv.slice(2);
@@ -17,31 +18,14 @@ const lines: number[] = [];
 let interrupted = false;
 process.once('SIGINT', () => (interrupted = true));
 
-/** Encodes here rather than in the driver, so that a document which cannot be stored is reported by its line. */
-function toBson(document: Map<string, unknown>, line: number): RawDocument {
-  try {
-    for (const [key, value] of document) {
-      if (value instanceof Timestamp && value.isZero() && key !== '_id') {
-        throw new Error(`the server would replace the zero $timestamp in ${JSON.stringify(key)} with the time`);
-      }
-    }
-    const bytes = encode(document);
-    const generatedId = document.has('_id') ? 0 : 17;
-    if (bytes.length + generatedId > 16 * 2 ** 20) throw new Error('the document is larger than 16 MiB');
-    return new RawDocument(bytes);
-  } catch (error) {
-    throw new LineError(line, (error as Error).message);
-  }
-}
-
 async function* inserts(): AsyncGenerator<WriteModel> {
   let seen = 0;
-  for await (const { document, line } of readDocuments(decodeText(createReadStream(file)))) {
+  for await (const source of readDocuments(decodeText(createReadStream(file)))) {
     if (interrupted) throw new Error('Interrupted.');
     if (++seen <= skip) continue;
-    const bson = toBson(document, line);
-    lines.push(line);
-    yield { insertOne: { document: bson } };
+    const document = parseDocument(source);
+    lines.push(source.line);
+    yield { insertOne: { document } };
   }
   if (seen < skip) throw new Error(`The file has only ${seen} documents, so ${skip} cannot be skipped.`);
 }

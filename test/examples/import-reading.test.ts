@@ -6,7 +6,7 @@ import { decode, EJSON, encode } from 'mongowire';
 const bundle = { exports: {} };
 const [{ text: code }] = buildSync({
   stdin: {
-    contents: 'export * from "./documents.mts"; export * from "./text.mts";',
+    contents: 'export * from "./documents.mts"; export * from "./parse.mts"; export * from "./text.mts";',
     resolveDir: join(__dirname, '../../docs/examples/import'),
   },
   bundle: true,
@@ -15,7 +15,7 @@ const [{ text: code }] = buildSync({
   write: false,
 }).outputFiles;
 new Function('module', 'require', code)(bundle, require);
-const { readDocuments, decodeText } = bundle.exports;
+const { readDocuments, parseDocument, decodeText } = bundle.exports;
 
 /** Each document's line and canonical text, then any error. The result must not depend on where the bytes are cut. */
 async function read(content) {
@@ -26,7 +26,8 @@ async function read(content) {
     for (let at = 0; at < bytes.length; at += size) chunks.push(bytes.subarray(at, at + size));
     const found = [];
     try {
-      for await (const { document, line } of readDocuments(decodeText(chunks))) {
+      for await (const source of readDocuments(decodeText(chunks))) {
+        const [document, line] = [parseDocument(source), source.line];
         found.push(`${line} ${EJSON.stringify(decode(encode(document), { numbers: 'exact' }), { relaxed: false })}`);
       }
     } catch (error) {
@@ -71,6 +72,8 @@ test.each([
   ['{}\n{"a":"b\n{}\n', 'Line 2: the line ends inside a string'],
   ['{}\n{"a":12', 'Line 2: the file ends inside a document'],
   ['{}\n{"a":1,"a":2}', 'Line 2: the key "a" is repeated'],
+  ['{}\n{"a":[{"b":1,"b":2}]}', 'Line 2: the key "b" is repeated'],
+  ['{}\n{"a":\n{"b":{"$oid":""}}}', 'Line 2: bad $oid: expected 24 hex digits (in field "a.b", seen on line 3)'],
   ['{}\n5\n', 'Line 2: expected a document'],
   ['{}\n{"$numberInt":"5"}\n', 'Line 2: expected a document'],
   ['[{}\n', 'Line 2: the file ends where "," or "]" should be'],

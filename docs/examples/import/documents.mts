@@ -1,67 +1,75 @@
-// The documents of a text, each with its line: one after another, or in one array; on a line each, or pretty-printed.
-import { Incomplete, JsonParser } from './json-parser.mjs';
+// Cuts a text into documents, each with its line: one after another, or in one array; on a line each, or pretty-printed.
+import { countBreaks, LineError, parseDocument, type Source } from './parse.mjs';
 import { EncodingError } from './text.mjs';
-
-export class LineError extends Error {
-  constructor(line: number, reason: string) {
-    super(`Line ${line}: ${reason}`);
-  }
-}
-
-interface Found {
-  document: Map<string, unknown>;
-  line: number;
-}
 
 /** The most text that is held while one document is incomplete. */
 const MAX_CHARACTERS = 128 * 2 ** 20;
+/** A server refuses a whole batch for one document that is nested too deeply. */
+const MAX_DEPTH = 150;
 
-const countBreaks = (text: string): number => text.match(/\r\n?|\n/g)?.length ?? 0;
+/** For each place in the file, where each character that may come next leads. '' is the end of the file. */
+const NEXT: Record<string, [expected: string, places: Record<string, string>]> = {
+  start: ['a document', { '[': 'firstItem', '{': 'sequence', '': 'end' }],
+  sequence: ['a document', { '{': 'sequence', '': 'end' }],
+  firstItem: ['a document', { '{': 'afterItem', ']': 'end' }],
+  item: ['a document', { '{': 'afterItem' }],
+  afterItem: ['"," or "]"', { ',': 'item', ']': 'end' }],
+  end: ['nothing after the array', { '': 'end' }],
+};
 
-export async function* readDocuments(pieces: AsyncIterable<string>): AsyncGenerator<Found> {
-  // The text after the last whole document, the line on which that text begins, and what the file has turned out to be.
-  let text = '';
-  let line = 1;
-  let form: 'unknown' | 'sequence' | 'array' = 'unknown';
+const canPrecedeValue = (text: string): boolean => ':,['.includes(text.trimEnd().slice(-1));
 
-  /** Moves to the start of the next document. It gives the file's form, or undefined if no document is left. */
-  function seek(parser: JsonParser): typeof form | undefined {
-    const inArray = form === 'array' || (form === 'unknown' && parser.take('['));
-    if (inArray && parser.take(']'))
-      return parser.peek() === undefined ? undefined : parser.fail('nothing after the array');
-    if (!inArray && parser.peek() === undefined) return undefined;
-    if (form === 'array' && !parser.take(',')) parser.fail('"," or "]"');
-    if (parser.peek() !== '{') parser.fail('a document');
-    return inArray ? 'array' : 'sequence';
+/** The document that `text` begins with, found by counting brackets, or undefined if it is cut short. */
+function firstDocument(text: string, line: number): Source | undefined {
+  let [depth, inString] = [0, false];
+  for (const { 0: mark, index } of text.matchAll(/\\.|["[\]{}\r\n]/g)) {
+    const source = (): Source => ({ text: text.slice(0, index + 1), line });
+    if (mark === '"') inString = !inString;
+    else if ('[{'.includes(mark) && !inString) depth++;
+    else if (']}'.includes(mark) && !inString && --depth === 0) return source();
+    if (depth > MAX_DEPTH + 1) throw new LineError(line, `more than ${MAX_DEPTH} levels of nesting`);
+    // After a missing quote or brace the count is wrong for the rest of the file. The parser says what is missing.
+    const isBroken = inString ? '\r\n'.includes(mark) : mark === '{' && !canPrecedeValue(text.slice(0, index));
+    if (isBroken) parseDocument(source());
+  }
+  return undefined;
+}
+
+export async function* readDocuments(pieces: AsyncIterable<string>): AsyncGenerator<Source> {
+  // The text that is not yet used up, the line on which it begins, and its place in the file.
+  let [text, line, place] = ['', 1, 'start'];
+
+  function advance(length: number): void {
+    line += countBreaks(text.slice(0, length));
+    text = text.slice(length);
   }
 
-  /** Gives the whole documents in `text`. One that is cut short stays there, to be parsed again from its start. */
-  function* drain(isLast: boolean): Generator<Found> {
-    const parser = new JsonParser(text);
-    let done = 0;
-    const lineAt = (position: number): number => line + countBreaks(text.slice(done, position));
+  /** Gives the whole documents in `text`. One that is cut short stays there, to be read again from its start. */
+  function* drain(isLast: boolean): Generator<Source> {
     for (;;) {
-      let start: number | undefined;
-      try {
-        const next = seek(parser);
-        if (!next) break;
-        start = lineAt(parser.position);
-        const document = parser.value();
-        if (!(document instanceof Map)) throw new Error('expected a document, but found an Extended JSON value');
-        [form, line, done] = [next, lineAt(parser.position), parser.position];
-        yield { document, line: start };
-      } catch (error) {
-        if (error instanceof Incomplete && !isLast) {
-          if (text.length - done <= MAX_CHARACTERS) break;
-          throw new LineError(start ?? line, 'the document is larger than 16 MiB');
-        }
-        const at = lineAt(parser.position);
-        const where =
-          start !== undefined && start !== at && !(error instanceof Incomplete) ? ` (seen on line ${at})` : '';
-        throw new LineError(start ?? at, (error as Error).message + where);
+      const start = text.search(/[^ \t\r\n\uFEFF]|$/);
+      if (start === text.length && !isLast) return;
+      advance(start);
+      const [expected, places] = NEXT[place];
+      const next = text.charAt(0);
+      if (!(next in places)) {
+        const found = JSON.stringify(text.slice(0, 20).split(/[\r\n]/)[0]);
+        throw new LineError(
+          line,
+          next ? `expected ${expected}, but found ${found}` : `the file ends where ${expected} should be`,
+        );
       }
+      if (next === '') return;
+      const source = next === '{' ? firstDocument(text, line) : { text: next, line };
+      if (!source) {
+        if (text.length > MAX_CHARACTERS) throw new LineError(line, 'the document is larger than 16 MiB');
+        if (isLast) throw new LineError(line, 'the file ends inside a document');
+        return;
+      }
+      place = places[next];
+      advance(source.text.length);
+      if (next === '{') yield source;
     }
-    text = text.slice(done);
   }
 
   try {
