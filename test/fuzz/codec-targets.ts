@@ -56,7 +56,8 @@ export function fuzzDecoder(round: Round): void {
       // In a reply, a document has neighbours that the decoder could reach.
       const read = dice.oneIn(4)
         ? (copy: Copy) => copy.decode(surround(copy, bytes).subarray(MARGIN, end), typeMap)
-        : (copy: Copy) => new copy.Decoder(surround(copy, bytes), copy.compileTypeMap(typeMap)).root(MARGIN, end);
+        : (copy: Copy) =>
+            new copy.Decoder(surround(copy, bytes), copy.compileTypeMap(typeMap), copy.RawDocument).root(MARGIN, end);
       const [warm, cold] = [cached, plain].map((copy) => outcomeOf(copy, bytes, () => read(copy)));
       check(warm === cold, 'The warm and the plain decoder disagree.', bytes, JSON.stringify(typeMap), warm, cold);
       round.count(warm);
@@ -85,7 +86,11 @@ function useRawDocument(copy: Copy, bytes: Buffer, typeMap: object): string[] {
   const whole = attempt(() => raw.toObject());
   const listed = attempt(() => (keys = raw.keys()));
   const fields = keys.map((key) => attempt(() => raw.get(key)));
+  const entries = attempt(() => [...raw]);
   if (!isRefusal(whole)) {
+    const firsts = [...raw].filter(([key], at) => keys.indexOf(key) === at);
+    const gotten = [...new Set(keys)].map((key) => [key, raw.get(key)]);
+    check(render(firsts) === render(gotten), 'Iteration and get() disagree.', bytes, entries);
     const object = raw.toObject();
     const isSame = (key: string, at: number) =>
       keys.indexOf(key) !== keys.lastIndexOf(key) || fields[at] === render(object[key]);
@@ -94,7 +99,7 @@ function useRawDocument(copy: Copy, bytes: Buffer, typeMap: object): string[] {
     check(copy.encode(raw).equals(bytes), 'A RawDocument is not written back as it was.', bytes);
   }
   const others = [() => raw.has('missing'), () => raw.toObject(typeMap), () => copy.encode({ raw })];
-  return [whole, listed, ...fields, ...others.map(attempt)];
+  return [whole, listed, entries, ...fields, ...others.map(attempt)];
 }
 
 /** Encodes what mutants decode to, beside keys that compete for the key cache's slots, into a poisoned buffer. */

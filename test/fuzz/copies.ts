@@ -7,9 +7,10 @@ import { compileFunction } from 'node:vm';
 import { build } from 'esbuild';
 
 const SOURCE = join(__dirname, '../../src');
-const MODULES = `auth/mechanisms auth/failure bson/decode bson/decoder bson/encode bson/persistable bson/raw-document
-  bson/type-map bson/values bson/writer connection/connection driver/batch errors/exceptions options/settings
-  wire/compressors wire/cursor-reply wire/message`.split(/\s+/);
+const MODULES =
+  `auth/mechanisms auth/failure bson/decode bson/decoding/decoder bson/encode bson/persistable bson/raw-document
+  bson/type-map bson/values bson/encoding/writer connection/connection driver/cursors/batch errors/exceptions
+  options/settings wire/compressors wire/cursor-reply wire/message`.split(/\s+/);
 
 /** Replaces text that must be in a file of src. */
 export type Edit = readonly [file: string, from: string, to: string];

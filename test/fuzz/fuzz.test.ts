@@ -7,6 +7,7 @@ test.each<[Target, number]>([
   ['decoder', 6],
   ['raw', 3],
   ['encoder', 4],
+  ['json', 3],
   ['replies', 8],
   ['uri', 3],
   ['sasl', 5],
@@ -55,6 +56,12 @@ test.each<[string, Target, Edit, string]>([
     'encoder',
     ['bson/encoding/key-cache.ts', 'code === 0 || code > 0x7f', 'code === 0'],
     'disagree',
+  ],
+  [
+    'a parser with no limit on nesting',
+    'json',
+    ['bson/extended-json/parser.ts', 'depth >= MAX_DEPTH', 'false'],
+    'other than a driver exception',
   ],
   [
     'a header that is lost when it comes in pieces',

@@ -1,6 +1,7 @@
 import { fuzzDecoder, fuzzEncoder, fuzzRawDocument } from './codec-targets';
 import { bundle, type Edit, WITHOUT_CACHES } from './copies';
 import { Dice } from './dice';
+import { fuzzExtendedJSON } from './json-target';
 import { isRefusal } from './round';
 import { fuzzSasl } from './sasl-target';
 import { fuzzConnectionStrings } from './uri-target';
@@ -10,6 +11,7 @@ export const TARGETS = {
   decoder: fuzzDecoder,
   raw: fuzzRawDocument,
   encoder: fuzzEncoder,
+  json: fuzzExtendedJSON,
   replies: fuzzReplies,
   uri: fuzzConnectionStrings,
   sasl: fuzzSasl,
