@@ -20,11 +20,39 @@ const typescript = {
   renderChunk: (code) => code.replace(/\brequire\(('node:[\w/]+')\)/g, 'process.getBuiltinModule($1)'),
 };
 
+/**
+ * A `require` of a source file stays one, and what only that file needs goes into a file of its own, named for its folder.
+ * Rollup splits only at `import()`. The bundle exports what that file shares with it, and the front leaves those names out.
+ */
+const loadOnFirstUse = {
+  name: 'load-on-first-use',
+  options: (options) => ({ ...options, preserveEntrySignatures: 'allow-extension' }),
+  outputOptions: ({ file, ...options }) => ({
+    ...options,
+    dir: dirname(file),
+    entryFileNames: file.slice(dirname(file).length + 1),
+    chunkFileNames: ({ facadeModuleId }) => `${facadeModuleId.split(/[\\/]/).at(-2)}.bundle.js`,
+  }),
+  transform: (code) => code.replace(/\brequire\((?="\.)/g, 'import('),
+  renderDynamicImport: () => ({ left: 'require(', right: ')' }),
+};
+
+/** The names that a source file exports, those of an `export *` included. */
+async function exportsOf(context, id) {
+  const names = [];
+  for (const [source, bindings] of Object.entries(context.getModuleInfo(id).exportedBindings)) {
+    names.push(...bindings.filter((name) => name !== '*'));
+    if (bindings.includes('*')) names.push(...(await exportsOf(context, (await context.resolve(source, id)).id)));
+  }
+  return names;
+}
+
 /** To `import` a CommonJS file, Node first scans all of it for its exports. A small file in front saves half of the load time. */
 const front = (name) => ({
   name: 'front',
-  generateBundle(_, files) {
-    const [{ fileName, exports }] = Object.values(files);
+  async generateBundle(_, files) {
+    const { fileName, facadeModuleId } = Object.values(files).find(({ isEntry }) => isEntry);
+    const exports = (await exportsOf(this, facadeModuleId)).sort();
     const lines = exports.map((each) => `exports.${each} = bundle.${each};\n`);
     const source = `'use strict';\nconst bundle = require('./${fileName}');\n${lines.join('')}`;
     this.emitFile({ type: 'asset', fileName: `${name}.js`, source });
@@ -39,7 +67,7 @@ const bundle = (input, name) => ({
     externalLiveBindings: false,
     generatedCode: { preset: 'es2015', symbols: false },
   },
-  plugins: [typescript, front(name)],
+  plugins: [typescript, loadOnFirstUse, front(name)],
   makeAbsoluteExternalsRelative: false,
   onwarn(warning) {
     throw new Error(warning.message);

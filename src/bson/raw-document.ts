@@ -4,8 +4,8 @@ import { InvalidArgumentException, UnexpectedValueException } from '../errors/ex
 import { checkOptionNames } from '../errors/option-names';
 import { Decoder } from './decoding/decoder';
 import { documentEnd, Elements } from './elements';
-import { type ExtendedJSONFormat, generateExtendedJSON } from './extended-json/generator';
-import { parseExtendedJSON } from './extended-json/parser';
+import type * as Conversions from './extended-json/conversions';
+import type { ExtendedJSONFormat } from './extended-json/generator';
 import { Fault } from './fault';
 import { BsonType, MAX_DOCUMENT_SIZE, readInt32 } from './format';
 import { OwnValue } from './own-value';
@@ -15,6 +15,13 @@ import type { Document } from './values';
 
 const EMPTY = Buffer.from([5, 0, 0, 0, 0]);
 const FROM_JSON_OPTIONS = new Set(['legacy']);
+
+let conversions: typeof Conversions | undefined;
+
+/** Loaded on first use, so that it adds nothing to the time of an import. */
+function extendedJSON(): typeof Conversions {
+  return (conversions ??= require('./extended-json/conversions') as typeof Conversions);
+}
 
 /** `bytes` as a Buffer, once it is known to hold exactly one document. */
 export function asDocumentBytes(bytes: Uint8Array): Buffer {
@@ -66,7 +73,7 @@ export class RawDocument extends OwnValue {
     const legacy = options?.legacy ?? false;
     if (typeof legacy !== 'boolean')
       throw new InvalidArgumentException('RawDocument.fromJSON: "legacy" must be true or false.');
-    const { bytes, isArray } = parseExtendedJSON(text, legacy);
+    const { bytes, isArray } = extendedJSON().parseExtendedJSON(text, legacy);
     return RawDocument.adopt(bytes, isArray);
   }
 
@@ -179,7 +186,7 @@ export class RawDocument extends OwnValue {
 
   #generate(format: ExtendedJSONFormat): string {
     const type = this.#isArray ? BsonType.array : BsonType.document;
-    return generateExtendedJSON(this.#bytes, type, format, this.#plan.lossy);
+    return extendedJSON().generateExtendedJSON(this.#bytes, type, format, this.#plan.lossy);
   }
 
   #find(key: string): Elements | undefined {

@@ -17,20 +17,21 @@ const NEXT: Record<string, [expected: string, places: Record<string, string>]> =
   end: ['nothing after the array', { '': 'end' }],
 };
 
-const canPrecedeValue = (text: string): boolean => ':,['.includes(text.trimEnd().slice(-1));
-
 /** The document that `text` begins with, found by counting brackets, or undefined if it is cut short. */
 function firstDocument(text: string, line: number): Source | undefined {
+  const through = (at: number): Source => ({ text: text.slice(0, at + 1), line });
   let [depth, inString] = [0, false];
-  for (const { 0: mark, index } of text.matchAll(/\\.|["[\]{}\r\n]/g)) {
-    const source = (): Source => ({ text: text.slice(0, index + 1), line });
-    if (mark === '"') inString = !inString;
-    else if ('[{'.includes(mark) && !inString) depth++;
-    else if (']}'.includes(mark) && !inString && --depth === 0) return source();
-    if (depth > MAX_DEPTH + 1) throw new LineError(line, `more than ${MAX_DEPTH} levels of nesting`);
-    // After a missing quote or brace the count is wrong for the rest of the file. The parser says what is missing.
-    const isBroken = inString ? '\r\n'.includes(mark) : mark === '{' && !canPrecedeValue(text.slice(0, index));
-    if (isBroken) parseDocument(source());
+  // After a missing quote or brace the count is wrong for the rest of the file, so the parser is asked what is missing.
+  for (let at = 0; at < text.length; at++) {
+    const character = text[at];
+    if (character === '"') inString = !inString;
+    else if (inString) {
+      if (character === '\\') at++;
+      else if (character === '\n' || character === '\r') parseDocument(through(at));
+    } else if (character === '{' || character === '[') {
+      if (++depth > MAX_DEPTH + 1) throw new LineError(line, `more than ${MAX_DEPTH} levels of nesting`);
+      if (at > 0 && !':,['.includes(text.slice(0, at).trimEnd().slice(-1))) parseDocument(through(at));
+    } else if ((character === '}' || character === ']') && --depth === 0) return through(at);
   }
   return undefined;
 }
