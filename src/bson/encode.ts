@@ -4,8 +4,7 @@ import { Writer } from './encoding/writer';
 
 /** Encodes a document as it would be inserted under `encoding`, though without adding an `_id`. */
 export function encode(document: object, encoding: EncodingOptions | null | undefined): Buffer;
-/** Encodes a document as it would be inserted, though without adding an `_id`. */
-// eslint-disable-next-line @typescript-eslint/unified-signatures -- `documents.map(encode)` needs one of a single argument.
+/** Encodes a document as it would be inserted, though without adding an `_id`. This form can be passed to `map`. */
 export function encode(document: object): Buffer;
 export function encode(document: object, encoding?: EncodingOptions | number | null): Buffer {
   return encodeAs(document, 'data', 'the document', compileEncoding(typeof encoding === 'number' ? null : encoding));

@@ -1,9 +1,8 @@
 import type { InspectOptions } from 'node:util';
 import { decode } from '../bson/decode';
-import { writeDocument } from '../bson/encoding/encoder';
+import { writeFilter } from '../bson/encoding/encoder';
 import { compileEncoding, type EncodingOptions } from '../bson/encoding/encoding-options';
 import { Writer } from '../bson/encoding/writer';
-import { BsonType } from '../bson/format';
 import { plainOptions } from '../bson/plain-copy';
 import type { Document } from '../bson/values';
 import { InvalidArgumentException } from '../errors/exceptions';
@@ -100,8 +99,7 @@ export class Query {
     checkOptionNames('Query', options ?? undefined, OPTION_NAMES);
     const writer = Writer.acquire(compileEncoding(options?.encoding));
     try {
-      writer.header(BsonType.document, 'filter');
-      writeDocument(writer, filter, 'filter', 'the filter');
+      writeFilter(writer, 'filter', filter);
       this.#encoded = writeOptions(writer, options ?? NO_OPTIONS);
     } finally {
       Writer.release(writer);

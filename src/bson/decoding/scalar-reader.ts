@@ -239,10 +239,13 @@ export class ScalarReader {
   }
 }
 
-/** Undefined for flags or syntax that JavaScript lacks. It would take an escape such as `\A` for the bare letter. */
+/** PCRE's syntax that JavaScript would take for plain letters, such as `\A`. With the `u` flag it refuses them, but for `\p`. */
+const MISREAD = /\\[AaCEeGgHhKNoPpQRVXZz]|\\x\{|\[:\^?[a-z]+:\]/;
+
+/** Undefined for flags or syntax that JavaScript lacks. */
 function regExpOf(pattern: string, options: string): RegExp | undefined {
-  if (/[^imsu]/.test(options) || /\\[AaCEeGgHhKNoQRVXZz]|\[:\^?[a-z]+:\]/.test(pattern.replaceAll('\\\\', '')))
-    return undefined;
+  if (/[^imsu]/.test(options)) return undefined;
+  if (!options.includes('u') && MISREAD.test(pattern.replaceAll('\\\\', ''))) return undefined;
   try {
     return new RegExp(pattern, options);
   } catch {

@@ -63,6 +63,13 @@ export function writeDocument(writer: Writer, document: unknown, role: Role, wha
   }
 }
 
+/** Appends a filter as the field `key`. Like the `mongodb` package, its rules leave one of another type for the server to refuse. */
+export function writeFilter(writer: Writer, key: string, filter: unknown): void {
+  if (writer.plan.isMongodb && writeField(writer, key, filter, 'filter', 'the filter') !== LEFT_OUT) return;
+  writer.header(BsonType.document, key);
+  writeDocument(writer, filter, 'filter', 'the filter');
+}
+
 /** Appends one element to an open document, and returns its type, or 0 if it is left out. `role` is that of the value. */
 export function writeField(writer: Writer, key: string, value: unknown, role: Role, what: string): number {
   try {
@@ -159,7 +166,8 @@ function writeAsMongodb(writer: Writer, value: unknown, role: Role, depth: numbe
   if (kind === 'map' || kind === 'bytes') return writeInstance(writer, value, kind, role, depth);
   // What a toBSON() returned may have one too. That is the last, and only the fields of what it gives are stored.
   const fields = converted(value);
-  if (typeof fields !== 'object' || fields === null) throw new Fault('toBSON function did not return an object');
+  if (fields == null) throw new Fault('the toBSON() of what its toBSON() returned gave nothing');
+  if (typeof fields !== 'object') throw new Fault('toBSON function did not return an object');
   if (plan.checkKeys) checkKeys(Object.keys(fields));
   return writeFields(writer, fields as Document, role, depth, undefined);
 }
@@ -302,9 +310,13 @@ function writeBsonClass(writer: Writer, value: { _bsontype: string }, role: Role
   if (bsonType === 'RawDocument') return writeRaw(writer, value as RawDocument, depth);
   if (bsonType === 'DBRef') {
     const { collection, oid, db, fields } = value as DBRef;
-    const reference = { $ref: collection, $id: oid, ...(db == null ? {} : { $db: db }), ...fields };
+    const reference: Document = { $ref: collection, $id: oid, ...(db == null ? {} : { $db: db }), ...fields };
     const { plan } = writer;
-    if (plan.isMongodb) writer.plan = { ...plan, ignoreUndefined: true, checkKeys: false };
+    if (plan.isMongodb) {
+      // `bson` writes a reference under options of its own, and loses a field of this name.
+      writer.plan = { ...plan, ignoreUndefined: true, checkKeys: false };
+      delete reference.__proto__;
+    }
     writeFields(writer, reference, role, depth, undefined);
     writer.plan = plan;
     return BsonType.document;

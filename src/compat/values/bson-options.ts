@@ -103,6 +103,7 @@ function makeCodec(options: BsonOptions, fieldsAsRaw: readonly string[] | undefi
   const typeMap: TypeMap = {
     rules: 'mongodb',
     root: options.raw ? 'bytes' : undefined,
+    document: options.raw ? 'bytes' : undefined,
     numbers: numbersOf(options),
     regex: options.bsonRegExp ? 'bson' : 'native',
     binary: options.promoteBuffers && options.promoteValues ? 'buffer' : 'copy',

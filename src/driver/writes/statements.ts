@@ -1,7 +1,7 @@
 // Encodes the statements of the three write commands. Each function starts with an empty writer.
 import { Elements } from '../../bson/elements';
 import { checkEmptiedFilter } from '../../bson/encoding/emptied-filter';
-import { writeDocument, writeField } from '../../bson/encoding/encoder';
+import { writeDocument, writeField, writeFilter } from '../../bson/encoding/encoder';
 import { compileEncoding, type EncodingOptions } from '../../bson/encoding/encoding-options';
 import { writeObjectId } from '../../bson/encoding/scalar-writer';
 import { Writer } from '../../bson/encoding/writer';
@@ -46,8 +46,8 @@ const UPDATE_OPTIONS = new Set(['multi', 'upsert', 'arrayFilters', 'collation', 
 const DELETE_OPTIONS = new Set(['limit', 'collation', 'hint']);
 /** An `_id` field that holds an ObjectId. */
 const ID_FIELD_SIZE = 17;
-/** The type byte and the key of `u`. */
-const CHANGE_HEADER_SIZE = 3;
+/** The type byte and the key of `q` or `u`. */
+const HEADER_SIZE = 3;
 const DOLLAR = 0x24;
 
 /** Writes a document with an `_id`, which is left in `writer.rootId`. Returns where the document begins. */
@@ -78,7 +78,7 @@ export function writeUpdate(
   const owner = 'BulkWrite.update';
   checkOptionNames(owner, options, UPDATE_OPTIONS);
   const multi = booleanOption(owner, 'multi', options.multi) === true;
-  const start = writeFilter(writer, filter);
+  const start = openStatement(writer, filter);
   if (writeChange(writer, owner, update, form) === 'replacement' && multi) {
     throw new InvalidArgumentException(
       `${owner}: a replacement cannot be used with "multi"; did you mean { $set: … }?`,
@@ -104,7 +104,7 @@ export function encodeUpdate(
   const writer = Writer.acquire(compileEncoding(encoding));
   try {
     const kind = writeChange(writer, 'encodeUpdate', update, form);
-    return RawDocument.adopt(writer.copy(CHANGE_HEADER_SIZE), kind === 'pipeline');
+    return RawDocument.adopt(writer.copy(HEADER_SIZE), kind === 'pipeline');
   } finally {
     Writer.release(writer);
   }
@@ -117,7 +117,7 @@ function writeChange(
   update: unknown,
   form: UpdateForm,
 ): 'operators' | 'pipeline' | 'replacement' {
-  const at = writer.offset + CHANGE_HEADER_SIZE;
+  const at = writer.offset + HEADER_SIZE;
   const type = writeField(writer, 'u', update, 'update', 'the update');
   if (type !== BsonType.document && type !== BsonType.array) {
     throw new InvalidArgumentException(`${owner}: the update must be a document or a pipeline, not ${kindOf(update)}.`);
@@ -141,17 +141,16 @@ export function writeDelete(writer: Writer, filter: unknown, options: DeleteOpti
   const limit: unknown = options.limit ?? 0;
   if (typeof limit !== 'boolean' && limit !== 0 && limit !== 1)
     throw wrongOption(owner, 'limit', '0, 1, true or false', limit);
-  const start = writeFilter(writer, filter);
+  const start = openStatement(writer, filter);
   writeOption(writer, owner, 'limit', Number(limit), 'any');
   closeStatement(writer, start, owner, options);
   return !limit;
 }
 
-function writeFilter(writer: Writer, filter: unknown): number {
+function openStatement(writer: Writer, filter: unknown): number {
   const start = writer.open();
-  writer.header(BsonType.document, 'q');
-  const at = writer.offset;
-  writeDocument(writer, filter, 'filter', 'the filter');
+  const at = writer.offset + HEADER_SIZE;
+  writeFilter(writer, 'q', filter);
   if (writer.offset - at === EMPTY_DOCUMENT_SIZE) checkEmptiedFilter(filter, writer.plan);
   return start;
 }

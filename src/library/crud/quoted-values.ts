@@ -18,9 +18,12 @@ export function typeMapOf({ scope }: Pick<DatabaseTarget, 'scope'>, options?: In
 
 /** Keeps a reply as BSON. The values in the command's error still obey `typeMap`. @internal */
 export function rawUnder(typeMap: TypeMap | undefined): TypeMap {
-  if (typeMap === undefined || !Object.isFrozen(typeMap)) return { ...typeMap, root: 'bson' };
-  let raw = rawMaps.get(typeMap);
-  if (raw === undefined) rawMaps.set(typeMap, (raw = Object.freeze({ ...typeMap, root: 'bson' })));
+  const kept = typeMap && rawMaps.get(typeMap);
+  if (kept !== undefined) return kept;
+  const raw: TypeMap = { ...typeMap, root: 'bson' };
+  if (typeMap === undefined || !Object.isFrozen(typeMap)) return raw;
+  const hasGetter = Object.values(Object.getOwnPropertyDescriptors(typeMap)).some((property) => !('value' in property));
+  if (!hasGetter) rawMaps.set(typeMap, Object.freeze(raw));
   return raw;
 }
 
