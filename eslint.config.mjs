@@ -21,6 +21,7 @@ const layerOf = (path) =>
 function objection(file, source) {
   if (/^mongodb($|[/-])/.test(source)) return 'The `mongodb` packages are for tests and benchmarks only.';
   const from = layerOf(file);
+  if (from === 'compat') return compatObjection(file, source);
   if (!source.startsWith('.')) {
     const allowed = source.startsWith('node:') || (from !== 'library' && !source.startsWith('mongowire'));
     return allowed ? undefined : `Reach ${source} by a relative import that the layers allow.`;
@@ -31,6 +32,15 @@ function objection(file, source) {
   }
   const allowed = from === 'index' ? LAYERS : LAYERS.slice(0, LAYERS.indexOf(from) + 1);
   return allowed.includes(to) ? undefined : `${from} may not import ${to}. The layers are: ${LAYERS.join(', ')}.`;
+}
+
+/** The drop-in is a program like any user's. */
+function compatObjection(file, source) {
+  if (source === 'bson' || source.startsWith('node:')) return undefined;
+  const path = source.startsWith('.') ? relative(SRC, resolve(dirname(file), source)).replaceAll(sep, '/') : source;
+  return source.startsWith('.') && /^(compat(\/.*)?|(library\/)?index|library|)$/.test(path)
+    ? undefined
+    : 'The drop-in imports only src/index, src/library/index and bson.';
 }
 
 const layerRule = {

@@ -1,19 +1,23 @@
 // Bundles each entry point into one CommonJS file. One file loads faster than a hundred, and one format means that
 // `import` and `require` share one copy of each class.
 // Rollup does the bundling because it keeps each top-level `const` a `const`, which lets V8 fold it into hot code.
+import { existsSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import { transform } from 'esbuild';
 
-const DRIVER = resolve('src/index.ts');
+const DRIVER = resolve(import.meta.dirname, 'src/index.ts');
+const LIBRARY = resolve(import.meta.dirname, 'src/library/index.ts');
+
+/** A bundle loads those below it, and has no copy of its own. */
+const FRONTS = { [DRIVER]: './index.js', [LIBRARY]: './library.js' };
 
 const typescript = {
   name: 'typescript',
   resolveId(source, importer) {
     if (!importer) return null;
     if (!source.startsWith('.')) return { id: source, external: true };
-    const file = resolve(dirname(importer), `${source}.ts`);
-    // The library loads the driver's bundle, and has no copy of its own.
-    return file === DRIVER ? { id: './index.js', external: true } : file;
+    const file = ['.ts', '/index.ts'].map((ending) => resolve(dirname(importer), source) + ending).find(existsSync);
+    return file in FRONTS ? { id: FRONTS[file], external: true } : file;
   },
   transform: async (code) => (await transform(code, { loader: 'ts', target: 'node20.19' })).code,
   // A `require` of a built-in module would fail in a user's ES module bundle.
@@ -31,10 +35,10 @@ const front = (name) => ({
   },
 });
 
-const bundle = (input, name) => ({
+export const bundle = (input, name, folder = 'dist') => ({
   input,
   output: {
-    file: `dist/${name}.bundle.js`,
+    file: `${folder}/${name}.bundle.js`,
     format: 'cjs',
     externalLiveBindings: false,
     generatedCode: { preset: 'es2015', symbols: false },
@@ -46,4 +50,6 @@ const bundle = (input, name) => ({
   },
 });
 
-export default [bundle(DRIVER, 'index'), bundle('src/library/index.ts', 'library')];
+export const bundles = (folder) => [bundle(DRIVER, 'index', folder), bundle(LIBRARY, 'library', folder)];
+
+export default bundles();
