@@ -44,7 +44,7 @@ export {
   ServerException,
   UnexpectedValueException,
 } from './errors/exceptions';
-export type { ConnectionExceptionOptions, ConnectionStage, ExceptionOptions } from './errors/exceptions';
+export type { ConnectionExceptionOptions, ConnectionStage, ExceptionOptions, KnownTopology } from './errors/exceptions';
 export { checkOptionNames } from './errors/option-names';
 
 export type * from './monitoring/events';
@@ -59,6 +59,7 @@ export type {
   LogMessage,
   OidcCallback,
   Resolver,
+  SocketOptions,
 } from './options/driver-options';
 export { ReadConcern, type ReadConcernLike } from './options/read-concern';
 export { ReadPreference, type ReadPreferenceLike } from './options/read-preference';

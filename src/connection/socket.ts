@@ -3,6 +3,7 @@ import type { LookupFunction, OnReadOpts, Socket } from 'node:net';
 import type { ConnectionOptions } from 'node:tls';
 import { messageOf } from '../errors/exceptions';
 import { splitAddress } from '../options/address';
+import type { SocketOptions } from '../options/driver-options';
 import type { Settings } from '../options/settings';
 import type { Attempt } from './attempt';
 import { loadProxy } from './proxy';
@@ -14,12 +15,13 @@ const KEEP_ALIVE_MS = 120_000;
 const ADDRESS_ATTEMPT_MS = 2000;
 
 /** Where to connect, or the open `socket` that leads there. */
-type Route = ReturnType<typeof splitAddress> & { lookup?: LookupFunction; onread?: OnReadOpts; socket?: Socket };
+type Route = ReturnType<typeof splitAddress> &
+  SocketOptions & { lookup?: LookupFunction; onread?: OnReadOpts; socket?: Socket };
 
 /** Opens the socket to the attempt's server: DNS and TCP, then SOCKS5 and TLS if they are asked for. */
 export async function openSocket(attempt: Attempt, settings: Settings, tls?: ConnectionOptions): Promise<Socket> {
   const { address, onread } = attempt.connection;
-  const { resolver } = settings.driverOptions;
+  const { resolver, socket: tcp } = settings.driverOptions;
   const lookup = resolver?.lookup && tamed(resolver.lookup.bind(resolver));
   const target = splitAddress(address);
   const isNamed = 'host' in target && !process.getBuiltinModule('node:net').isIP(target.host);
@@ -27,12 +29,12 @@ export async function openSocket(attempt: Attempt, settings: Settings, tls?: Con
   const secure = tls && { servername: isNamed ? target.host.replace(/\.$/, '') : undefined, ...tls };
   if (settings.options.proxyHost === undefined || 'path' in target) {
     attempt.stage = isNamed ? 'dns' : 'connect';
-    return dial(attempt, { ...target, lookup, onread }, secure);
+    return dial(attempt, { ...tcp, ...target, lookup, onread }, secure);
   }
   attempt.stage = 'proxy';
   const proxy = loadProxy(settings.options);
   // No `onread` here: the proxy's client needs 'data' events, and Node ignores it for TLS over an open socket.
-  const socket = await dial(attempt, { ...proxy.address, lookup });
+  const socket = await dial(attempt, { ...tcp, ...proxy.address, lookup });
   await attempt.wait<void>((resolve, reject) => void proxy.tunnel(socket, target).then(resolve, reject));
   if (secure === undefined) return socket;
   attempt.stage = 'tls';
@@ -41,7 +43,8 @@ export async function openSocket(attempt: Attempt, settings: Settings, tls?: Con
 
 function dial(attempt: Attempt, route: Route, tls?: ConnectionOptions): Promise<Socket> {
   const { stage, connection } = attempt;
-  const options = { autoSelectFamily: true, autoSelectFamilyAttemptTimeout: ADDRESS_ATTEMPT_MS, ...tls, ...route };
+  const { autoSelectFamily = true, autoSelectFamilyAttemptTimeout = ADDRESS_ATTEMPT_MS } = { ...tls, ...route };
+  const options = { ...tls, ...route, autoSelectFamily, autoSelectFamilyAttemptTimeout };
   return attempt.wait((resolve) => {
     let socket: Socket;
     const open = (): void => {
@@ -56,7 +59,7 @@ function dial(attempt: Attempt, route: Route, tls?: ConnectionOptions): Promise<
       });
       socket.once('connect', () => {
         stopYielding?.();
-        socket.setNoDelay(true).setKeepAlive(true, KEEP_ALIVE_MS);
+        socket.setNoDelay(route.noDelay ?? true).setKeepAlive(true, route.keepAliveInitialDelay ?? KEEP_ALIVE_MS);
         if (tls) attempt.stage = 'tls';
       });
       socket.once(tls ? 'secureConnect' : 'connect', () => resolve(socket));

@@ -155,6 +155,21 @@ export class Session implements AsyncDisposable {
     return this.endSession();
   }
 
+  /** Whether `endSession` has been called. */
+  get hasEnded(): boolean {
+    return this.#state.hasEnded;
+  }
+
+  /** The same as `getLogicalSessionId()`, under the `mongodb` package's name. */
+  get id(): { id: UUID } {
+    return this.getLogicalSessionId();
+  }
+
+  /** The `txnNumber` of its latest transaction or retryable write, as the server's log shows it. */
+  getTransactionNumber(): number {
+    return this.#state.serverSession.txnNumber;
+  }
+
   /** One of the `TRANSACTION_*` constants. */
   getTransactionState(): TransactionState {
     return this.#state.state;

@@ -138,10 +138,32 @@ export class AuthenticationException extends ConnectionException {
   }
 }
 
+/** What is known of a deployment. The descriptions in topology events have this shape too. */
+export interface KnownTopology {
+  /** Such as `'Single'` or `'ReplicaSetNoPrimary'`. */
+  readonly type: string;
+  /** The replica set's name. */
+  readonly setName?: string | null;
+  /** By address, each server's type and the failure of its last check. */
+  readonly servers: ReadonlyMap<string, { readonly type: string; readonly error?: Error | null }>;
+}
+
 /** A socket or the pool ran out of time, or no suitable server was found. */
 export class ConnectionTimeoutException extends ConnectionException {
   static {
     nameException(this, 'ConnectionTimeoutException');
+  }
+
+  readonly #topology: KnownTopology | undefined;
+
+  constructor(message: string, options: ConnectionExceptionOptions & { readonly topology?: KnownTopology } = {}) {
+    super(message, options);
+    this.#topology = options.topology;
+  }
+
+  /** What was known of the deployment when no suitable server was found; else null. */
+  getTopology(): KnownTopology | null {
+    return this.#topology ?? null;
   }
 }
 

@@ -18,6 +18,26 @@ export interface Resolver {
   lookup?: LookupFunction;
 }
 
+/** Node's options for TCP sockets, as `net.connect` takes them. */
+export interface SocketOptions {
+  /** 4 or 6, to use only that version of IP; 0 for either. */
+  readonly family?: number;
+  /** The flags of `dns.lookup`. */
+  readonly hints?: number;
+  /** The address to connect from. */
+  readonly localAddress?: string;
+  /** The port to connect from. */
+  readonly localPort?: number;
+  /** Whether to try each of a host's addresses in turn. True by default. */
+  readonly autoSelectFamily?: boolean;
+  /** The milliseconds that each of them gets. 2,000 by default. */
+  readonly autoSelectFamilyAttemptTimeout?: number;
+  /** The idle milliseconds before the first TCP keep-alive. 120,000 by default. */
+  readonly keepAliveInitialDelay?: number;
+  /** Whether Nagle's algorithm is off. True by default. */
+  readonly noDelay?: boolean;
+}
+
 /** Supplies the access token for MONGODB-OIDC. It should give up when `signal` aborts. */
 export type OidcCallback = (parameters: {
   version: 1;
@@ -95,6 +115,13 @@ export interface DriverOptions {
   readonly serverApi?: ServerApi;
   /** Node's TLS options. Giving them turns TLS on, unless the `tls` URI option is false. */
   readonly tls?: ConnectionOptions;
+  /** Node's options for TCP sockets. */
+  readonly socket?: SocketOptions;
+  /**
+   * Says whether a host that an SRV record lists may be used, in place of the rule that it must be in the seed's domain.
+   * That rule is what stops forged DNS from leading elsewhere, so accept as little as you can.
+   */
+  readonly srvHostValidator?: (host: string) => boolean;
   /** A library built on this driver, for the handshake. */
   readonly driver?: DriverInfo;
   /** Replaces the system's DNS. */
@@ -113,6 +140,8 @@ const CHECKS: Record<keyof DriverOptions, (value: unknown, name: string) => void
   typeMap: (value) => void compileTypeMap(value as TypeMap),
   serverApi: (value, name) => demand(value instanceof ServerApi, name, 'a ServerApi', value),
   tls: checkTls,
+  socket: checkSocket,
+  srvHostValidator: checkFunction,
   driver: checkDriverInfo,
   resolver: checkResolver,
   oidcCallback: checkFunction,
@@ -121,6 +150,16 @@ const CHECKS: Record<keyof DriverOptions, (value: unknown, name: string) => void
   tracing: checkTracingOptions,
 };
 
+const SOCKET_TYPES: Record<keyof SocketOptions, string> = {
+  family: 'number',
+  hints: 'number',
+  localAddress: 'string',
+  localPort: 'number',
+  autoSelectFamily: 'boolean',
+  autoSelectFamilyAttemptTimeout: 'number',
+  keepAliveInitialDelay: 'number',
+  noDelay: 'boolean',
+};
 const DRIVER_FIELDS = new Set(['name', 'version', 'platform']);
 
 /** The names that `driverOptions` takes. */
@@ -136,6 +175,7 @@ export function resolveDriverOptions(given: unknown = {}): DriverOptions {
     check(value, name);
     // Node passes over what is not an option of its own, and `checkServerIdentity` may be a method.
     if (name === 'tls') value = plainOptions(value as object, () => true);
+    if (name === 'socket') value = plainOptions(value as object, (field) => Object.hasOwn(SOCKET_TYPES, field));
     if (name === 'driver') value = plainOptions(value as object, (field) => DRIVER_FIELDS.has(field));
     Object.defineProperty(copy, name, { value, enumerable: name !== 'tls' });
   }
@@ -153,6 +193,16 @@ function checkTls(value: unknown, name: string): void {
     `driverOptions.tls takes no ${option}. The URI says where to connect, resolver.lookup replaces DNS, and ` +
       'tls.servername is the name to verify.',
   );
+}
+
+function checkSocket(socket: unknown): void {
+  checkOptionNames('driverOptions.socket', socket, new Set(Object.keys(SOCKET_TYPES)));
+  for (const [name, type] of Object.entries(SOCKET_TYPES)) {
+    const value = (socket as Document)[name];
+    if (value === undefined) continue;
+    const isRight = type === 'number' ? Number.isInteger(value) && (value as number) >= 0 : typeof value === type;
+    demand(isRight, `socket.${name}`, type === 'number' ? 'an integer of 0 or more' : `a ${type}`, value);
+  }
 }
 
 function demand(holds: boolean, name: string, expected: string, value?: unknown): asserts holds {

@@ -40,7 +40,12 @@ export function selectionError(situation: Situation, criteria: Criteria, note?: 
   const cause = srv?.error ?? hosts.map((each) => topology.servers.get(each)?.error).find((error) => error);
   // The lines quote servers, which must not be able to add lines of their own.
   const message = [headline(topology, criteria), ...lines].map((line) => line.replace(/\s*\p{Cc}[\s\p{Cc}]*/gu, ' '));
-  return new ConnectionTimeoutException(message.join('\n  '), { stage: 'selection', address, cause });
+  return new ConnectionTimeoutException(message.join('\n  '), {
+    stage: 'selection',
+    address,
+    cause,
+    topology: { type: topology.type, setName: topology.setName, servers: new Map(topology.servers) },
+  });
 }
 
 function headline(topology: TopologyDescription, criteria: Criteria): string {

@@ -84,11 +84,25 @@ export class SrvDiscovery {
   }
 
   #verify(records: readonly SrvRecord[]): { listed: string[]; complaint: string | undefined } {
-    const stranger = records.find((record) => verifiedAddress(record, this.#host) === undefined);
+    const { srvHostValidator: validator } = this.#settings.driverOptions;
+    let rule = validator ? 'which srvHostValidator refused' : `which is not a host in ${domainOf(this.#host)}`;
+    const accepts =
+      validator &&
+      ((host: string): boolean => {
+        try {
+          // A promise is no answer, though it is truthy.
+          return (validator(host) as unknown) === true;
+        } catch (error) {
+          rule = `for which srvHostValidator threw (${messageOf(error)})`;
+          return false;
+        }
+      });
+    const addresses = records.map((record) => verifiedAddress(record, this.#host, accepts));
+    const stranger = records.find((_, index) => addresses[index] === undefined);
     const shown = stranger && JSON.stringify(`${stranger.name}:${stranger.port}`);
     return {
-      listed: records.flatMap((record) => verifiedAddress(record, this.#host) ?? []),
-      complaint: shown && `The SRV record ${this.name} lists ${shown}, which is not a host in ${domainOf(this.#host)}.`,
+      listed: addresses.filter((address) => address !== undefined),
+      complaint: shown && `The SRV record ${this.name} lists ${shown}, ${rule}.`,
     };
   }
 

@@ -18,10 +18,14 @@ export function domainOf(srvHost: string): string {
 }
 
 /** The record's address, or undefined if it is malformed or leads out of the domain. */
-export function verifiedAddress({ name, port }: SrvRecord, srvHost: string): string | undefined {
+export function verifiedAddress(
+  { name, port }: SrvRecord,
+  srvHost: string,
+  accepts = (host: string): boolean => host.endsWith(`.${domainOf(srvHost)}`),
+): string | undefined {
   const host = canonical(name);
   const wellFormed = /^[\w-]+(\.[\w-]+)+$/.test(host) && Number.isInteger(port) && port > 0 && port < 65536;
-  return wellFormed && host.endsWith(`.${domainOf(srvHost)}`) ? normalizeAddress(`${host}:${port}`) : undefined;
+  return wellFormed && accepts(host) ? normalizeAddress(`${host}:${port}`) : undefined;
 }
 
 function canonical(name: string): string {

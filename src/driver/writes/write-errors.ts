@@ -10,8 +10,11 @@ abstract class ReportedError {
   readonly message: string;
   /** The server's `errInfo`, or null. */
   readonly info: Document | null;
+  readonly #fields: Document;
 
-  protected constructor({ code, errmsg, errInfo }: Document) {
+  protected constructor(fields: Document) {
+    const { code, errmsg, errInfo } = fields;
+    this.#fields = fields;
     this.code = typeof code === 'number' ? code : 0;
     this.message = typeof errmsg === 'string' ? errmsg : 'The server gave no reason.';
     this.info = isRecord(errInfo) ? errInfo : null;
@@ -30,6 +33,11 @@ abstract class ReportedError {
   /** The server's `errInfo`, such as why a validator refused a document, or null. */
   getInfo(): Document | null {
     return this.info;
+  }
+
+  /** The error as the server gave it, with every field. An `index` there counts from the start of its command. */
+  getResultDocument(): Document {
+    return this.#fields;
   }
 
   /** The public fields. */

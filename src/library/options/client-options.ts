@@ -50,6 +50,8 @@ export function splitOptions(options: ClientOptions): [UriOptions, DriverOptions
     encoding,
     ignoreUndefined,
     resolver,
+    socket,
+    srvHostValidator,
     oidcCallback,
     awsCredentialProvider,
     logger,
@@ -89,6 +91,8 @@ export function splitOptions(options: ClientOptions): [UriOptions, DriverOptions
   const hooks = {
     typeMap,
     resolver,
+    socket,
+    srvHostValidator,
     oidcCallback,
     awsCredentialProvider,
     logger,
