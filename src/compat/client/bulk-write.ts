@@ -1,0 +1,64 @@
+import { type Document, DriverException, ServerException } from '../../index';
+import { ClientBulkWriteException, type ClientBulkWriteModel, type ClientBulkWriteResult } from '../../library/index';
+import { MongoClientBulkWriteError, MongoClientBulkWriteExecutionError } from '../errors/classes';
+import { standingFor, toMongoError } from '../errors/translate';
+import { operationOptionsOf } from '../options/operation-options';
+import { libraryClientOf } from './library-client';
+import type { MongoClient } from './mongo-client';
+
+const OPTIONS = ['ordered', 'verboseResults', 'bypassDocumentValidation', 'let', 'comment'];
+const MATCHING = ['namespace', 'name', 'filter', 'collation', 'hint'];
+/** What each kind of model has. Anything else in it is passed over. */
+const FIELDS = new Map<unknown, readonly string[]>([
+  ['insertOne', ['namespace', 'name', 'document']],
+  ['updateOne', [...MATCHING, 'update', 'arrayFilters', 'upsert', 'sort']],
+  ['updateMany', [...MATCHING, 'update', 'arrayFilters', 'upsert']],
+  ['replaceOne', [...MATCHING, 'replacement', 'upsert', 'sort']],
+]);
+
+/** `client.bulkWrite`. */
+export async function clientBulkWrite(
+  client: MongoClient,
+  models: readonly Document[] | undefined,
+  options: Document | undefined,
+): Promise<ClientBulkWriteResult> {
+  if (!models?.length) throw new MongoClientBulkWriteExecutionError('No client bulk write models were provided.');
+  const known = models.map((model) => {
+    const document = model.name === 'insertOne' ? (model.document as Document | undefined) : undefined;
+    if (document != null) document._id ??= client.options.pkFactory.createPk();
+    return pick(model, FIELDS.get(model.name) ?? MATCHING) as ClientBulkWriteModel;
+  });
+  const call = Object.assign(operationOptionsOf(options, client), pick(options ?? {}, OPTIONS));
+  try {
+    return await libraryClientOf(client).bulkWrite(known, call);
+  } catch (error) {
+    throw bulkError(error);
+  }
+}
+
+function pick(from: Document, names: readonly string[]): Document {
+  const picked: Document = {};
+  for (const name of names) if (from[name] != null) picked[name] = from[name];
+  return picked;
+}
+
+/** Whatever a server refuses, the command as a whole too, comes as a MongoClientBulkWriteError. */
+function bulkError(error: unknown): unknown {
+  if (!(error instanceof DriverException)) return error;
+  const isPartial = error instanceof ClientBulkWriteException;
+  const cause = error instanceof ServerException ? error : error.cause;
+  if (!isPartial && !(cause instanceof ServerException)) return toMongoError(error);
+  const failure = new MongoClientBulkWriteError({
+    message:
+      cause === undefined
+        ? 'Mongo client bulk write encountered errors during execution.'
+        : 'Mongo client bulk write encountered an error during execution',
+  });
+  if (cause !== undefined) failure.cause = toMongoError(cause);
+  failure.partialResult = isPartial ? error.partialResult : undefined;
+  if (isPartial) {
+    failure.writeConcernErrors = error.writeConcernErrors.map(({ code, message }) => ({ code, message }));
+    for (const [index, { code, message }] of error.writeErrors) failure.writeErrors.set(index, { code, message });
+  }
+  return standingFor(error, failure);
+}

@@ -1,0 +1,157 @@
+// Node's own timers, not the globals, which a user's tests may fake.
+import { clearInterval, setInterval, setTimeout } from 'node:timers';
+import { type DriverInfo, type Events, InvalidArgumentException, type TopologyDescriptionView } from '../../index';
+import { Client } from '../../library/index';
+import { MongoParseError } from '../errors/classes';
+import { throwMongoError } from '../errors/translate';
+import { toMongoEvent } from '../events/translate';
+import { Topology } from '../topology/topology';
+import { libraryOptionsOf } from './library-options';
+import type { MongoClient } from './mongo-client';
+
+const LONGEST_TIMER_MS = 2 ** 31 - 1;
+
+/** A MongoClient's life in the library: one Client from each `connect()` to its `close()`, and that Client's events. */
+export class Link {
+  /** Set from the first use until `close()`. */
+  topology: Topology | undefined;
+  readonly #owner: MongoClient;
+  readonly #base: string;
+  readonly #wrappers: DriverInfo[] = [];
+  /** The events that have had a listener, and those of them that the Client is building. */
+  readonly #wanted = new Set<keyof Events>();
+  #forwarded = new Set<keyof Events>();
+  #client: Client | undefined;
+  #connecting: Promise<void> | undefined;
+  #closing: Promise<void> | undefined;
+  #keepAlive: NodeJS.Timeout | undefined;
+
+  /** `base` is the connection string without its options. It throws whatever the driver has against them. */
+  constructor(owner: MongoClient, base: string) {
+    this.#owner = owner;
+    this.#base = base;
+    try {
+      new Client(base, libraryOptionsOf(owner.options));
+    } catch (error) {
+      if (!(error instanceof InvalidArgumentException)) throw error;
+      throw new MongoParseError(error.message.replace(/\b(uri|driver)Options\.(socket\.)?/g, ''));
+    }
+  }
+
+  /** Made on first use, so that certificates put into `options` until then count. After `close()` it refuses calls. */
+  get client(): Client {
+    return (this.#client ??= this.#make());
+  }
+
+  /** Waits for a server and logs in. Calls made meanwhile share the attempt. */
+  connect(): Promise<void> {
+    if (this.#closing === undefined && this.topology?.isConnected()) return Promise.resolve();
+    return (this.#connecting ??= this.#connect().finally(() => (this.#connecting = undefined)));
+  }
+
+  close(): Promise<void> {
+    return (this.#closing ??= this.#close());
+  }
+
+  /** Has the event emitted from now on. It stops when it finds no listener, since building events takes time. */
+  forward(name: keyof Events): void {
+    if (name.startsWith('command') && !this.#owner.options.monitorCommands) return;
+    this.#wanted.add(name);
+    if (this.#client !== undefined) this.#subscribe(this.#client, name);
+  }
+
+  /** The driver joins names with "|" itself, so a name that is joined already is given in its parts. */
+  appendMetadata({ name = '', version = '', platform = '' }: Partial<DriverInfo>): void {
+    const [names, versions, platforms] = [name, version, platform].map((text) => String(text).split('|'));
+    for (let at = 0; at < Math.max(names.length, versions.length, platforms.length); at++) {
+      const wrapper = { name: names.at(at) ?? '', version: versions.at(at), platform: platforms.at(at) };
+      if (this.#wrappers.some((known) => JSON.stringify(known) === JSON.stringify(wrapper))) continue;
+      this.#wrappers.push(wrapper);
+      this.#client?.appendMetadata(wrapper);
+    }
+  }
+
+  #make(): Client {
+    const { options } = this.#owner;
+    const crlFile = options.tls ? (options.tlsCRLFile as string | undefined) : undefined;
+    const crl = crlFile === undefined ? undefined : process.getBuiltinModule('node:fs').readFileSync(crlFile);
+    const client = new Client(this.#base, libraryOptionsOf(options, crl));
+    for (const wrapper of this.#wrappers) client.appendMetadata(wrapper);
+    client.manager.addSubscriber({
+      topologyOpening: () => (this.topology = new Topology(options)),
+      topologyDescriptionChanged: ({ newDescription }) => client === this.#client && this.#update(newDescription),
+    });
+    this.#forwarded = new Set();
+    for (const name of this.#wanted) this.#subscribe(client, name);
+    if (this.#closing !== undefined) void client.close();
+    return client;
+  }
+
+  #subscribe(client: Client, name: keyof Events): void {
+    const [owner, forwarded] = [this.#owner, this.#forwarded];
+    if (forwarded.has(name)) return;
+    const isCommand = name.startsWith('command');
+    const subscriber = {
+      [name]: (event: { commandName?: string }): void => {
+        if (client !== this.#client) return;
+        if (owner.listenerCount(name) === 0 || (isCommand && !owner.options.monitorCommands)) {
+          client.manager.removeSubscriber(subscriber);
+          forwarded.delete(name);
+          this.#wanted.delete(name);
+        } else if (this.#connecting === undefined || event.commandName !== 'ping') {
+          // `mongodb` connects without a command, so the ping of `connect()` is not shown.
+          owner.emit(name, toMongoEvent(name, event, owner.options));
+        }
+      },
+    };
+    forwarded.add(name);
+    client.manager.addSubscriber(subscriber);
+  }
+
+  #update(view: TopologyDescriptionView): void {
+    this.topology?.update(view);
+    // An operation connects by itself.
+    if (this.#connecting === undefined && this.topology?.description.hasKnownServers) this.#open();
+  }
+
+  #open(): void {
+    if (this.topology?.s.state !== 'connecting' || this.#closing !== undefined) return;
+    this.topology.s.state = 'connected';
+    // The driver's idle sockets let the process end, where `mongodb`'s hold it open.
+    this.#keepAlive = setInterval(() => undefined, LONGEST_TIMER_MS);
+    this.#owner.emit('open', this.#owner);
+  }
+
+  async #connect(): Promise<void> {
+    const closing = this.#closing;
+    if (closing !== undefined) {
+      await closing;
+      this.#closing = this.#client = undefined;
+    }
+    const { client } = this;
+    // So that `#connecting` is set before the first event.
+    await Promise.resolve();
+    try {
+      await client.connect();
+    } catch (error) {
+      if (this.#closing === undefined) this.#abandon(client);
+      throwMongoError(error);
+    }
+    this.#open();
+  }
+
+  /** Few programs close a client that failed to connect. Calls that wait on it first get their own time to fail. */
+  #abandon(client: Client): void {
+    this.#client = undefined;
+    if (this.topology !== undefined) this.topology.s.state = 'closed';
+    const wait = Math.min(this.#owner.options.serverSelectionTimeoutMS + 1, LONGEST_TIMER_MS);
+    setTimeout(() => void client.close(), wait).unref();
+  }
+
+  async #close(): Promise<void> {
+    if (this.topology !== undefined) this.topology.s.state = 'closed';
+    this.topology = undefined;
+    await this.#client?.close();
+    clearInterval(this.#keepAlive);
+  }
+}
