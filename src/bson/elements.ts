@@ -96,6 +96,15 @@ export class Elements {
     return true;
   }
 
+  /** How many elements follow the current one. */
+  countRest(): number {
+    const rest = new Elements(this.bytes, this.#documentStart, this.#last + 1);
+    rest.end = this.end;
+    let count = 0;
+    while (rest.next()) count++;
+    return count;
+  }
+
   /** Whether the current key is the ASCII text `key`. */
   keyIs(key: string): boolean {
     const first = this.start + 1;

@@ -31,6 +31,8 @@ export interface BulkWriteOptions {
   readonly let?: object;
   /** The server's time limit for each command of the bulk. `timeoutMS` takes its place. */
   readonly maxTimeMS?: number;
+  /** Leaves it to the server to make a missing `_id`. `insert` then returns undefined. */
+  readonly forceServerObjectId?: boolean;
   /** How values are encoded. */
   readonly encoding?: EncodingOptions;
 }
@@ -46,7 +48,15 @@ export type InsertedId<T> = T extends { readonly _id: infer Id }
       ? Exclude<T['_id'], undefined> | ObjectId
       : ObjectId;
 
-const OPTION_NAMES = new Set(['ordered', 'bypassDocumentValidation', 'comment', 'let', 'maxTimeMS', 'encoding']);
+const OPTION_NAMES = new Set([
+  'ordered',
+  'bypassDocumentValidation',
+  'comment',
+  'let',
+  'maxTimeMS',
+  'forceServerObjectId',
+  'encoding',
+]);
 const DEFAULT_FIELDS = encodeElements({ ordered: true });
 const DEFAULT_OPTIONS = { insert: DEFAULT_FIELDS, update: DEFAULT_FIELDS, delete: DEFAULT_FIELDS };
 const NO_OPTIONS = {};
@@ -54,6 +64,7 @@ const NO_OPTIONS = {};
 /** Inserts, updates and deletes for one collection. Each is encoded when it is added; a call that throws adds nothing. */
 export class BulkWrite {
   readonly #ordered: boolean = true;
+  readonly #makesIds: boolean = true;
   readonly #plan: EncodePlan = STRICT;
   readonly #fields: Record<WriteKind, Buffer> | undefined;
   readonly #maxTimeMS: number | undefined;
@@ -68,6 +79,7 @@ export class BulkWrite {
     checkOptionNames('BulkWrite', options, OPTION_NAMES);
     this.#ordered = booleanOption('BulkWrite', 'ordered', options.ordered) ?? true;
     this.#maxTimeMS = integerOption('BulkWrite', 'maxTimeMS', options.maxTimeMS);
+    this.#makesIds = booleanOption('BulkWrite', 'forceServerObjectId', options.forceServerObjectId) !== true;
     this.#plan = compileEncoding(options.encoding);
     const { bypassDocumentValidation, comment, let: variables } = options;
     if (!this.#ordered || bypassDocumentValidation != null || comment != null || variables != null)
@@ -78,7 +90,7 @@ export class BulkWrite {
   insert<T extends object>(document: T): InsertedId<T> {
     const writer = Writer.acquire(this.#plan);
     try {
-      this.#append('insert', writer, writeInsert(writer, document), false);
+      this.#append('insert', writer, writeInsert(writer, document, this.#makesIds), false);
       return writer.rootId as InsertedId<T>;
     } finally {
       Writer.release(writer);

@@ -4,7 +4,7 @@ import { decode } from '../bson/decode';
 import { compileTypeMap, type TypeMap } from '../bson/type-map';
 import type { Document } from '../bson/values';
 import { Deadline } from '../connection/deadline';
-import { LogicException } from '../errors/exceptions';
+import { InvalidArgumentException, LogicException } from '../errors/exceptions';
 import { checkOptionNames } from '../errors/option-names';
 import { cursorClosedError } from '../execution/cursors/server-cursor';
 import { checkSignal, checkTimeoutMS, WAIT_OPTIONS, type WaitOptions } from './calls/wait-options';
@@ -156,6 +156,21 @@ export class Cursor<T = Document> implements AsyncIterable<T>, AsyncDisposable {
   /** Whether a document can be read without asking the server. */
   hasBufferedDocuments(): boolean {
     return !this.#reader.batch.isEmpty;
+  }
+
+  /** How many documents can be read without asking the server. */
+  getBufferedCount(): number {
+    return this.#reader.batch.length;
+  }
+
+  /** Takes the documents that need no asking, or the first `limit` of them. It gives none while another read is under way. */
+  readBufferedDocuments(limit: number = Infinity): T[] {
+    if (typeof limit !== 'number' || !(limit >= 0))
+      throw new InvalidArgumentException('readBufferedDocuments: the limit must be a number, 0 or more.');
+    const { batch, plan, isReady } = this.#reader;
+    const documents: T[] = [];
+    while (isReady && !batch.isEmpty && documents.length + 1 <= limit) documents.push(batch.take(plan) as T);
+    return documents;
   }
 
   /** Where a change stream resumes once the last batch received has been read, or null. */

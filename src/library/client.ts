@@ -74,7 +74,7 @@ export class Client implements AsyncDisposable {
 
   /** A database: by default the one in the URI's path, or else `test`. */
   db(name?: string | null, options?: InheritedOptions): Database {
-    return new Database(this.#scope.with(options, 'db'), name ?? this.manager.getDefaultDatabase() ?? 'test');
+    return new Database(this, this.#scope.with(options, 'db'), name ?? this.manager.getDefaultDatabase() ?? 'test');
   }
 
   /** The databases, with their sizes. */

@@ -10,14 +10,25 @@ import {
 } from '../index';
 import { ChangeStream, type OpeningChangeStream } from './change-streams/change-stream';
 import type { ChangeStreamDocument, ChangeStreamOptions } from './change-streams/types';
-import { checkArray, checkName, COMMAND_OPTIONS, PLAIN, runCommand, type Target, wasFound } from './commands';
+import {
+  checkArray,
+  checkName,
+  COMMAND_OPTIONS,
+  type ExplainOptions,
+  PLAIN,
+  runCommand,
+  type Target,
+  wasFound,
+} from './commands';
 import { count, countDocuments, distinct } from './crud/count-and-distinct';
+import { type ExplainableOperation, explainOperation } from './crud/explain';
 import { findAndModify } from './crud/find-and-modify';
 import type * as Results from './crud/results';
 import { bulkWrite, insertMany, insertOne, remove, update, type AnyBulkWriteOperation } from './crud/writes';
 import type { AbstractCursor } from './cursors/abstract-cursor';
 import { AggregationCursor } from './cursors/aggregation-cursor';
 import { FindCursor, findOne } from './cursors/find-cursor';
+import type { Database } from './database';
 import {
   type CreateIndexesOptions,
   createIndexes,
@@ -59,14 +70,22 @@ export class Collection<T extends object = Document> {
   readonly dbName: string;
   /** Its name. */
   readonly collectionName: string;
+  readonly #db: Database;
   readonly #target: Target;
 
   /** @internal */
-  constructor(scope: Scope, database: string, collection: string) {
+  constructor(db: Database, scope: Scope, collection: string) {
+    const database = db.databaseName;
     const target = { scope, database, collection, namespace: `${database}.${checkName('collection', collection)}` };
     this.dbName = database;
     this.collectionName = collection;
+    this.#db = db;
     this.#target = target;
+  }
+
+  /** The database that it came from. */
+  get db(): Database {
+    return this.#db;
   }
 
   /** `database.collection`. */
@@ -91,7 +110,7 @@ export class Collection<T extends object = Document> {
 
   /** The same collection, with these options in place of its own. */
   withOptions<U extends object = T>(options: InheritedOptions): Collection<U> {
-    return new Collection(this.#target.scope.with(options), this.dbName, this.collectionName);
+    return new Collection(this.#db, this.#target.scope.with(options), this.collectionName);
   }
 
   /** Inserts a document. If it has no `_id`, one is made, and the result gives it. */
@@ -244,6 +263,11 @@ export class Collection<T extends object = Document> {
     return distinct(this.#target, key, filter, options);
   }
 
+  /** How the server would run a write or a `distinct`. Nothing is written. For a query, see its cursor's `explain`. */
+  explain(operation: ExplainableOperation<T>, options?: ExplainOptions): Promise<Document> {
+    return explainOperation(this.#target, operation, options);
+  }
+
   /** Creates an index unless the same one exists, and resolves to its name. */
   async createIndex(keys: IndexSpecification, options?: IndexOptions & CreateIndexesOptions): Promise<string> {
     const { comment, maxTimeMS, commitQuorum, ...index } = indexFieldsOf(options);
@@ -367,7 +391,7 @@ export class Collection<T extends object = Document> {
   async rename(name: string, options?: RenameOptions): Promise<Collection<T>> {
     checkOptionNames('rename', options ?? undefined, RENAME_OPTIONS);
     const { scope } = this.#target;
-    const renamed = new Collection<T>(scope, this.dbName, name);
+    const renamed = new Collection<T>(this.#db, scope, name);
     const command = { renameCollection: this.namespace, to: renamed.namespace, ...commandOptions(options) };
     await runCommand({ scope, database: 'admin' }, 'write', command, options);
     return renamed;

@@ -2,6 +2,7 @@ import { checkOptionNames, type Document, type ReadConcern, type ReadPreference,
 import { Admin } from './admin';
 import { ChangeStream, type OpeningChangeStream } from './change-streams/change-stream';
 import type { ChangeStreamDocument, ChangeStreamOptions } from './change-streams/types';
+import type { Client } from './client';
 import { Collection, type RenameOptions } from './collection';
 import { checkName, COMMAND_OPTIONS, type DatabaseTarget, runCommand } from './commands';
 import { AbstractCursor } from './cursors/abstract-cursor';
@@ -13,7 +14,13 @@ import {
   type RunCursorCommandOptions,
 } from './cursors/run-cursor-command';
 import type { CreateIndexesOptions, IndexOptions } from './management/indexes';
-import { type CollectionInfo, listCollections, type ListCollectionsOptions } from './management/listings';
+import {
+  type CollectionInfo,
+  listCollections,
+  type ListCollectionsOptions,
+  type ListIndexesOptions,
+} from './management/listings';
+import { profile, type ProfilingLevel } from './management/profiling';
 import type { AggregateOptions, CollationOptions, CommandOperationOptions } from './options/crud-options';
 import type { IndexSpecification } from './options/keys';
 import { commandOptions, type InheritedOptions, type Scope } from './options/scope';
@@ -59,12 +66,19 @@ const AS_INHERITED = {};
 export class Database {
   /** Its name. */
   readonly databaseName: string;
+  readonly #client: Client;
   readonly #target: DatabaseTarget;
 
   /** @internal */
-  constructor(scope: Scope, name: string) {
+  constructor(client: Client, scope: Scope, name: string) {
     this.databaseName = checkName('database', name);
+    this.#client = client;
     this.#target = { scope, database: name };
+  }
+
+  /** The client that it came from. */
+  get client(): Client {
+    return this.#client;
   }
 
   /** @internal */
@@ -89,17 +103,17 @@ export class Database {
 
   /** The same database, with these options in place of its own. */
   withOptions(options: InheritedOptions): Database {
-    return new Database(this.scope.with(options), this.databaseName);
+    return new Database(this.#client, this.scope.with(options), this.databaseName);
   }
 
   /** One of its collections, which need not exist yet. */
   collection<T extends object = Document>(name: string, options?: InheritedOptions): Collection<T> {
-    return new Collection(this.scope.with(options, 'collection'), this.databaseName, name);
+    return new Collection(this, this.scope.with(options, 'collection'), name);
   }
 
   /** The commands that concern the whole deployment. */
   admin(): Admin {
-    return new Admin(new Database(this.scope, 'admin'));
+    return new Admin(new Database(this.#client, this.scope, 'admin'), this.#target);
   }
 
   /**
@@ -188,6 +202,14 @@ export class Database {
     return await this.collection(collection).createIndex(keys, options);
   }
 
+  /** The keys of each index of one of its collections, by the index's name. */
+  async indexInformation(
+    collection: string,
+    options?: ListIndexesOptions,
+  ): Promise<Record<string, [string, number | string][]>> {
+    return await this.collection(collection).indexInformation(options);
+  }
+
   /** A cursor over its collections and views: plain data, unless this call is given a type map. */
   listCollections(filter: object = {}, options?: ListCollectionsOptions): AbstractCursor<CollectionInfo> {
     return listCollections(this.#target, filter, options, options?.typeMap);
@@ -202,6 +224,24 @@ export class Database {
   /** Its collections and views. */
   async collections(options?: ListCollectionsOptions): Promise<Collection[]> {
     return (await this.listCollectionNames({}, options)).map((name) => this.collection(name));
+  }
+
+  /** Which operations the server records in `system.profile`. */
+  profilingLevel(options?: CommandOperationOptions): Promise<ProfilingLevel> {
+    return profile(this.#target, 'profilingLevel', undefined, options);
+  }
+
+  /** Sets which operations the server records in `system.profile`, and resolves to that level. */
+  async setProfilingLevel(level: ProfilingLevel, options?: CommandOperationOptions): Promise<ProfilingLevel> {
+    await profile(this.#target, 'setProfilingLevel', level, options);
+    return level;
+  }
+
+  /** Removes one of its users, and resolves to true. It rejects with code 11 if there is none of that name. */
+  async removeUser(name: string, options?: CommandOperationOptions): Promise<boolean> {
+    checkOptionNames('removeUser', options ?? undefined, COMMAND_OPTIONS);
+    await runCommand(this.#target, 'write', { dropUser: name, ...commandOptions(options) }, options);
+    return true;
   }
 
   /** Drops it, and resolves to true. */

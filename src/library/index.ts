@@ -65,7 +65,7 @@ export type {
 } from '../index';
 
 export { AbstractCursor } from './cursors/abstract-cursor';
-export { Admin } from './admin';
+export { Admin, type ValidateCollectionOptions } from './admin';
 export { AggregationCursor } from './cursors/aggregation-cursor';
 export { Client, Client as MongoClient } from './client';
 export {
@@ -82,6 +82,8 @@ export type {
 export type { ClientEvents } from './client-events';
 export type { ClientOptions, ClientOptions as MongoClientOptions } from './options/client-options';
 export { Collection, type RenameOptions } from './collection';
+export type { ExplainableOperation } from './crud/explain';
+export type { ProfilingLevel } from './management/profiling';
 export type { ExplainOptions, ExplainVerbosity } from './commands';
 export { ReturnDocument, ServerApiVersion } from './options/constants';
 export { type CreateCollectionOptions, Database, Database as Db } from './database';

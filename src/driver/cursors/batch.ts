@@ -21,6 +21,9 @@ export class Batch {
   #plan: DecodePlan | undefined;
   /** Whether the server composed the documents. It is found out only when one holds a bigint. */
   #isServers: boolean | undefined;
+  /** How many documents have been taken, and how many there were, once that has been asked. */
+  #takenCount = 0;
+  #count: number | undefined;
   /** How many bytes have been taken. */
   taken = 0;
 
@@ -32,6 +35,17 @@ export class Batch {
 
   get isEmpty(): boolean {
     return this.#reply === undefined;
+  }
+
+  /** How many documents are left. */
+  get length(): number {
+    if (this.#documents === undefined) return this.isEmpty ? 0 : 1;
+    try {
+      this.#count ??= this.#takenCount + this.#documents.countRest();
+    } catch (error) {
+      throw Fault.whileDecoding(error);
+    }
+    return this.#count - this.#takenCount;
   }
 
   /** The next document, of a batch that is not empty. One that cannot be decoded throws, and is passed over. */
@@ -54,6 +68,7 @@ export class Batch {
     } catch (error) {
       throw Fault.whileDecoding(error);
     }
+    this.#takenCount++;
     this.taken += documents.end - documents.start;
     if (!documents.hasNext()) this.clear();
     if (documents.type !== BsonType.document)

@@ -51,11 +51,11 @@ const HEADER_SIZE = 3;
 const DOLLAR = 0x24;
 
 /** Writes a document with an `_id`, which is left in `writer.rootId`. Returns where the document begins. */
-export function writeInsert(writer: Writer, document: unknown): number {
+export function writeInsert(writer: Writer, document: unknown, makesId: boolean = true): number {
   // Whether it has an `_id` is known only afterwards, so room for one is left in front.
   writer.offset = ID_FIELD_SIZE;
   writeDocument(writer, document, 'data', 'the document');
-  if (writer.rootId !== undefined) return ID_FIELD_SIZE;
+  if (writer.rootId !== undefined || !makesId) return ID_FIELD_SIZE;
   const id = new ObjectId();
   const end = writer.offset;
   writer.offset = 0;

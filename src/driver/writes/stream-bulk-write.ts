@@ -22,7 +22,9 @@ import type { WriteModel } from './write-models';
 
 /** The options of `streamBulkWrite`. `timeoutMS` covers the whole stream. */
 export interface StreamBulkWriteOptions
-  extends BulkWriteOptions, Pick<ExecuteOptions, 'writeConcern' | 'session' | 'typeMap' | 'timeoutMS' | 'signal'> {
+  extends
+    Omit<BulkWriteOptions, 'forceServerObjectId'>,
+    Pick<ExecuteOptions, 'writeConcern' | 'session' | 'typeMap' | 'timeoutMS' | 'signal'> {
   /** Called after each batch with the running result, and with how many operations the server has answered for. */
   readonly onProgress?: (result: WriteResult, operationsDone: number) => unknown;
 }

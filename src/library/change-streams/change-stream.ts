@@ -87,6 +87,16 @@ export class ChangeStream<T = Document, TChange = ChangeStreamDocument<T>>
     return this.#closing !== undefined;
   }
 
+  /** The server's id for its present cursor: undefined while it opens or resumes, and 0 at the end. */
+  get id(): bigint | undefined {
+    return this.#cursor.id;
+  }
+
+  /** How many changes can be read without asking the server. */
+  bufferedCount(): number {
+    return this.#cursor.bufferedCount;
+  }
+
   /** Waits until the server has opened the stream, so that every later write is seen. */
   async opened(): Promise<ChangeStream<T, TChange>> {
     await this.#opening;

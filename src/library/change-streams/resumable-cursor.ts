@@ -105,6 +105,16 @@ export class ResumableCursor {
     return this.#waiting !== undefined;
   }
 
+  /** How many events have arrived and are yet to be taken. */
+  get bufferedCount(): number {
+    return (this.hasEvent ? 1 : 0) + (this.#cursor?.getBufferedCount() ?? 0);
+  }
+
+  /** The server's id for the present cursor, if there is one. */
+  get id(): bigint | undefined {
+    return this.#cursor?.getId().toBigInt();
+  }
+
   /** Whether the server has ended the stream, as it does after an `invalidate`, and every event is delivered. */
   get hasEnded(): boolean {
     return this.#waiting === undefined && this.#cursor?.isDead() === true;

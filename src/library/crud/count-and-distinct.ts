@@ -1,5 +1,5 @@
 // The reads that give one answer: counts and distinct values.
-import { checkOptionNames, Command, InvalidArgumentException, type RawDocument } from '../../index';
+import { checkOptionNames, Command, type Document, InvalidArgumentException, type RawDocument } from '../../index';
 import { COMMAND_OPTIONS, openCommand, PLAIN, runCommand, type Target } from '../commands';
 import type { CommandOperationOptions, CountDocumentsOptions, DistinctOptions } from '../options/crud-options';
 import { withHint } from '../options/hints';
@@ -52,10 +52,15 @@ export async function distinct(
   filter: unknown,
   options?: DistinctOptions,
 ): Promise<unknown[]> {
-  checkOptionNames('distinct', options ?? undefined, DISTINCT_OPTIONS);
-  if (typeof key !== 'string') throw new InvalidArgumentException("distinct takes a field's name first.");
-  const command = { distinct: target.collection, key, query: filter, ...withHint(commandOptions(options)) };
+  const command = distinctCommand(target, key, filter, options);
   const typeMap = typeMapOf(target, options);
   const reply = await runCommand<RawDocument>(target, 'read', command, options, { typeMap: rawUnder(typeMap) });
   return distinctValues(reply, key, typeMap);
+}
+
+/** @internal */
+export function distinctCommand(target: Target, key: unknown, filter: unknown, options?: DistinctOptions): Document {
+  checkOptionNames('distinct', options ?? undefined, DISTINCT_OPTIONS);
+  if (typeof key !== 'string') throw new InvalidArgumentException("distinct takes a field's name first.");
+  return { distinct: target.collection, key, query: filter, ...withHint(commandOptions(options)) };
 }

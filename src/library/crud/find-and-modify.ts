@@ -34,6 +34,26 @@ export async function findAndModify(
   change: unknown,
   options: FindOneAndUpdateOptions | undefined,
 ): Promise<unknown> {
+  const command = findAndModifyCommand(owner, target, filter, change, options);
+  const includeResultMetadata = options?.includeResultMetadata;
+  const typeMap = typeMapOf(target, options);
+  const answer = await runCommand<unknown>(target, 'write', command, options, {
+    typeMap: typeMap ? rawUnder(typeMap) : RAW_VALUE,
+  });
+  const reply = typeMap ? replyUnder(answer as RawDocument, typeMap, includeResultMetadata) : (answer as Document);
+  const raw = reply.value as RawDocument | null | undefined;
+  const value = raw == null ? null : decode(raw.bytes, typeMap);
+  return includeResultMetadata ? { ...reply, value } : value;
+}
+
+/** @internal */
+export function findAndModifyCommand(
+  owner: keyof typeof OPTIONS,
+  target: Target,
+  filter: unknown,
+  change: unknown,
+  options: FindOneAndUpdateOptions | undefined,
+): Document {
   checkOptionNames(owner, options ?? undefined, OPTIONS[owner]);
   const { projection, sort, returnDocument, includeResultMetadata, ...rest } = withHint(commandOptions(options));
   if (typeof filter !== 'object' || filter === null)
@@ -51,14 +71,7 @@ export async function findAndModify(
   const form = owner === 'findOneAndUpdate' ? 'operators' : 'replacement';
   if (owner === 'findOneAndDelete') command.remove = true;
   else command.update = encodeUpdate(change as object, form, target.scope.encodingOf(options));
-  const typeMap = typeMapOf(target, options);
-  const answer = await runCommand<unknown>(target, 'write', command, options, {
-    typeMap: typeMap ? rawUnder(typeMap) : RAW_VALUE,
-  });
-  const reply = typeMap ? replyUnder(answer as RawDocument, typeMap, includeResultMetadata) : (answer as Document);
-  const raw = reply.value as RawDocument | null | undefined;
-  const value = raw == null ? null : decode(raw.bytes, typeMap);
-  return includeResultMetadata ? { ...reply, value } : value;
+  return command;
 }
 
 /** The reply with its `value` as BSON and, if that is wanted, its upserted id under the type map. */

@@ -58,7 +58,7 @@ export type AnyBulkWriteOperation<T = Document> =
 /** A model that has not been checked yet. */
 type GivenModel = Partial<Record<string, Document>> | undefined;
 
-const INSERT = 'comment maxTimeMS bypassDocumentValidation';
+const INSERT = 'comment maxTimeMS bypassDocumentValidation forceServerObjectId';
 const DELETE = 'comment maxTimeMS let collation hint';
 const CHANGE = `${DELETE} bypassDocumentValidation upsert`;
 const OPTIONS = {
@@ -184,8 +184,16 @@ function bulkFor(owner: keyof typeof OPTIONS, { scope }: Target, options: BulkWr
   const encoding = scope.encodingOf(options);
   if (options == null) return new BulkWrite(encoding && { encoding });
   checkOptionNames(owner, options, OPTIONS[owner]);
-  const { ordered, bypassDocumentValidation, comment, maxTimeMS } = options;
-  return new BulkWrite({ ordered, bypassDocumentValidation, comment, maxTimeMS, encoding, let: options.let });
+  const { ordered, bypassDocumentValidation, comment, maxTimeMS, forceServerObjectId } = options;
+  return new BulkWrite({
+    ordered,
+    bypassDocumentValidation,
+    comment,
+    maxTimeMS,
+    forceServerObjectId,
+    encoding,
+    let: options.let,
+  });
 }
 
 function send(

@@ -15,14 +15,35 @@ export class AbstractCursor<T = Document> implements AsyncIterable<T>, AsyncDisp
   #queue = new ReadQueue();
   /** What `hasNext` read, kept for the next reader: a document, or null for the end. */
   #peeked: unknown;
-  readonly #transforms: ((document: never) => unknown)[] = [];
+  #transforms: ((document: never) => unknown)[] = [];
+  /** Makes the documents of what the driver gives, before any transform. */
+  readonly #prepare: ((document: unknown) => unknown) | undefined;
   #isClosed = false;
   #hasNoNext = false;
   #rewinds = 0;
 
   /** @internal */
-  constructor(start: () => Promise<Cursor<unknown>>) {
+  constructor(start: () => Promise<Cursor<unknown>>, prepare?: (document: unknown) => unknown) {
     this.#start = start;
+    this.#prepare = prepare;
+  }
+
+  /** The server's id for the cursor: undefined until the command is answered, and 0 once the server has no more. */
+  get id(): bigint | undefined {
+    return this.#cursor?.getId().toBigInt();
+  }
+
+  /** The functions given to `map`, as one. Assigning it replaces them, until the cursor is read. */
+  get transform(): ((document: never) => unknown) | undefined {
+    const transforms = [...this.#transforms];
+    return transforms.length > 1 ? (document): unknown => applyAll(transforms, document) : transforms[0];
+  }
+
+  set transform(transform: ((document: never) => unknown) | null | undefined) {
+    this.checkUnopened();
+    if (transform != null && typeof transform !== 'function')
+      throw new InvalidArgumentException('transform must be a function.');
+    this.#transforms = transform == null ? [] : [transform];
   }
 
   /** Whether it has been closed, or has no document left. */
@@ -59,6 +80,21 @@ export class AbstractCursor<T = Document> implements AsyncIterable<T>, AsyncDisp
   async tryNext(): Promise<T | null> {
     const document = await this.#read('tryNext');
     return document === null || !this.#isMapped ? (document as T | null) : await this.#mapped(document);
+  }
+
+  /** How many documents can be read without asking the server. */
+  bufferedCount(): number {
+    return (this.#peeked == null ? 0 : 1) + (this.#cursor?.getBufferedCount() ?? 0);
+  }
+
+  /** Takes those documents, or the first `limit` of them, without `map`. It gives none while another read is under way. */
+  readBufferedDocuments<U = T>(limit: number = Infinity): U[] {
+    if (typeof limit !== 'number' || !(limit >= 0))
+      throw new InvalidArgumentException('readBufferedDocuments: the limit must be a number, 0 or more.');
+    if (this.#cursor === undefined || this.#queue.isBusy || limit < 1) return [];
+    const peeked = this.#peeked == null ? [] : [this.#takePeeked()];
+    const documents = peeked.concat(this.#cursor.readBufferedDocuments(limit - peeked.length));
+    return (this.#prepare ? documents.map(this.#prepare) : documents) as U[];
   }
 
   /** All the documents that are left. */
@@ -233,11 +269,15 @@ export class AbstractCursor<T = Document> implements AsyncIterable<T>, AsyncDisp
   }
 
   get #isMapped(): boolean {
-    return this.#transforms.length > 0;
+    return this.#transforms.length > 0 || this.#prepare !== undefined;
   }
 
-  async #mapped(document: unknown): Promise<T> {
-    for (const transform of this.#transforms) document = await transform(document as never);
-    return document as T;
+  #mapped(document: unknown): Promise<T> {
+    return applyAll(this.#transforms, this.#prepare ? this.#prepare(document) : document) as Promise<T>;
   }
+}
+
+async function applyAll(transforms: readonly ((document: never) => unknown)[], document: unknown): Promise<unknown> {
+  for (const transform of transforms) document = await transform(document as never);
+  return document;
 }

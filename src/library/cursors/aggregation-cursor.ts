@@ -82,6 +82,16 @@ export class AggregationCursor<T = Document> extends ReadCursor<T, AggregateOpti
     return this.addStage({ $unwind });
   }
 
+  /** Adds a `$redact` stage. */
+  redact($redact: string | object): AggregationCursor<T> {
+    return this.addStage({ $redact });
+  }
+
+  /** Adds a `$geoNear` stage, which must be the first. */
+  geoNear<U = T>($geoNear: object): AggregationCursor<U> {
+    return this.addStage({ $geoNear });
+  }
+
   /** Adds an `$out` stage. */
   out($out: string | object): AggregationCursor<T> {
     return this.addStage({ $out });

@@ -31,7 +31,7 @@ import type {
 import { openWriteStream } from './write-stream';
 
 const BUCKET_OPTIONS = new Set(
-  'bucketName chunkSizeBytes disableMD5 readConcern writeConcern readPreference typeMap encoding ignoreUndefined timeoutMS'.split(
+  'bucketName chunkSizeBytes lengthType disableMD5 readConcern writeConcern readPreference typeMap encoding ignoreUndefined timeoutMS'.split(
     ' ',
   ),
 );
@@ -57,10 +57,24 @@ export class GridFSBucket<Id = ObjectId> {
   constructor(db: Database, options?: GridFSBucketOptions | null) {
     if (!(db instanceof Database)) throw new InvalidArgumentException('GridFSBucket takes a Database of this library.');
     checkOptionNames('GridFSBucket', options ?? undefined, BUCKET_OPTIONS);
-    const { bucketName = 'fs', chunkSizeBytes, disableMD5, ...inherited } = withGetters(options ?? {});
+    const {
+      bucketName = 'fs',
+      chunkSizeBytes,
+      lengthType = 'int64',
+      disableMD5,
+      ...inherited
+    } = withGetters(options ?? {});
+    if (lengthType !== 'int64' && lengthType !== 'number')
+      throw new InvalidArgumentException(`GridFS: "lengthType" must be 'int64' or 'number'.`);
     if (textOf('bucketName', bucketName) === '') throw new InvalidArgumentException('GridFS: "bucketName" is empty.');
     this.#scope = db.scope.with(inherited);
-    this.#place = { manager: this.#scope.manager, database: db.databaseName, bucketName, hasIndexes: false };
+    this.#place = {
+      manager: this.#scope.manager,
+      database: db.databaseName,
+      bucketName,
+      lengthType,
+      hasIndexes: false,
+    };
     this.#chunkSize = chunkSizeOf(chunkSizeBytes ?? DEFAULT_CHUNK_SIZE);
     this.#files = db.collection(`${bucketName}.files`, inherited);
   }
@@ -70,8 +84,11 @@ export class GridFSBucket<Id = ObjectId> {
     return this.#place.bucketName;
   }
 
-  /** A stream that stores what is written to it as a new file, or as a new revision if the name is taken. */
-  openUploadStream(filename: string, options?: GridFSBucketWriteStreamOptions<Id> | null): GridFSBucketWriteStream<Id> {
+  /** A stream that stores what is written to it as a new file, or as a new revision if the name is taken. The name may be null. */
+  openUploadStream(
+    filename: string | null,
+    options?: GridFSBucketWriteStreamOptions<Id> | null,
+  ): GridFSBucketWriteStream<Id> {
     return this.#upload('openUploadStream', options?.id, filename, options);
   }
 
@@ -148,6 +165,11 @@ export class GridFSBucket<Id = ObjectId> {
     if ((await renameIn(store, filter, newFilename, true)) === 0) notFound(store, 'name', filename);
   }
 
+  /** Creates the two indexes, unless the bucket holds files or has them. The first upload does so by itself. */
+  async ensureIndexes(options?: OperationOptions | null): Promise<void> {
+    await this.#store('ensureIndexes', options, COMMON_OPTIONS, "creating a bucket's indexes").ensureIndexes();
+  }
+
   /** Drops both collections, and with them every file. */
   async drop(options?: OperationOptions | null): Promise<void> {
     const store = this.#store('drop', options, COMMON_OPTIONS, 'dropping a bucket');
@@ -172,12 +194,17 @@ export class GridFSBucket<Id = ObjectId> {
   #upload(
     owner: string,
     id: Id | null | undefined,
-    filename: string,
+    filename: string | null,
     options: GridFSBucketWriteStreamOptions<Id> | null | undefined,
   ): GridFSBucketWriteStream<Id> {
     const store = this.#store(owner, options, UPLOAD_OPTIONS, 'uploading a file');
     const chunkSize = chunkSizeOf(options?.chunkSizeBytes ?? this.#chunkSize);
-    return openWriteStream(store, { id, filename: textOf('filename', filename), chunkSize, options: options ?? {} });
+    return openWriteStream(store, {
+      id,
+      filename: filename === null ? null : textOf('filename', filename),
+      chunkSize,
+      options: options ?? {},
+    });
   }
 
   #store(

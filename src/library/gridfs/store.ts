@@ -25,6 +25,7 @@ export interface Place {
   readonly manager: Manager;
   readonly database: string;
   readonly bucketName: string;
+  readonly lengthType: 'int64' | 'number';
   hasIndexes: boolean;
 }
 
@@ -91,6 +92,11 @@ export class Store {
   /** The name of a collection, with its database. */
   namespace(part: Part): string {
     return `${this.#place.database}.${this.#collection(part)}`;
+  }
+
+  /** A file's length, as it is stored. */
+  storedLength(length: number): bigint | number {
+    return this.#place.lengthType === 'int64' ? BigInt(length) : length;
   }
 
   /** Throws if the time has run out. */

@@ -8,6 +8,8 @@ export interface GridFSBucketOptions extends InheritedOptions {
   readonly bucketName?: string;
   /** The size of the chunks of new files. 255 KiB by default. */
   readonly chunkSizeBytes?: number;
+  /** How a new file's `length` is stored: as an int64, which is the default, or as any `number` is. */
+  readonly lengthType?: 'int64' | 'number';
   /** Has no effect: no checksum is ever stored. */
   readonly disableMD5?: boolean;
 }

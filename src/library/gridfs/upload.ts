@@ -8,7 +8,7 @@ import type { GridFSBucketWriteStreamOptions, GridFSFile } from './types';
 /** What an upload is opened with. Without an `id` it makes one. @internal */
 export interface NewFile<Id> {
   readonly id: Id | null | undefined;
-  readonly filename: string;
+  readonly filename: string | null;
   readonly chunkSize: number;
   /** The caller's own object, which is read again at the end. */
   readonly options: GridFSBucketWriteStreamOptions<Id>;
@@ -25,7 +25,7 @@ export class Upload<Id> {
   readonly #chunkSize: number;
   /** A copy of `id`, which the caller cannot change. */
   readonly #fileId: unknown;
-  readonly #filename: string;
+  readonly #filename: string | null;
   readonly #readFields: () => Document;
   readonly #chunkIds = new ChunkIds();
   readonly #cleanUp: CleanUp;
@@ -76,7 +76,7 @@ export class Upload<Id> {
     if (this.#batch.count() > 0) this.#sendBatch();
     this.#partial = undefined;
     await this.#enqueue(async () => {
-      const [length, chunkSize, filename] = [BigInt(this.length), this.#chunkSize, this.#filename];
+      const [length, chunkSize, filename] = [this.#store.storedLength(this.length), this.#chunkSize, this.#filename];
       this.#identity = { length, chunkSize, uploadDate: new Date(), filename };
       const file = { _id: this.#fileId, ...this.#identity, ...this.#readFields() };
       const bulk = new BulkWrite();

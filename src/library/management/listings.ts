@@ -122,8 +122,10 @@ function listing<T>(
   command: () => Command,
 ): AbstractCursor<T> {
   const fixed = { ...FIXED, typeMap: typeMap ?? MAPS };
-  const cursor = new AbstractCursor<T>(async () => await openCommand(target, 'read', command(), options, fixed));
-  return typeMap == null ? (cursor.map(inStoredOrder) as AbstractCursor<T>) : cursor;
+  return new AbstractCursor<T>(
+    async () => await openCommand(target, 'read', command(), options, fixed),
+    typeMap == null ? inStoredOrder : undefined,
+  );
 }
 
 function isOnNames(filter: object): boolean {

@@ -102,7 +102,10 @@ export interface CountDocumentsOptions extends DistinctOptions, Variables {
 }
 
 /** The options of `insertOne`. */
-export interface InsertOneOptions extends CommandOperationOptions, Validation {}
+export interface InsertOneOptions extends CommandOperationOptions, Validation {
+  /** Leaves it to the server to make a missing `_id`, which the result then cannot give. */
+  readonly forceServerObjectId?: boolean;
+}
 
 /** The options of `insertMany` and `bulkWrite`. */
 export interface BulkWriteOptions extends InsertOneOptions, Variables {

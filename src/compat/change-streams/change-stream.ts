@@ -1,0 +1,162 @@
+import type { Readable } from 'node:stream';
+import type { Document } from '../../index';
+import { libraryClientOf } from '../client/library-client';
+import type { MongoClient } from '../client/mongo-client';
+import type { Collection } from '../collection';
+import { callOptions, type Given, known } from '../crud/call-options';
+import { MongoDBNamespace } from '../crud/namespace';
+import { CollectionState, DbState } from '../crud/state';
+import type { Db } from '../db';
+import {
+  MongoAPIError,
+  MongoChangeStreamError,
+  MongoOperationTimeoutError,
+  MongoRuntimeError,
+} from '../errors/classes';
+import { TypedEventEmitter } from '../events/typed-event-emitter';
+import { inheritedOptionsOf } from '../options/operation-options';
+import { ChangeStreamCursor, type Watch } from './change-stream-cursor';
+
+const OPTIONS = known(
+  'fullDocument fullDocumentBeforeChange resumeAfter startAfter startAtOperationTime showExpandedEvents ' +
+    'maxAwaitTimeMS batchSize collation comment',
+);
+const TYPES = { collection: Symbol('Collection'), database: Symbol('Database'), cluster: Symbol('Cluster') };
+const CLOSED = 'ChangeStream is closed';
+
+/** The changes to a collection, a database or a deployment. It opens at the first read, or the first `change` listener. */
+export class ChangeStream extends TypedEventEmitter {
+  static readonly RESPONSE = 'response';
+  static readonly MORE = 'more';
+  static readonly INIT = 'init';
+  static readonly CLOSE = 'close';
+  static readonly CHANGE = 'change';
+  static readonly END = 'end';
+  static readonly ERROR = 'error';
+  static readonly RESUME_TOKEN_CHANGED = 'resumeTokenChanged';
+
+  pipeline: Document[];
+  options: Document;
+  type: symbol;
+  parent: MongoClient | Db | Collection;
+  namespace: MongoDBNamespace;
+  cursor: ChangeStreamCursor;
+  mode: false | 'iterator' | 'emitter' = false;
+  private isClosed = false;
+  private isEmitting = false;
+
+  constructor(parent: MongoClient | Db | Collection, pipeline: Document[] = [], options?: Given) {
+    super();
+    const { writeConcern, ...own } = options ?? {};
+    const state = parent.s instanceof CollectionState || parent.s instanceof DbState ? parent.s : undefined;
+    const inherited = state ?? (parent as MongoClient).db('admin').s;
+    const watch: Watch = (given) => {
+      const { timeoutMode, ...changed } = callOptions(given, inherited, OPTIONS);
+      if (state !== undefined) return state.library.watch(pipeline, changed);
+      return libraryClientOf(parent as MongoClient).watch(pipeline, { ...inheritedOptionsOf(inherited), ...changed });
+    };
+    this.pipeline = pipeline;
+    this.options = own;
+    this.type = state === undefined ? TYPES.cluster : state instanceof DbState ? TYPES.database : TYPES.collection;
+    this.parent = parent;
+    this.namespace = state?.namespace ?? new MongoDBNamespace('admin');
+    this.cursor = new ChangeStreamCursor(inherited, watch, own);
+    this.cursor.on('resumeTokenChanged', (token) => this.emit('resumeTokenChanged', token));
+    this.cursor.on('close', () => this.emit('close'));
+    this.on('newListener', (name) => {
+      if (name !== 'change') return;
+      this.useAs('emitter');
+      queueMicrotask(() => void this.emitChanges());
+    });
+  }
+
+  get resumeToken(): unknown {
+    return this.cursor.resumeToken;
+  }
+
+  get closed(): boolean {
+    return this.isClosed || this.cursor.closed;
+  }
+
+  async [Symbol.asyncDispose](): Promise<void> {
+    await this.close();
+  }
+
+  bufferedCount(): number {
+    return this.cursor.bufferedCount();
+  }
+
+  async hasNext(): Promise<boolean> {
+    this.useAs('iterator');
+    return !this.isClosed && (await this.cursor.hasNext());
+  }
+
+  async next(): Promise<Document> {
+    this.useAs('iterator');
+    const change = this.isClosed ? null : await this.cursor.next();
+    if (change !== null) return change;
+    throw this.isClosed ? new MongoAPIError(CLOSED) : new MongoRuntimeError(CLOSED);
+  }
+
+  async tryNext(): Promise<Document | null> {
+    this.useAs('iterator');
+    if (this.isClosed) throw new MongoAPIError(CLOSED);
+    return await this.cursor.tryNext();
+  }
+
+  async *[Symbol.asyncIterator](): AsyncGenerator<Document, void, void> {
+    if (this.closed) return;
+    try {
+      for (;;) yield await this.next();
+    } finally {
+      await this.close();
+    }
+  }
+
+  async close(): Promise<void> {
+    this.isClosed = true;
+    await this.cursor.close();
+  }
+
+  stream(): Readable {
+    if (this.closed) throw new MongoChangeStreamError(CLOSED);
+    return this.cursor.stream();
+  }
+
+  private useAs(mode: 'iterator' | 'emitter'): void {
+    if (this.mode !== false && this.mode !== mode) {
+      const [now, before] = mode === 'emitter' ? ['EventEmitter', 'iterator'] : ['iterator', 'EventEmitter'];
+      throw new MongoAPIError(`ChangeStream cannot be used as an ${now} after being used as an ${before}`);
+    }
+    this.mode = mode;
+  }
+
+  /** A change is taken only once it is there, so that none is lost when the last listener goes meanwhile. */
+  private async emitChanges(): Promise<void> {
+    if (this.isEmitting) return;
+    this.isEmitting = true;
+    const isWanted = (): boolean => !this.closed && this.listenerCount('change') > 0;
+    while (isWanted()) {
+      try {
+        const change = (await this.cursor.hasNext()) && isWanted() ? await this.cursor.next() : null;
+        if (change !== null && !this.isClosed) this.deliver('change', change);
+      } catch (error) {
+        if (this.isClosed) break;
+        this.isClosed = !(error instanceof MongoOperationTimeoutError);
+        this.deliver('error', error);
+      }
+    }
+    this.isEmitting = false;
+  }
+
+  /** What a listener throws, and an error that nobody hears, is an uncaught exception. */
+  private deliver(name: 'change' | 'error', value: unknown): void {
+    try {
+      this.emit(name, value);
+    } catch (error) {
+      queueMicrotask(() => {
+        throw error;
+      });
+    }
+  }
+}
