@@ -62,6 +62,14 @@ export function resolveBsonOptions(given: object | undefined, parent: BsonOption
   return isSame(resolved, parent) ? parent : resolved;
 }
 
+/** The same, for a client, a database or a collection, which hand down no `checkKeys`. */
+export function inheritedBsonOptions(given: object | undefined, parent?: BsonOptions): BsonOptions {
+  const resolved = resolveBsonOptions(given, parent);
+  if (resolved.checkKeys === undefined) return resolved;
+  const { checkKeys, ...inherited } = resolved;
+  return inherited;
+}
+
 function isSame(a: BsonOptions, b: BsonOptions): boolean {
   return (
     a.raw === b.raw &&

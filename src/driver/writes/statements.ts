@@ -127,7 +127,7 @@ function writeChange(
       throw new InvalidArgumentException('A replacement cannot hold update operators or be a pipeline.');
     return type === BsonType.array ? 'pipeline' : 'operators';
   }
-  if (writer.droppedOperator)
+  if (writer.droppedOperator && !(form === 'replacement' && writer.plan.isMongodb))
     throw new InvalidArgumentException(`${owner}: every operator of the update is undefined.`);
   if (form === 'operators')
     throw new InvalidArgumentException('An update needs operators, as in { $set: … }, or a pipeline.');

@@ -4,7 +4,7 @@ import * as bson from 'bson';
 import fc from 'fast-check';
 import { BSONUndefined, DBPointer, decode, encode, UTCDateTime } from '../../../src';
 import { toBsonError } from '../../../src/compat/values/bson-errors';
-import { codecOf, resolveBsonOptions } from '../../../src/compat/values/bson-options';
+import { codecOf, inheritedBsonOptions, resolveBsonOptions } from '../../../src/compat/values/bson-options';
 import { commandCodecOf, commandOf } from '../../../src/compat/values/commands';
 import { WARM } from '../../bson/bytes';
 import { build, idOf, readOptions, runs, values, writeOptions } from './random-values';
@@ -78,11 +78,12 @@ test('a bigint that bson would wrap round is refused', () => {
 });
 
 describe('BSON options', () => {
-  test('the nearest wins, and checkKeys is not inherited from the defaults', () => {
+  test('the nearest wins, and only a call has checkKeys', () => {
     const parent = resolveBsonOptions({ promoteLongs: false, ignoreUndefined: true });
     expect(resolveBsonOptions({ ignoreUndefined: false }, parent)).toEqual({ ...parent, ignoreUndefined: false });
     expect(resolveBsonOptions({ limit: 1, promoteLongs: false, raw: undefined }, parent)).toBe(parent);
-    expect(parent).not.toHaveProperty('checkKeys');
+    expect(resolveBsonOptions({ checkKeys: true }, parent).checkKeys).toBe(true);
+    expect(inheritedBsonOptions({ checkKeys: true }, parent)).toStrictEqual(parent);
   });
 
   test('equal options share one codec', () => {
