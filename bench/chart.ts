@@ -1,7 +1,7 @@
 import { RIVAL, speedUp, type Results } from './measure';
 
 const [WIDTH, LEFT, RIGHT, TOP, BAR, GAP] = [760, 140, 50, 76, 11, 8];
-const COLOURS: Record<string, string> = { mongowire: '#0b7a4b', limit: '#b8bec6', php: '#7a6fbe' };
+const COLOURS: Record<string, string> = { mongowire: '#0b7a4b', limit: '#b8bec6', php: '#7a6fbe', compat: '#d9822b' };
 const OTHER_COLOUR = '#2f8fd6';
 
 /** An SVG bar chart of each contestant's speed-up over the rival. */

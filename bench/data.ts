@@ -8,13 +8,14 @@ const folder = resolve(process.env.MONGODB_BENCH_DATA_DIR || join(__dirname, '..
 /** Whether DriverBench's own files are used, and not generated documents of the same shapes. */
 export const hasDriverBenchData = existsSync(folder);
 
-/** A data set as lines of Extended JSON. Only `irregular` has more than one. The same on every run. */
+/** A data set as lines of Extended JSON. Only `irregular` and `mixed` have more than one. The same on every run. */
 export function linesOf(name: DataSet, count = 1): string[] {
-  if (hasDriverBenchData && name !== 'irregular' && name !== 'ldjson') {
+  const varies = name === 'irregular' || name === 'mixed';
+  if (hasDriverBenchData && !varies && name !== 'ldjson') {
     return [readFileSync(join(folder, `${name}.json`), 'utf8').replace(/\s*\n\s*/g, '')];
   }
   seed = 1;
-  return Array.from({ length: name === 'irregular' ? count : 1 }, () => JSON.stringify(generators[name]()));
+  return Array.from({ length: varies ? count : 1 }, () => JSON.stringify(generators[name]()));
 }
 
 let seed = 1;
@@ -101,5 +102,10 @@ const generators = {
       ...Object.fromEntries(present.map(([key, make]) => [key, make()])),
       ...fields(below(2), 10, text(6)),
     };
+  },
+  /** `irregular` as a schema would have it: without the keys that never repeat. Its optional fields give 512 shapes. */
+  mixed(): object {
+    const named = /^(createdAt|owner|title|note|updatedAt|parent|price|quantity|archived|tags|history)$/;
+    return Object.fromEntries(Object.entries(generators.irregular()).filter(([key]) => named.test(key)));
   },
 };

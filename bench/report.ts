@@ -19,13 +19,17 @@ export function report(results: Results): string {
     .filter(({ unit }) => unit !== 'MB')
     .map(({ name: task, scores }) => [
       task,
-      ...contestants.map((name) => (scores[name] ? amount(scores[name].cpu, 'µs') : '')),
+      ...contestants.map((name) => {
+        if (!scores[name]) return '';
+        const ratio = name !== RIVAL && scores[RIVAL] && scores[RIVAL].cpu / scores[name].cpu;
+        return `${amount(scores[name].cpu, 'µs')}${ratio && ratio < Infinity ? ` (${ratio.toFixed(2)}×)` : ''}`;
+      }),
     ]);
   const facts = Object.entries({ ...environment, run: `${results.mode}, ${results.date.slice(0, 10)}` });
   return [
     `Median per operation, document or GridFS MiB, ± half the range between the quartiles, and speed-up over \`${RIVAL}\`:`,
     table(['task', ...contestants], main),
-    'Client CPU time per operation, document or GridFS MiB:',
+    `Client CPU time per operation, document or GridFS MiB, and how many times less than \`${RIVAL}\`'s:`,
     table(['task', ...contestants], cpu),
     facts.map(([name, value]) => `- ${name}: ${value}`).join('\n'),
   ].join('\n\n');

@@ -1,3 +1,4 @@
+import { execFileSync } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
 import { mkdtempSync, rmSync } from 'node:fs';
 import { availableParallelism, cpus, tmpdir } from 'node:os';
@@ -9,7 +10,7 @@ import { hasDriverBenchData } from './data';
 import { setGridFSStage } from './gridfs-stage';
 import { measure, type Results } from './measure';
 import { setStage } from './stage';
-import { isGridFS, type Task } from './tasks';
+import { isGridFS, isMongoose, type Task } from './tasks';
 
 const MODES = {
   full: ({ counts, slow, brief }: Task) => ({
@@ -76,6 +77,15 @@ async function runTasks(plan: Plan, defer: (cleanUp: () => unknown) => void): Pr
   defer(() => contestants.forEach((contestant) => contestant.stop()));
   for (const name of plan.contestants) contestants.push(await startContestant(name, target));
 
+  // Mongoose runs in new processes, since `mongodb`'s has run the other tasks and the drop-in's has not.
+  const underMongoose: Contestant[] = [];
+  defer(() => underMongoose.forEach((contestant) => contestant.stop()));
+  const mongooseTask = plan.tasks.find(isMongoose);
+  for (const { name } of contestants.filter((contestant) => mongooseTask && contestant.can(mongooseTask))) {
+    if (name === 'compat') buildCompat();
+    underMongoose.push(await startContestant(name, target));
+  }
+
   const results: Results = {
     date: new Date().toISOString(),
     mode: plan.mode,
@@ -84,6 +94,7 @@ async function runTasks(plan: Plan, defer: (cleanUp: () => unknown) => void): Pr
       node: process.versions.node,
       server: `MongoDB ${version}, ${hello.setName ? 'replica set' : 'standalone'}, ${server ? 'on loopback' : 'from --uri'}`,
       mongodb: require('mongodb/package.json').version,
+      ...(mongooseTask && { mongoose: require('mongoose/package.json').version }),
       ...Object.fromEntries(contestants.filter((one) => one.version).map((one) => [one.name, one.version])),
       data: hasDriverBenchData ? "DriverBench's files" : 'generated',
     },
@@ -93,7 +104,7 @@ async function runTasks(plan: Plan, defer: (cleanUp: () => unknown) => void): Pr
   for (const [index, task] of plan.tasks.entries()) {
     const progress = (text: string): void => showProgress(`[${index + 1}/${plan.tasks.length}] ${task.name}`, text);
     const logsIn = task.workload === 'firstCommand';
-    const able = contestants.filter((contestant) => contestant.can(task));
+    const able = isMongoose(task) ? underMongoose : contestants.filter((contestant) => contestant.can(task));
     if (able.length === 0 || (logsIn && !loginUri)) {
       showProgress('');
       console.error(`Left out ${task.name}: ${able.length ? 'the URI has no credentials' : 'no contestant runs it'}.`);
@@ -107,6 +118,11 @@ async function runTasks(plan: Plan, defer: (cleanUp: () => unknown) => void): Pr
     plan.onTask(results);
   }
   return results;
+}
+
+function buildCompat(): void {
+  const options = { cwd: join(__dirname, '..'), stdio: 'inherit' } as const;
+  execFileSync(process.execPath, ['packaging/pack-compat.mjs', '.cache/compat'], options);
 }
 
 let shown = '';

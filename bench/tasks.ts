@@ -2,7 +2,7 @@ import type { DataSet } from './data';
 
 export interface Task {
   name: string;
-  /** A function of workloads.mjs or, if `cold`, a branch of cold.mjs. */
+  /** A function of workloads.mjs or mongoose-workloads.mjs or, if `cold`, a branch of cold.mjs. */
   workload: string;
   /** Operations, documents or (for GridFS) MiB in a round: in a full run, and with --quick. */
   counts: [full: number, quick: number];
@@ -39,6 +39,8 @@ const files: Partial<Task> = { counts: [500_000, 10_000], slow: true };
 const oneFile: Partial<Task> = { counts: [50, 50] };
 const photos: Partial<Task> = { counts: [250, 50], fileMiB: 5, slow: true };
 const once: Partial<Task> = { counts: [1, 1], cold: true };
+const singles: Partial<Task> = { counts: [2000, 1000] };
+const page: Partial<Task> = { counts: [5000, 5000] };
 
 export const TASKS: readonly Task[] = [
   ...codec,
@@ -69,6 +71,13 @@ export const TASKS: readonly Task[] = [
   task('first-command', 'start-up', 'firstCommand', undefined, once),
   task('peak-memory', 'read', 'findEach', 'tweet', { counts: [100_000, 20_000], cold: true, measure: 'peakMB' }),
   task('longest-stall', 'read', 'stall', 'tweet', { ...whole, measure: 'stallMS' }),
+  task('mongoose-find-one', 'read', 'mongooseFindOne', 'mixed', singles),
+  task('mongoose-lean-one', 'read', 'mongooseLeanOne', 'mixed', singles),
+  task('mongoose-lean-many', 'read', 'mongooseLeanMany', 'mixed', page),
+  task('mongoose-find-many', 'read', 'mongooseFindMany', 'mixed', page),
+  task('mongoose-save', 'write', 'mongooseSave', 'mixed', singles),
 ];
+
+export const isMongoose = ({ workload }: Task): boolean => workload.startsWith('mongoose');
 
 export const isGridFS = ({ kind }: Task): boolean => kind === 'upload' || kind === 'download';

@@ -1,8 +1,10 @@
 // One contestant's long-lived process. It reads the target and then jobs, one JSON line each, and answers each.
 // Everything that runs in it is plain JavaScript, so that no loader touches the code being measured.
+import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { pathToFileURL } from 'node:url';
 import { BSON } from './inputs.mjs';
+import { mongooseWorkloadsOf } from './mongoose-workloads.mjs';
 import { workloadsOf } from './workloads.mjs';
 
 const contestant = await import(pathToFileURL(process.argv[2]));
@@ -30,6 +32,9 @@ for await (const line of createInterface({ input: process.stdin })) {
     console.log(JSON.stringify(await measure(workloads[message.workload], message)));
   } else {
     workloads = contestant.open ? workloadsOf(contestant.open(message)) : await contestant.workloads(message);
+    if (contestant.packageFolder) {
+      Object.assign(workloads, mongooseWorkloadsOf(message, join(import.meta.dirname, '..', contestant.packageFolder)));
+    }
     console.log(JSON.stringify({ workloads: Object.keys(workloads), runsCold: Boolean(contestant.open) }));
   }
 }

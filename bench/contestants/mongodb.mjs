@@ -1,6 +1,9 @@
 // The official driver: one client, and the Db and Collection made once. It connects on first use.
 import { BSON, GridFSBucket, MongoClient } from 'mongodb';
 
+/** What Mongoose is given as `mongodb`. */
+export const packageFolder = 'node_modules/mongodb';
+
 export function open({ uri, db }) {
   const database = new MongoClient(uri, { w: 1 }).db(db);
   const corpus = database.collection('corpus');

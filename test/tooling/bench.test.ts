@@ -27,12 +27,14 @@ test('a tiny run does every task, and writes the results, the tables and the cha
   const { tasks } = JSON.parse(readFileSync(json, 'utf8'));
   expect(tasks.map(({ name }) => name)).toEqual(TASKS.map(({ name }) => name));
   for (const { name, scores } of tasks) {
-    expect(scores[name.startsWith('gridfs') ? 'library' : 'mongowire'].median).toBeGreaterThan(0);
+    const ours = name.startsWith('gridfs') ? 'library' : name.startsWith('mongoose') ? 'compat' : 'mongowire';
+    expect(scores[ours].median).toBeGreaterThan(0);
     expect(scores.mongodb.median).toBeGreaterThan(0);
     expect(stdout).toContain(`| ${name} `);
     expect(readFileSync(svg, 'utf8')).toContain(`>${name}<`);
   }
   expect(tasks.find(({ name }) => name === 'find-one-64').scores.limit.latency.p99).toBeGreaterThan(0);
+  expect(stdout.split('Client CPU time')[1]).toMatch(/\| mongoose-save .*\(\d+\.\d\d×\)/);
   expect(readFileSync(markdown, 'utf8').trim()).toBe(stdout.trim());
   expect((await bench(['--from', json, '--compare', json])).stdout).toMatch(/\| find-one +\| +0% \((.+)× → \1×\)/);
 }, 300_000);
