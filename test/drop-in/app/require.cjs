@@ -1,0 +1,1 @@
+require('./trip.cjs')(require('mongodb'), require('mongoose'), require('connect-mongo').MongoStore);
