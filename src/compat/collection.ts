@@ -5,7 +5,6 @@ import { bulkWrite, insertMany } from './bulk/execute';
 import type { BulkWriteResult } from './bulk/results';
 import { ChangeStream } from './change-streams/change-stream';
 import type { MongoClient } from './client/mongo-client';
-import { findFilterOf } from './crud/arguments';
 import { callOptions, COMMAND, type Given, known, listingOptions } from './crud/call-options';
 import { compact, createIndexes, dropIndex, hintOf } from './crud/indexes';
 import type { MongoDBCollectionNamespace } from './crud/namespace';
@@ -17,7 +16,7 @@ import { AggregationCursor, ListSearchIndexesCursor } from './cursors/aggregatio
 import { FindCursor } from './cursors/find-cursor';
 import { ListIndexesCursor } from './cursors/listing-cursors';
 import type { Db } from './db';
-import { MongoAPIError, MongoInvalidArgumentError, MongoOperationTimeoutError } from './errors/classes';
+import { MongoAPIError, MongoInvalidArgumentError } from './errors/classes';
 import type { Inherited } from './options/operation-options';
 
 const RENAME = known('comment maxTimeMS dropTarget');
@@ -124,8 +123,8 @@ export class Collection {
     return findOne(this.s, filter, options);
   }
 
-  find(filter?: unknown, options?: Given): FindCursor {
-    return new FindCursor(this.s, findFilterOf(filter), options);
+  find(filter: Document = {}, options?: Given): FindCursor {
+    return new FindCursor(this.s, filter, options);
   }
 
   async options(options?: Given): Promise<Document> {
@@ -154,14 +153,8 @@ export class Collection {
     return translated(() => dropIndex(this.s, name, options));
   }
 
-  /** Any failure but a timeout gives false. */
-  async dropIndexes(options?: Given): Promise<boolean> {
-    try {
-      return await translated(() => this.s.library.dropIndexes(callOptions(options, this.s, COMMAND)));
-    } catch (error) {
-      if (error instanceof MongoOperationTimeoutError) throw error;
-      return false;
-    }
+  dropIndexes(options?: Given): Promise<boolean> {
+    return translated(() => this.s.library.dropIndexes(callOptions(options, this.s, COMMAND)));
   }
 
   listIndexes(options?: Given): ListIndexesCursor {

@@ -44,7 +44,7 @@ export class Db {
   constructor(client: MongoClient, name: string, given?: Given) {
     if (typeof name === 'string' && name.includes('.'))
       throw new MongoInvalidArgumentError("Database names cannot contain the character '.'");
-    const options = pick(given, DB_OPTIONS, pick(client.options as unknown as Document, DB_OPTIONS));
+    const options = pick(given, DB_OPTIONS, pick(client.options, DB_OPTIONS));
     this.s = new DbState(client, new MongoDBNamespace(name), options, client, options.pkFactory as PkFactory);
     this.client = client;
   }

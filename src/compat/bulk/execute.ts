@@ -6,6 +6,7 @@ import { addId, leavesIdToServer } from '../crud/arguments';
 import { callOptions, type Given, known, refuseExplain } from '../crud/call-options';
 import type { CollectionState } from '../crud/state';
 import { MongoInvalidArgumentError } from '../errors/classes';
+import { tooLargeError } from '../errors/too-large';
 import { standingFor, toMongoError } from '../errors/translate';
 import { MongoBulkWriteError } from './bulk-write-error';
 import { batchTypeOf, type Operation, operationOf, statementOf } from './operations';
@@ -133,7 +134,7 @@ function resultOf(plan: Plan, counts: library.BulkWriteResult, failure?: library
 }
 
 function errorOf(error: unknown, plan: Plan): unknown {
-  if (!(error instanceof BulkWriteException)) return toMongoError(error);
+  if (!(error instanceof BulkWriteException)) return tooLargeError(error, 'bulk') ?? toMongoError(error);
   const failure = error as library.MongoBulkWriteError;
   const result = resultOf(plan, failure.result, failure);
   if (failure.cause !== undefined) {

@@ -118,8 +118,12 @@ export class BulkWriteResult {
     this.upsertedCount = result.upserted.length;
     this.upsertedIds = byIndex(result.upserted);
     const failed = new Set(result.writeErrors.map(({ index }) => index));
-    const end = isOrdered ? (result.writeErrors[0]?.index ?? Infinity) : Infinity;
-    this.insertedIds = byIndex(result.insertedIds.filter(({ index }) => index < end && !failed.has(index)));
+    this.insertedIds = byIndex(
+      // `mongodb` counts inserts up to the error's index, even where other operations came before it.
+      isOrdered
+        ? result.insertedIds.slice(0, result.writeErrors[0]?.index)
+        : result.insertedIds.filter(({ index }) => !failed.has(index)),
+    );
   }
 
   get ok(): number {

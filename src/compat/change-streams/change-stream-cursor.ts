@@ -29,6 +29,7 @@ export class ChangeStreamCursor extends AbstractCursor {
 
   protected openSource(): Source {
     const stream = this.watch(this.cursorOptions);
+    this.track();
     let announced: unknown;
     const announce = (): void => {
       const token = stream.resumeToken;

@@ -46,10 +46,8 @@ export async function update(
     checkSelector(filter);
     if (name === 'replaceOne') checkReplacement(change, 'contain');
     else checkUpdate(change, state, given);
-    if (given?.explain != null) {
-      const fields = { filter, [name === 'replaceOne' ? 'replacement' : 'update']: change };
-      return await explain(state, name, fields, given, OPTIONS[name]);
-    }
+    if (name === 'replaceOne') refuseExplain(given);
+    if (given?.explain != null) return await explain(state, name, { filter, update: change }, given, OPTIONS[name]);
     const result = await state.library[name](filter, change, callOptions(given, state, OPTIONS[name]));
     const { acknowledged, upsertedId, upsertedCount } = result;
     const modifiedCount = acknowledged ? result.modifiedCount : undefined;

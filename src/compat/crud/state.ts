@@ -39,8 +39,8 @@ abstract class State<Wrapped, Namespace> implements Inherited {
     this.timeoutMS = inherited.timeoutMS;
   }
 
-  get isLoadBalanced(): boolean {
-    return Boolean(this.#client.options.loadBalanced);
+  get client(): MongoClient {
+    return this.#client;
   }
 
   /** The library's object. It is made anew when the client has reconnected. */

@@ -1,11 +1,13 @@
 import { Readable } from 'node:stream';
 import { Long } from 'bson';
 import { type Document, LogicException } from '../../index';
+import type { MongoClient } from '../client/mongo-client';
 import { CURSOR_FLAGS } from '../constants';
 import type { Given } from '../crud/call-options';
 import type { MongoDBNamespace } from '../crud/namespace';
 import {
   MongoAPIError,
+  MongoClientClosedError,
   MongoCursorExhaustedError,
   MongoCursorInUseError,
   MongoInvalidArgumentError,
@@ -21,7 +23,7 @@ import type { Source } from './source';
 /** What a cursor inherits from, and where it reads. */
 export interface CursorParent extends Inherited {
   readonly namespace: MongoDBNamespace;
-  readonly isLoadBalanced: boolean;
+  readonly client: MongoClient;
 }
 
 /** A cursor. It collects options until it is first read, and then opens one of the library's. */
@@ -36,6 +38,9 @@ export abstract class AbstractCursor<Parent extends CursorParent = CursorParent>
   /** Whether the server has no cursor any more, and `close` has been emitted. Documents may still be buffered. */
   private isClosed = false;
   private isKilled = false;
+  declare private isInterrupted?: boolean;
+  /** Takes it off the client's list of active cursors, while it is there. */
+  declare private untrack?: () => void;
 
   protected constructor(parent: Parent, options: Given) {
     super();
@@ -46,6 +51,10 @@ export abstract class AbstractCursor<Parent extends CursorParent = CursorParent>
   get id(): Long | undefined {
     const id = this.source?.id;
     return id === undefined ? undefined : Long.fromBigInt(id);
+  }
+
+  get client(): MongoClient {
+    return this.cursorParent.client;
   }
 
   get namespace(): MongoDBNamespace {
@@ -73,7 +82,7 @@ export abstract class AbstractCursor<Parent extends CursorParent = CursorParent>
   }
 
   get loadBalanced(): boolean {
-    return this.cursorParent.isLoadBalanced;
+    return Boolean(this.client.options.loadBalanced);
   }
 
   async [Symbol.asyncDispose](): Promise<void> {
@@ -194,8 +203,15 @@ export abstract class AbstractCursor<Parent extends CursorParent = CursorParent>
   rewind(): void {
     if (this.source === undefined) return;
     void this.source.close();
-    this.source = undefined;
-    this.isClosed = this.isKilled = false;
+    this.untrack?.();
+    this.source = this.untrack = undefined;
+    this.isClosed = this.isKilled = this.isInterrupted = false;
+  }
+
+  /** Closes it for a client that is closing. A read that is under way fails. */
+  interrupt(): void {
+    this.isInterrupted = this.isKilled = true;
+    this.abandon();
   }
 
   abstract clone(): AbstractCursor;
@@ -224,6 +240,11 @@ export abstract class AbstractCursor<Parent extends CursorParent = CursorParent>
     throw new MongoInvalidArgumentError(refusal ?? `Operation "${name}" requires an integer`);
   }
 
+  /** Has the client close this cursor when it closes. */
+  protected track(): void {
+    this.untrack ??= this.client.s.activeCursors.add(this);
+  }
+
   /** Whether the cursor can go on after this failure. */
   protected survives(_error: unknown): boolean {
     return false;
@@ -241,12 +262,17 @@ export abstract class AbstractCursor<Parent extends CursorParent = CursorParent>
       source ??= this.source = this.openSource();
       result = await source[method]();
     } catch (error) {
+      if (this.isInterrupted) throw new MongoClientClosedError();
       // Another caller has closed the cursor, or read it to its end.
       if (error instanceof LogicException && (this.isClosed || this.isKilled)) return null;
       if (source === this.source && !this.survives(error)) this.abandon();
       throw toMongoError(error);
     }
-    if (!this.isClosed && source === this.source && source.id === 0n) this.noteClosed();
+    if (this.isInterrupted && !result) throw new MongoClientClosedError();
+    if (!this.isClosed && source === this.source) {
+      if (source.id === 0n) this.noteClosed();
+      else this.track();
+    }
     return isOne && result !== null && this.transform != null ? await this.transformed(result) : result;
   }
 
@@ -273,6 +299,7 @@ export abstract class AbstractCursor<Parent extends CursorParent = CursorParent>
   private noteClosed(): void {
     if (this.isClosed) return;
     this.isClosed = true;
+    this.untrack?.();
     this.emit('close');
   }
 }

@@ -1,5 +1,6 @@
 import type { Document } from '../../index';
 import type * as library from '../../library/index';
+import { findFilterOf } from '../crud/arguments';
 import type { Given } from '../crud/call-options';
 import { count, findOptionsOf } from '../crud/reads';
 import type { CollectionState } from '../crud/state';
@@ -118,6 +119,9 @@ export class FindCursor extends ExplainableCursor<CollectionState> {
   }
 
   protected libraryCursor(): library.FindCursor {
-    return this.cursorParent.library.find(this.cursorFilter, findOptionsOf(this.cursorOptions, this.cursorParent));
+    return this.cursorParent.library.find(
+      findFilterOf(this.cursorFilter),
+      findOptionsOf(this.cursorOptions, this.cursorParent),
+    );
   }
 }

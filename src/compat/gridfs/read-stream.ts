@@ -100,7 +100,7 @@ export class GridFSBucketReadStream extends Readable {
       return new MongoGridFSChunkError(`${chunkFaultOf(error.message)}: ${error.message}`);
     if (!(error instanceof RuntimeException && error.message.startsWith('FileNotFound')))
       return toMongoError(error) as Error;
-    const [sought] = Object.values(this.s.filter) as unknown[];
+    const [sought] = Object.values<unknown>(this.s.filter);
     return Object.assign(new MongoRuntimeError(`FileNotFound: file ${String(sought)} was not found`), {
       code: 'ENOENT',
     });
