@@ -1,7 +1,7 @@
 // Encodes the statements of the three write commands, and the operations of `bulkWrite`. Each function starts with an empty writer.
 import { Elements } from '../../bson/elements';
 import { checkEmptiedFilter } from '../../bson/encoding/emptied-filter';
-import { writeDocument, writeField } from '../../bson/encoding/encoder';
+import { writeDocument, writeField, writeFilter } from '../../bson/encoding/encoder';
 import { compileEncoding, type EncodingOptions } from '../../bson/encoding/encoding-options';
 import { writeObjectId } from '../../bson/encoding/scalar-writer';
 import { Writer } from '../../bson/encoding/writer';
@@ -49,15 +49,15 @@ const ID_FIELD_SIZE = 17;
 /** What comes before the document in an insert of `bulkWrite`: a length, the namespace's index, and the key. */
 const INSERT_PREFIX = Buffer.from('\0\0\0\0\x10insert\0\0\0\0\0\x03document\0', 'latin1');
 /** The type byte and the key of `u`. */
-const CHANGE_HEADER_SIZE = 3;
+const HEADER_SIZE = 3;
 const DOLLAR = 0x24;
 
 /** Writes a document with an `_id`, which is left in `writer.rootId`. Returns where the document begins. */
-export function writeInsert(writer: Writer, document: unknown, at: number = 0): number {
+export function writeInsert(writer: Writer, document: unknown, makesId: boolean = true, at: number = 0): number {
   // Whether it has an `_id` is known only afterwards, so room for one is left in front.
   writer.offset = at + ID_FIELD_SIZE;
   writeDocument(writer, document, 'data', 'the document');
-  if (writer.rootId !== undefined) return at + ID_FIELD_SIZE;
+  if (writer.rootId !== undefined || !makesId) return at + ID_FIELD_SIZE;
   const id = new ObjectId();
   const end = writer.offset;
   writer.offset = at;
@@ -71,7 +71,7 @@ export function writeInsert(writer: Writer, document: unknown, at: number = 0): 
 
 /** The same as an operation of `bulkWrite`. Returns where that begins, and the document's size. */
 export function writeInsertOperation(writer: Writer, document: unknown): { start: number; size: number } {
-  const start = writeInsert(writer, document, INSERT_PREFIX.length) - INSERT_PREFIX.length;
+  const start = writeInsert(writer, document, true, INSERT_PREFIX.length) - INSERT_PREFIX.length;
   const end = writer.offset;
   INSERT_PREFIX.copy(writer.buffer, start);
   writer.close(start);
@@ -90,7 +90,7 @@ export function writeUpdate(
   const owner = isOperation ? 'BulkWriteCommand' : 'BulkWrite.update';
   checkOptionNames(owner, options, UPDATE_OPTIONS);
   const multi = booleanOption(owner, 'multi', options.multi) === true;
-  const start = writeFilter(writer, filter, isOperation ? 'update' : undefined);
+  const start = openStatement(writer, filter, isOperation ? 'update' : undefined);
   if (writeChange(writer, owner, update, form, isOperation ? 'updateMods' : 'u') === 'replacement' && multi) {
     throw new InvalidArgumentException(
       `${owner}: a replacement cannot be used with "multi"; did you mean { $set: … }?`,
@@ -116,7 +116,7 @@ export function encodeUpdate(
   const writer = Writer.acquire(compileEncoding(encoding));
   try {
     const kind = writeChange(writer, 'encodeUpdate', update, form);
-    return RawDocument.adopt(writer.copy(CHANGE_HEADER_SIZE), kind === 'pipeline');
+    return RawDocument.adopt(writer.copy(HEADER_SIZE), kind === 'pipeline');
   } finally {
     Writer.release(writer);
   }
@@ -140,7 +140,7 @@ function writeChange(
       throw new InvalidArgumentException('A replacement cannot hold update operators or be a pipeline.');
     return type === BsonType.array ? 'pipeline' : 'operators';
   }
-  if (writer.droppedOperator)
+  if (writer.droppedOperator && !(form === 'replacement' && writer.plan.isMongodb))
     throw new InvalidArgumentException(`${owner}: every operator of the update is undefined.`);
   if (form === 'operators')
     throw new InvalidArgumentException('An update needs operators, as in { $set: … }, or a pipeline.');
@@ -159,7 +159,7 @@ export function writeDelete(
   const limit: unknown = options.limit ?? 0;
   if (typeof limit !== 'boolean' && limit !== 0 && limit !== 1)
     throw wrongOption(owner, 'limit', '0, 1, true or false', limit);
-  const start = writeFilter(writer, filter, isOperation ? 'delete' : undefined);
+  const start = openStatement(writer, filter, isOperation ? 'delete' : undefined);
   if (isOperation) writeOption(writer, owner, 'multi', !limit, 'any');
   else writeOption(writer, owner, 'limit', Number(limit), 'any');
   closeStatement(writer, start, owner, options);
@@ -167,12 +167,12 @@ export function writeDelete(
 }
 
 /** An `operation` of `bulkWrite` begins with its namespace's index, which is filled in when it is sent. */
-function writeFilter(writer: Writer, filter: unknown, operation: 'update' | 'delete' | undefined): number {
+function openStatement(writer: Writer, filter: unknown, operation: 'update' | 'delete' | undefined): number {
   const start = writer.open();
   if (operation !== undefined) writeField(writer, operation, 0, 'data', 'the operation');
-  writer.header(BsonType.document, operation === undefined ? 'q' : 'filter');
-  const at = writer.offset;
-  writeDocument(writer, filter, 'filter', 'the filter');
+  const key = operation === undefined ? 'q' : 'filter';
+  const at = writer.offset + key.length + 2;
+  writeFilter(writer, key, filter);
   if (writer.offset - at === EMPTY_DOCUMENT_SIZE) checkEmptiedFilter(filter, writer.plan);
   return start;
 }

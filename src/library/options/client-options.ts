@@ -50,6 +50,8 @@ export function splitOptions(options: ClientOptions): [UriOptions, DriverOptions
     encoding,
     ignoreUndefined,
     resolver,
+    socket,
+    srvHostValidator,
     oidcCallback,
     awsCredentialProvider,
     logger,
@@ -90,6 +92,8 @@ export function splitOptions(options: ClientOptions): [UriOptions, DriverOptions
   const hooks = {
     typeMap,
     resolver,
+    socket,
+    srvHostValidator,
     oidcCallback,
     awsCredentialProvider,
     logger,
