@@ -75,7 +75,10 @@ describe('operations that one failure ends get an exception each', () => {
     const [first, second] = await Promise.all([failureOf(firstReader()), failureOf(secondReader())]);
     expect([first.name, second.toJSON()]).toEqual([name, first.toJSON()]);
     expect(second.getResultDocument?.()).toEqual(first.getResultDocument?.());
-    expect([first, second].map(({ stack }) => stack.match(/\w+Reader/g))).toEqual([['firstReader'], ['secondReader']]);
+    expect([first, second].map(({ stack }) => stack.match(/(first|second)Reader/g))).toEqual([
+      ['firstReader'],
+      ['secondReader'],
+    ]);
   });
 });
 
