@@ -1,3 +1,4 @@
+import { AsyncResource } from 'node:async_hooks';
 import {
   type BulkWrite,
   BulkWriteException,
@@ -52,6 +53,8 @@ export class Store {
   readonly #place: Place;
   readonly #options: ExecuteOptions;
   readonly #limit: TimeLimit;
+  /** A stream is fed from anywhere, but its writes belong to the attempt of `withTransaction` that opened it. */
+  readonly #opener: AsyncResource | undefined;
 
   /** `activity` completes "timeoutMS ran out while …". */
   constructor(place: Place, options: ExecuteOptions, activity: string, encoding: EncodingOptions | undefined) {
@@ -59,6 +62,7 @@ export class Store {
     this.#place = place;
     this.#options = { ...options, typeMap: PLAIN, timeoutMode: undefined };
     this.#limit = new TimeLimit(place.manager, options, activity);
+    this.#opener = this.isInTransaction ? new AsyncResource('mongowire') : undefined;
   }
 
   get signal(): AbortSignal | undefined {
@@ -118,7 +122,9 @@ export class Store {
 
   /** A write whose failure tells what became of each operation. */
   execute(part: Part, bulk: BulkWrite, changes?: ExecuteOptions): Promise<WriteResult> {
-    return this.#place.manager.executeBulkWrite(this.namespace(part), bulk, this.#call(changes));
+    const execute = (): Promise<WriteResult> =>
+      this.#place.manager.executeBulkWrite(this.namespace(part), bulk, this.#call(changes));
+    return this.#opener === undefined ? execute() : this.#opener.runInAsyncScope(execute);
   }
 
   async write(part: Part, bulk: BulkWrite, changes?: ExecuteOptions): Promise<WriteResult> {

@@ -314,6 +314,19 @@ describe("a file's fields", () => {
   });
 });
 
+test('an upload that a failed transaction opened stores nothing, wherever its bytes come from', async () => {
+  const { client, bucket, isAsBefore } = await setUp();
+  const session = client.startSession();
+  let stream;
+  const attempt = session.withTransaction(async () => {
+    stream = bucket.openUploadStream('new', { session });
+    throw MINE;
+  });
+  expect(await failureOf(attempt)).toBe(MINE);
+  expect((await failureAfter(stream, 10)).message).toContain('an attempt of withTransaction that has failed');
+  await isAsBefore();
+});
+
 describe('deleting', () => {
   test('keeps to the id that it was called with', async () => {
     const { bucket } = await setUp();
