@@ -20,7 +20,7 @@ import {
 import { addModel, optionsOfModel, type WriteModel } from './writes/write-models';
 
 /** The options of a whole BulkWriteCommand. */
-export interface BulkWriteCommandOptions extends BulkWriteOptions {
+export interface BulkWriteCommandOptions extends Omit<BulkWriteOptions, 'forceServerObjectId'> {
   /** Whether the result also says what each operation did. */
   readonly verboseResults?: boolean;
 }
