@@ -12,9 +12,9 @@ import { unsupported } from './unsupported';
 
 /** The options that mean the same to both. */
 const SHARED = (
-  'connectTimeoutMS directConnection enableOverloadRetargeting loadBalanced localThresholdMS maxAdaptiveRetries ' +
-  'maxConnecting maxIdleTimeMS maxPoolSize minPoolSize proxyHost proxyPassword proxyPort proxyUsername retryReads ' +
-  'retryWrites serverMonitoringMode socketTimeoutMS waitQueueTimeoutMS'
+  'autoBatch connectTimeoutMS directConnection enableOverloadRetargeting loadBalanced localThresholdMS ' +
+  'maxAdaptiveRetries maxConnecting maxIdleTimeMS maxPoolSize minPoolSize proxyHost proxyPassword proxyPort ' +
+  'proxyUsername retryReads retryWrites serverMonitoringMode socketTimeoutMS waitQueueTimeoutMS'
 ).split(' ');
 const TLS_FILES = ['tlsCAFile', 'tlsCertificateKeyFile', 'tlsCertificateKeyFilePassword'];
 const LOG_COMPONENTS = ['default', 'command', 'topology', 'serverSelection', 'connection'];

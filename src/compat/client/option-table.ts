@@ -1,4 +1,4 @@
-// Every option of `mongodb`'s client, and how its value is read, from a connection string or from an object.
+// Every option of `mongodb`'s client, with our `autoBatch`, and how its value is read, from a connection string or from an object.
 import type { Document } from '../../index';
 import { AuthMechanism, Compressor } from '../constants';
 import { MongoAPIError, MongoInvalidArgumentError, MongoParseError } from '../errors/classes';
@@ -24,7 +24,7 @@ const READERS = new Map<string, Reader>([
   ),
   ...each(
     names(
-      'autoSelectFamily bsonRegExp checkKeys directConnection enableOverloadRetargeting enableUtf8Validation ' +
+      'autoBatch autoSelectFamily bsonRegExp checkKeys directConnection enableOverloadRetargeting enableUtf8Validation ' +
         'forceServerObjectId fsync ignoreUndefined j journal loadBalanced monitorCommands noDelay promoteBuffers ' +
         'promoteLongs promoteValues raw rejectUnauthorized retryReads retryWrites serializeFunctions ssl tls ' +
         'tlsAllowInvalidCertificates tlsAllowInvalidHostnames tlsInsecure useBigInt64',
