@@ -64,6 +64,7 @@ export const TASKS: readonly Task[] = [
 
   // The rest are not in DriverBench.
   task('find-one-64', 'read', 'findOneInParallel', 'tweet', { counts: [20_000, 4000], callers: 64 }),
+  task('insert-one-64', 'write', 'insertOneInParallel', 'small_doc', { counts: [20_000, 4000], callers: 64 }),
   task('irregular-find', 'read', 'findEach', 'irregular', whole),
   task('irregular-insert', 'write', 'insertMany', 'irregular'),
   task('bulk-unordered', 'write', 'bulkWrite', 'small_doc', { mix: 'update', ordered: false }),

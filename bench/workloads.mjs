@@ -79,6 +79,17 @@ export function workloadsOf(driver) {
         return { checksum };
       };
     },
+    insertOneInParallel(job) {
+      const documents = readDocuments(job);
+      return async () => {
+        let checksum = 0;
+        const latencies = await inParallel(job.callers, job.count, async (i) => {
+          const inserted = await driver.insertOne(documents[i]);
+          checksum += inserted;
+        });
+        return { checksum, latencies };
+      };
+    },
     insertMany(job) {
       const documents = readDocuments(job);
       return async () => ({ checksum: await driver.insertMany(documents, true) });

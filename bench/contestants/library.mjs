@@ -1,8 +1,8 @@
 // `mongowire/library`, from the built package, called exactly as the official driver is.
 import { Client, decode, encode, GridFSBucket } from 'mongowire/library';
 
-export function open({ uri, db }) {
-  const database = new Client(uri, { w: 1 }).db(db);
+export function open({ uri, db }, options) {
+  const database = new Client(uri, { w: 1, ...options }).db(db);
   const corpus = database.collection('corpus');
   return {
     encode,

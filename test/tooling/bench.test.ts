@@ -34,6 +34,7 @@ test('a tiny run does every task, and writes the results, the tables and the cha
     expect(readFileSync(svg, 'utf8')).toContain(`>${name}<`);
   }
   expect(tasks.find(({ name }) => name === 'find-one-64').scores.limit.latency.p99).toBeGreaterThan(0);
+  expect(tasks.find(({ name }) => name === 'insert-one-64').scores.batched.median).toBeGreaterThan(0);
   expect(stdout.split('Client CPU time')[1]).toMatch(/\| mongoose-save .*\(\d+\.\d\d×\)/);
   expect(readFileSync(markdown, 'utf8').trim()).toBe(stdout.trim());
   expect((await bench(['--from', json, '--compare', json])).stdout).toMatch(/\| find-one +\| +0% \((.+)× → \1×\)/);
