@@ -5,7 +5,7 @@ import type { ClientOptions } from '../../library/index';
 import { MongoInvalidArgumentError, MongoParseError } from '../errors/classes';
 import { inheritedOptionsOf } from '../options/operation-options';
 import { MIN_HEARTBEAT_FREQUENCY_MS } from '../topology/topology';
-import { resolveBsonOptions } from '../values/bson-options';
+import { inheritedBsonOptions } from '../values/bson-options';
 import type { MongoOptions } from './mongo-options';
 import { SOCKET_OPTIONS, TLS_OPTIONS } from './option-table';
 import { unsupported } from './unsupported';
@@ -35,7 +35,7 @@ export function libraryOptionsOf(options: MongoOptions, crl?: Buffer): ClientOpt
       writeConcern,
       readPreference,
       timeoutMS,
-      bsonOptions: resolveBsonOptions(options),
+      bsonOptions: inheritedBsonOptions(options),
     }),
     ...authOptionsOf(options),
     ...tlsOptionsOf(options, crl),

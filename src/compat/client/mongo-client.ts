@@ -1,5 +1,6 @@
 import type { Document, DriverInfo } from '../../index';
 import type { ClientBulkWriteResult } from '../../library/index';
+import { ActiveCursors } from '../cursors/active-cursors';
 import { MongoInvalidArgumentError } from '../errors/classes';
 import { isMonitoringEvent } from '../events/translate';
 import { TypedEventEmitter } from '../events/typed-event-emitter';
@@ -9,7 +10,7 @@ import type { ReadPreference } from '../options/read-preference';
 import type { WriteConcern } from '../options/write-concern';
 import { ClientSession, type ClientSessionOptions } from '../sessions/client-session';
 import type { Topology } from '../topology/topology';
-import { type BsonOptions, resolveBsonOptions } from '../values/bson-options';
+import { type BsonOptions, inheritedBsonOptions } from '../values/bson-options';
 import { clientBulkWrite } from './bulk-write';
 import { LINK } from './library-client';
 import { Link } from './link';
@@ -24,6 +25,7 @@ interface ClientState {
   readonly options: MongoOptions;
   readonly bsonOptions: BsonOptions;
   readonly activeSessions: Set<ClientSession>;
+  readonly activeCursors: ActiveCursors;
   readonly isMongoClient: true;
   hasBeenClosed: boolean;
 }
@@ -38,13 +40,14 @@ export class MongoClient extends TypedEventEmitter implements AsyncDisposable {
   constructor(url: string, options?: object | null) {
     super();
     const [parsed, base] = parseOptions(url, options);
-    const bsonOptions = resolveBsonOptions(parsed);
+    const bsonOptions = inheritedBsonOptions(parsed);
     this.options = parsed;
     this.s = {
       url,
       options: parsed,
       bsonOptions,
       activeSessions: new Set(),
+      activeCursors: new ActiveCursors(),
       isMongoClient: true,
       hasBeenClosed: false,
     };
@@ -107,6 +110,7 @@ export class MongoClient extends TypedEventEmitter implements AsyncDisposable {
     this.s.hasBeenClosed = true;
     // First, since a session's end waits for its operations, and this cuts them short.
     const closing = this[LINK].close();
+    this.s.activeCursors.interruptAll();
     await Promise.all([closing, ...[...this.s.activeSessions].map((session) => session.endSession())]);
   }
 

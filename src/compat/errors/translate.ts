@@ -29,6 +29,7 @@ import {
   MongoWriteConcernError,
 } from './classes';
 import { counterpartOf } from './counterparts';
+import { tooLargeError } from './too-large';
 
 /** The error that `mongodb` throws in the place of a driver's exception. Anything else passes through. */
 export function toMongoError(error: unknown): unknown {
@@ -62,7 +63,7 @@ function translate(error: DriverException): unknown {
   if (error instanceof ConnectionException) return connectionError(error);
   if (error instanceof OperationTimeoutException)
     return new MongoOperationTimeoutError(message, { cause: toMongoError(cause) });
-  const known = toBsonError(error) ?? counterpartOf(error);
+  const known = toBsonError(error) ?? counterpartOf(error) ?? tooLargeError(error, 'single');
   if (known !== undefined) return known;
   if (error instanceof InvalidArgumentException) return new MongoInvalidArgumentError(message);
   if (error instanceof UnexpectedValueException) return new MongoUnexpectedServerResponseError(message);

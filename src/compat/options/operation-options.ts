@@ -2,7 +2,7 @@
 import type { TimeoutMode } from '../../index';
 import type { CursorOptions, InheritedOptions } from '../../library/index';
 import { librarySessionOf } from '../sessions/client-session';
-import { type BsonOptions, codecOf, resolveBsonOptions } from '../values/bson-options';
+import { type BsonOptions, codecOf, inheritedBsonOptions, resolveBsonOptions } from '../values/bson-options';
 import { driverReadConcern, driverReadPreference, driverWriteConcern } from './concerns';
 import { ReadConcern, type ReadConcernLike } from './read-concern';
 import { ReadPreference, type ReadPreferenceFromOptions } from './read-preference';
@@ -31,7 +31,7 @@ export function resolveInherited(options: object | null | undefined, parent: Inh
     readConcern: ReadConcern.fromOptions(given) ?? parent.readConcern,
     writeConcern: WriteConcern.fromOptions(given) ?? parent.writeConcern,
     readPreference: ReadPreference.fromOptions(given) ?? parent.readPreference,
-    bsonOptions: resolveBsonOptions(given, parent.bsonOptions),
+    bsonOptions: inheritedBsonOptions(given, parent.bsonOptions),
     timeoutMS: given?.timeoutMS ?? parent.timeoutMS,
   };
 }
