@@ -194,3 +194,21 @@ describe.each(['dns', 'tls', 'handshake', 'authentication'])('an attempt that wa
     await released();
   });
 });
+
+test('the socket options reach Node, and wrong ones are refused', async () => {
+  const { lookup } = resolvingTo('127.0.0.1');
+  const asked = [];
+  const resolver = { lookup: (host, options, done) => (asked.push(options.family), lookup(host, options, done)) };
+  const socket = { family: 4, localAddress: '127.0.0.1', autoSelectFamily: undefined, noDelay: false };
+  expect(await peerOf(open(`mongodb://db.test:${mongod.port}`, {}, { resolver, socket }))).toContain('127.0.0.1');
+  expect(new Set(asked)).toEqual(new Set([4]));
+  expect(() => open(mongod.uri, {}, { socket: { host: 'a' } })).toThrow('"host"');
+  expect(() => open(mongod.uri, {}, { socket: { family: '4' } })).toThrow('socket.family must be an integer');
+});
+
+test('a failed selection has the topology as it then was', async () => {
+  const manager = open(mongod.uri, { replicaSet: 'other', directConnection: true, serverSelectionTimeoutMS: 100 });
+  const { type, setName, servers } = (await rejectionOf(manager.selectServer())).getTopology();
+  expect([type, setName, servers.get(mongod.address).type]).toEqual(['Single', 'other', 'Unknown']);
+  expect(new ConnectionTimeoutException('Late.').getTopology()).toBeNull();
+});

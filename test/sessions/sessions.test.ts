@@ -34,6 +34,20 @@ describe('sessions', () => {
     expect(() => connect().manager.startSession(options)).toThrow(InvalidArgumentException);
   });
 
+  test('it tells its id, its transaction number and whether it has ended', async () => {
+    const client = connect();
+    const session = client.manager.startSession();
+    await insert(client, { session });
+    const { command: sent } = client.named('commandStarted').at(-1);
+    expect([String(session.id.id), session.getTransactionNumber(), session.hasEnded]).toEqual([
+      lsidOf(sent),
+      Number(sent.txnNumber),
+      false,
+    ]);
+    await session.endSession();
+    expect(session.hasEnded).toBe(true);
+  });
+
   test('2: the last one ended is the first one reused', async () => {
     const { manager } = connect();
     const [a, b] = [manager.startSession(), manager.startSession()];

@@ -205,3 +205,24 @@ describe('the first look-up', () => {
     await expect(select()).rejects.toThrow(ConnectionTimeoutException);
   });
 });
+
+describe('srvHostValidator', () => {
+  async function select(srvHostValidator) {
+    const { port } = await startScripted({ kind: 'mongos' });
+    const resolver = resolverOf(async () => [{ name: 'Node.Other.test.', port }]);
+    const uri = 'mongodb+srv://cluster.example.test/?tls=false';
+    return makeTopology(uri, {}, { resolver, srvHostValidator }).select();
+  }
+
+  test("takes the place of the rule of the seed's domain", async () => {
+    expect((await select((host) => host === 'node.other.test')).address).toMatch(/^node\.other\.test:/);
+  });
+
+  test.each([
+    ['false', () => false, 'srvHostValidator refused'],
+    ['a promise', async () => true, 'srvHostValidator refused'],
+    ['an exception', () => JSON.parse('{'), 'srvHostValidator threw'],
+  ])('%s refuses the host', async (_, validator, message) => {
+    await expect(select(validator)).rejects.toThrow(message);
+  });
+});
