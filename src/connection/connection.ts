@@ -79,6 +79,8 @@ export class Connection {
   #timer: ReplyTimer | undefined;
   /** The `responseTo` of the reply that may come next. */
   #expected: number | undefined;
+  /** Some servers answer to this throughout a stream, where mongod answers to its own last reply. */
+  #requestId = 0;
   #exhaustAllowed = false;
   readonly #early: Reply[] = [];
 
@@ -148,6 +150,7 @@ export class Connection {
     if (!this.#await(handler)) return;
     const isUnacknowledged = (message.flags & MessageFlag.moreToCome) !== 0;
     this.#expected = isUnacknowledged ? undefined : message.requestId;
+    this.#requestId = message.requestId;
     this.#exhaustAllowed = (message.flags & MessageFlag.exhaustAllowed) !== 0;
     if (this.compressor === undefined || !mayCompress(message.commandName)) {
       this.#write(message.head, message.rest, isUnacknowledged, timeoutMS);
@@ -285,7 +288,9 @@ export class Connection {
 
   #checkAsked(start: Buffer): void {
     if (this.#expected === undefined) throw new ProtocolError('nothing was asked');
-    if (start.length >= HEADER_SIZE && readInt32(start, 8) !== this.#expected)
+    if (start.length < HEADER_SIZE) return;
+    const responseTo = readInt32(start, 8);
+    if (responseTo !== this.#expected && responseTo !== this.#requestId)
       throw new ProtocolError('its responseTo is not the id of the request');
   }
 

@@ -10,7 +10,7 @@ import { INSPECT, show } from './inspect';
 export interface BulkWriteUpdateResult {
   /** How many documents the filter selected. */
   readonly matchedCount: number;
-  /** How many of those changed. */
+  /** How many of those changed, or all of them if the server does not say. */
   readonly modifiedCount: number;
   /** The `_id` of the document that it inserted. The field is there only after an upsert. */
   readonly upsertedId?: unknown;
@@ -46,7 +46,7 @@ export class BulkWriteCommandResult {
     return this.#known(this.#outcome.matched);
   }
 
-  /** How many of the selected documents changed. */
+  /** How many of the selected documents changed. Null also if the server does not say. */
   getModifiedCount(): number | null {
     return this.#known(this.#outcome.modified);
   }
@@ -68,9 +68,9 @@ export class BulkWriteCommandResult {
 
   /** The updates and replacements that succeeded, keyed by index; or null without `verboseResults`. */
   getUpdateResults(): Record<number, BulkWriteUpdateResult> | null {
-    return this.#results('update', ({ n, nModified = 0, upserted }) => ({
+    return this.#results('update', ({ n, nModified, upserted }) => ({
       matchedCount: Number(n),
-      modifiedCount: Number(nModified),
+      modifiedCount: Number(nModified ?? (upserted == null ? n : 0)),
       ...(upserted != null && { upsertedId: (upserted as Document)._id }),
     }));
   }
@@ -100,7 +100,7 @@ export class BulkWriteCommandResult {
     return show('BulkWriteCommandResult', this.toJSON(), depth, options);
   }
 
-  #known(count: number): number | null {
+  #known(count: number | null): number | null {
     return this.#outcome.isAcknowledged ? count : null;
   }
 

@@ -37,7 +37,7 @@ export class WriteResult {
     return this.#known(this.#outcome.matched);
   }
 
-  /** How many of the selected documents changed. */
+  /** How many of the selected documents changed. Null also if the server does not say. */
   getModifiedCount(): number | null {
     return this.#known(this.#outcome.modified);
   }
@@ -105,7 +105,7 @@ export class WriteResult {
     return show('WriteResult', { ...this.toJSON(), upsertedIds: this.getUpsertedIds() }, depth, options);
   }
 
-  #known(count: number): number | null {
+  #known(count: number | null): number | null {
     return this.#outcome.isAcknowledged ? count : null;
   }
 }

@@ -1,6 +1,6 @@
 import { Elements } from '../bson/elements';
 import { Fault } from '../bson/fault';
-import { BsonType, readInt32 } from '../bson/format';
+import { BsonType } from '../bson/format';
 import { UnexpectedValueException } from '../errors/exceptions';
 import type { Reply } from './reply';
 
@@ -15,8 +15,17 @@ export interface CursorReply {
   readonly atClusterTimeAt: number;
 }
 
-/** Reads a reply's cursor. One with no id or no batch is an error, never a quiet end of the results. */
-export function readCursor(reply: Reply): CursorReply {
+/** The database of a command, and its collection if it has one. */
+export interface CommandSubject {
+  readonly database: string;
+  readonly collection?: string | undefined;
+}
+
+/**
+ * Reads a reply's cursor. One with no id or no batch is an error, never a quiet end of the results.
+ * What the command was `about` stands in for a `ns` that the server left out.
+ */
+export function readCursor(reply: Reply, about: CommandSubject): CursorReply {
   const { bytes } = reply;
   let id: bigint | undefined;
   let batch: Elements | undefined;
@@ -40,15 +49,21 @@ export function readCursor(reply: Reply): CursorReply {
   }
   if (id === undefined) throw malformed('an integer "cursor.id"');
   if (batch === undefined) throw malformed('an array "cursor.firstBatch" or "cursor.nextBatch"');
-  const namespace = id === 0n ? '' : bytes.toString('utf8', namespaceStart, namespaceEnd);
+  const namespace = id === 0n ? '' : bytes.toString('utf8', namespaceStart, namespaceEnd) || namespaceOf(about);
   if (id !== 0n && namespace.indexOf('.') < 1) throw malformed('a namespace in "cursor.ns"');
   return { reply, id, namespace, batch, postBatchResumeTokenAt, atClusterTimeAt };
 }
 
+function namespaceOf({ database, collection }: CommandSubject): string {
+  return collection === undefined ? '' : `${database}.${collection}`;
+}
+
 function idOf(field: Elements): bigint | undefined {
-  if (field.number() === 0) return 0n;
+  const id = field.number();
+  if (id === 0) return 0n;
   if (field.type === BsonType.int64) return field.bytes.readBigInt64LE(field.valueStart);
-  return field.type === BsonType.int32 ? BigInt(readInt32(field.bytes, field.valueStart)) : undefined;
+  // A larger double may have lost digits.
+  return Number.isSafeInteger(id) ? BigInt(id) : undefined;
 }
 
 function malformed(missing: string): UnexpectedValueException {

@@ -22,6 +22,10 @@ function bodyEnd(start: Buffer, size: number): number {
   throw new ProtocolError('it is not exactly one section of kind 0');
 }
 
+function isEmptyArray({ type, bytes, valueStart }: Elements): boolean {
+  return type === BsonType.array && bytes[valueStart + 4] === 0;
+}
+
 /**
  * A server's reply. One pass over its top level finds the fields that the driver acts on, and decodes nothing.
  * A field named `…At` is the offset in `bytes` of a value of the right type, or 0.
@@ -33,9 +37,9 @@ export class Reply {
   readonly end: number;
   readonly moreToCome: boolean;
   readonly ok: boolean;
-  /** A write's counts, or NaN. */
+  /** A write's counts, or NaN. Not every server gives `nModified`. */
   n = NaN;
-  nModified = NaN;
+  nModified: number | undefined = undefined;
   cursorAt = 0;
   clusterTimeAt = 0;
   operationTimeAt = 0;
@@ -82,9 +86,10 @@ export class Reply {
 
   #note(field: Elements): void {
     const { type, valueStart } = field;
+    if (type === BsonType.null) return;
     if (field.keyIs('n')) this.n = field.number();
     else if (field.keyIs('nModified')) this.nModified = field.number();
-    else if (field.keyIs('writeErrors')) this.hasWriteErrors = true;
+    else if (field.keyIs('writeErrors')) this.hasWriteErrors = !isEmptyArray(field);
     else if (field.keyIs('writeConcernError')) this.hasWriteConcernError = true;
     else if (field.keyIs('upserted')) this.hasUpserted = true;
     else if (type === BsonType.document) {

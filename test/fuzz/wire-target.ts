@@ -88,7 +88,7 @@ function readReply(copy: Copy, frame: Buffer, reply): string {
   const attempt = (call) => outcomeOf(copy, frame, call);
   let cursor;
   const whole = attempt(() => reply.document());
-  const opened = attempt(() => void (cursor = copy.readCursor(reply)));
+  const opened = attempt(() => void (cursor = copy.readCursor(reply, { database: 'db' })));
   if (isRefusal(opened)) return `${opened} ${whole}`;
   const outcomes = [whole, render([reply.ok, cursor.id, cursor.namespace])];
   // A reader of a cursor stops at the first refusal.

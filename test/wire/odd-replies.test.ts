@@ -61,6 +61,7 @@ test.each(['find', 'getMore'])('an odd field in a reply to %s gives the document
     const { value, error } = await outcomeOf(read(client));
     const isValid =
       !/^(ok|cursor|cursor\.(id|ns|\w+Batch(\.0)?))$/.test(path) ||
+      (path === 'cursor.ns' && odd !== 'text') ||
       /^(ok (negative|fraction|huge)|cursor.id (negative|huge)|.*Batch.0 document)$/.test(`${path} ${odd}`);
     if (isValid) expect(ids(value)).toEqual([undefined, 'last']);
     else expectClear(error);
@@ -100,13 +101,14 @@ describe('a reply to a write', () => {
       expectClear(error);
       const isAbsent = odd === 'missing' || odd === 'null';
       const isList = path === 'upserted' || path === 'writeErrors';
-      const isVital = /^(n|nModified|(upserted|writeErrors)\.0(\.index)?)$/.test(path) || (isList && !isAbsent);
+      const isOptional = isList || path === 'nModified';
+      const isVital = /^(n|(upserted|writeErrors)\.0(\.index)?)$/.test(path) || (isOptional && !isAbsent);
       const result = error.getWriteResult();
       if (isVital || `${path} ${odd}` === 'upserted.0._id missing') {
         expect(error.cause).toBeInstanceOf(UnexpectedValueException);
         expect([error.getUnknownIndexes(), result.getMatchedCount()]).toEqual([[0, 1, 2], 0]);
       } else {
-        expect([error.getUnknownIndexes(), result.getModifiedCount()]).toEqual([[], 1]);
+        expect([error.getUnknownIndexes(), result.getModifiedCount()]).toEqual([[], path === 'nModified' ? null : 1]);
         expect(errorsOf(error).map(([index]) => index)).toEqual(path === 'writeErrors' ? [] : [2]);
       }
       expect((await client.write(updates())).getMatchedCount()).toBe(0);
@@ -116,7 +118,7 @@ describe('a reply to a write', () => {
   const refused = (...indexes: number[]) => indexes.map((index) => ({ index, code: 2, errmsg: 'no' }));
   test.each([
     ['insert', 'more than were sent', { n: 4 }],
-    ['insert', 'one that also failed', { n: 3, writeErrors: refused(0) }],
+    ['insert', 'more than were sent, beside an error', { n: 4, writeErrors: refused(0) }],
     ['insert', 'an index past the end', { n: 2, writeErrors: refused(3) }],
     ['insert', 'an upsert', { n: 3, upserted: [{ index: 0, _id: 1 }] }],
     ['update', 'more upserts than n', { n: 0, nModified: 0, upserted: [{ index: 0, _id: 1 }] }],

@@ -19,6 +19,7 @@ import { CursorReader, type CursorSettings } from './cursor-reader';
 const SECONDARY_WRITE_WIRE_VERSION = 13;
 
 abstract class CursorOperation<T> {
+  abstract readonly database: string;
   readonly omitsMaxTime: boolean;
   readonly #settings: CursorSettings;
   readonly #expectsCursor: boolean | undefined;
@@ -32,12 +33,12 @@ abstract class CursorOperation<T> {
   }
 
   read(reply: Reply, context: OperationContext): Cursor<T> {
-    return Cursor.of(new CursorReader(reply, context, this.#settings, this.#expectsCursor));
+    return Cursor.of(new CursorReader(reply, context, this, this.#settings, this.#expectsCursor));
   }
 
   /** Nothing answers an unacknowledged command, so a cursor that it opens has no documents. */
   protected emptyCursor(standIn: Reply, context: OperationContext): Cursor<T> {
-    const reader = new CursorReader(standIn, context, this.#settings, false);
+    const reader = new CursorReader(standIn, context, this, this.#settings, false);
     reader.batch.clear();
     return Cursor.of(reader);
   }
@@ -48,7 +49,7 @@ abstract class CursorOperation<T> {
   }
 
   discard(reply: Reply, context: OperationContext): void {
-    if (reply.cursorAt !== 0) void new CursorReader(reply, context, this.#settings, true).close();
+    if (reply.cursorAt !== 0) void new CursorReader(reply, context, this, this.#settings, true).close();
   }
 }
 

@@ -7,7 +7,7 @@ import { withCallerStack } from '../../execution/failures/caller-stack';
 import type { OperationContext } from '../../execution/operation-context';
 import { pause } from '../../execution/pause';
 import type { TopologyServer } from '../../topology/topology-server';
-import { type CursorReply, readCursor } from '../../wire/cursor-reply';
+import { type CommandSubject, type CursorReply, readCursor } from '../../wire/cursor-reply';
 import type { Reply } from '../../wire/reply';
 import type { ManagerRuntime } from '../calls/manager-runtime';
 import { checkSignal, checkTimeoutMS, type TimeoutMode, type WaitOptions } from '../calls/wait-options';
@@ -52,6 +52,7 @@ export class CursorReader {
   constructor(
     reply: Reply,
     context: OperationContext,
+    about: CommandSubject,
     settings: CursorSettings,
     isCursor: boolean = reply.cursorAt !== 0,
   ) {
@@ -64,7 +65,7 @@ export class CursorReader {
       this.batch = new Batch(reply, undefined);
       return;
     }
-    const first = readCursor(reply);
+    const first = readCursor(reply, about);
     context.noteSnapshot(reply, first.atClusterTimeAt);
     this.batch = this.#open(first);
     if (first.id === 0n) return;

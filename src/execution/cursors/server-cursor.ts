@@ -113,8 +113,8 @@ export class ServerCursor implements Closable {
         if (this.#ending.hasBegun && this.#transaction === undefined) throw cursorClosedError();
       },
       write: (writer, context) => this.#writeGetMore(writer, context),
-      read: (reply) => this.#note(readCursor(reply)),
-      discard: (reply) => void (this.#serverId = readCursor(reply).id),
+      read: (reply) => this.#note(readCursor(reply, operation)),
+      discard: (reply) => void (this.#serverId = readCursor(reply, operation).id),
     };
     try {
       const call: Call = { deadline, session, transaction: session?.join(), ...this.#binding };

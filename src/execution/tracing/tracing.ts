@@ -97,7 +97,7 @@ export class OperationTrace {
 
   commandSucceeded(reply: Reply): void {
     this.#tracer.describe(this.#command, () => {
-      const id = reply.cursorAt === 0 ? 0n : readCursor(reply).id;
+      const id = reply.cursorAt === 0 ? 0n : readCursor(reply, this.#operation).id;
       return id === 0n ? {} : { 'db.mongodb.cursor_id': String(id) };
     });
     this.#endCommand();

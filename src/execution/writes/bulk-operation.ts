@@ -114,7 +114,7 @@ export abstract class BulkOperation<T> implements Operation<T> {
   }
 
   read(reply: Reply, context: OperationContext): T | typeof MORE {
-    const failedAt = this.outcome.add(reply, this.#group, this.answeredBatch());
+    const failedAt = this.outcome.add(reply, this.#group, this.answeredBatch(), this.stopsAtError(context));
     return this.endBatch(context, failedAt, reply.hasWriteConcernError);
   }
 

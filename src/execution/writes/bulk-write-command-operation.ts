@@ -15,6 +15,7 @@ import type { BulkWriteCommandOutcome } from './bulk-write-command-outcome';
 import type { StatementGroup, WriteBatch } from './statement-group';
 
 const WIRE_VERSION = 25;
+const RESULTS = { database: 'admin', collection: '$cmd.bulkWrite' };
 /** What the specification leaves for the header and for the fields that the driver adds. */
 const MESSAGE_OVERHEAD = 1000;
 /** Where an operation holds its namespace's index: after the length, the type and a key of six letters. */
@@ -90,7 +91,7 @@ export abstract class BulkWriteCommandOperation<T> extends BulkOperation<T> {
     const batch = this.answeredBatch();
     if (!outcome.isAcknowledged) return this.endBatch(context, undefined, false);
     const stopsAtError = this.stopsAtError(context);
-    const { id, namespace } = readCursor(reply);
+    const { id, namespace } = readCursor(reply, RESULTS);
     if (this.#cursor === undefined) {
       this.#failedAt = undefined;
       this.#hasWriteConcernError = reply.hasWriteConcernError;
@@ -107,7 +108,7 @@ export abstract class BulkWriteCommandOperation<T> extends BulkOperation<T> {
 
   discard(reply: Reply, context: OperationContext): void {
     if (this.#cursor !== undefined || reply.cursorAt === 0) return;
-    const { id, namespace } = readCursor(reply);
+    const { id, namespace } = readCursor(reply, RESULTS);
     if (id !== 0n) void kill(this.#open(id, namespace, context));
   }
 

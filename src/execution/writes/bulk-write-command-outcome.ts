@@ -24,8 +24,7 @@ export class BulkWriteCommandOutcome extends WriteOutcome {
     const [errors, inserted, upserted, matched, modified, deleted] = counts;
     this.inserted += inserted;
     this.upserted += upserted;
-    this.matched += matched;
-    this.modified += modified;
+    this.addUpdates(matched, document.nModified == null ? undefined : modified);
     this.deleted += deleted;
     this.anySucceeded ||= errors < (stopsAtError ? 1 : batch.count);
     this.addConcernAndLabels(document);

@@ -26,7 +26,8 @@ export class WriteOutcome {
   readonly isAcknowledged: boolean;
   inserted = 0;
   matched = 0;
-  modified = 0;
+  /** Null once a server has matched documents without saying how many it changed. */
+  modified: number | null = 0;
   deleted = 0;
   readonly upserts: Outcome[] = [];
   readonly writeErrors: Outcome[] = [];
@@ -52,22 +53,19 @@ export class WriteOutcome {
    * Adds the reply to a batch, and returns the position in the group of its first write error, if any.
    * A reply that does not make sense adds nothing and throws: the batch's outcome is then unknown.
    */
-  add(reply: Reply, group: StatementGroup, batch: WriteBatch): number | undefined {
+  add(reply: Reply, group: StatementGroup, batch: WriteBatch, stopsAtError: boolean): number | undefined {
     if (!this.isAcknowledged) return undefined;
     const { n, nModified } = reply;
-    if (!isCount(n) || (group.kind === 'update' && !isCount(nModified))) throw malformed('its counts');
+    if (!isCount(n) || (group.kind === 'update' && !isCount(nModified ?? 0))) throw malformed('its counts');
     const details =
       reply.hasWriteErrors || reply.hasUpserted || reply.hasWriteConcernError ? reply.document() : undefined;
     const errors = details ? statementsOf(details, 'writeErrors', batch) : NONE;
     const upserts = details ? statementsOf(details, 'upserted', batch) : NONE;
     if (upserts.length > (group.kind === 'update' ? n : 0) || upserts.some(lacksId)) throw malformed('"upserted"');
-    if (group.kind === 'insert' ? n + errors.length > batch.count : nModified > n) throw malformed('its counts');
-    if (group.kind === 'insert') this.inserted += n;
+    if (group.kind === 'insert' ? n > batch.count : (nModified ?? 0) > n) throw malformed('its counts');
+    if (group.kind === 'insert') this.inserted += Math.min(n, mostInserted(batch, errors, stopsAtError));
     else if (group.kind === 'delete') this.deleted += n;
-    else {
-      this.matched += n - upserts.length;
-      this.modified += nModified;
-    }
+    else this.addUpdates(n - upserts.length, nModified);
     this.replySizeLimit.note(errors.length > 0 ? writeErrorBytes(reply) : 0, batch, errors);
     if (details === undefined) return undefined;
     const mapped = this.underTypeMap(reply);
@@ -81,6 +79,12 @@ export class WriteOutcome {
     return errors[0]?.index;
   }
 
+  protected addUpdates(matched: number, modified: number | undefined): void {
+    this.matched += matched;
+    if (modified === undefined && matched > 0) this.modified = null;
+    else if (this.modified !== null) this.modified += modified ?? 0;
+  }
+
   /** The reply as plain data, but for the user's values. */
   protected underTypeMap(reply: Reply): Document {
     const mapped = this.#plan === DEFAULT_PLAN ? reply.document() : reply.decode();
@@ -89,7 +93,7 @@ export class WriteOutcome {
   }
 
   protected addConcernAndLabels(reply: Document): void {
-    if ('writeConcernError' in reply) this.writeConcernErrors.push(Object(reply.writeConcernError) as Document);
+    if (reply.writeConcernError != null) this.writeConcernErrors.push(Object(reply.writeConcernError) as Document);
     for (const label of errorLabelsOf(reply)) if (!this.errorLabels.includes(label)) this.errorLabels.push(label);
   }
 }
@@ -98,6 +102,12 @@ const NONE: readonly Indexed[] = [];
 
 export function isCount(value: unknown): value is number {
   return Number.isSafeInteger(value) && (value as number) >= 0;
+}
+
+/** Some servers count an insert that failed, or all that were sent. The errors say how many can have been stored. */
+function mostInserted({ first, count }: WriteBatch, errors: readonly Indexed[], stopsAtError: boolean): number {
+  if (errors.length === 0) return count;
+  return stopsAtError ? errors[0].index - first : count - new Set(errors.map(({ index }) => index)).size;
 }
 
 function lacksId({ fields }: Indexed): boolean {

@@ -44,6 +44,15 @@ function isResumable(error: unknown): boolean {
   return error.code === CURSOR_NOT_FOUND || error.hasErrorLabel('ResumableChangeStreamError');
 }
 
+/** Whether the driver sent nothing, because a server has no sessions. That is known only once one has been found. */
+function isRefusalOfSessions(error: unknown, manager: Manager): boolean {
+  const hellos = manager.getServers().map((server) => server.getInfo());
+  return (
+    (error as object | undefined)?.constructor === RuntimeException &&
+    hellos.some(({ ok, logicalSessionTimeoutMinutes }) => ok && typeof logicalSessionTimeoutMinutes !== 'number')
+  );
+}
+
 /** Brings a ChangeStream its events, from one cursor after another. It serves one read at a time. @internal */
 export class ResumableCursor {
   /** Where a new cursor would begin: after the last event that was taken. */
@@ -118,7 +127,15 @@ export class ResumableCursor {
   /** Opens the first cursor. */
   async open(): Promise<void> {
     if (this.#options.session == null) this.#ownSession = this.#manager.startSession({ causalConsistency: false });
-    await this.#aggregate(this.#stage, this.#options.timeoutMS);
+    const limit = this.startLimit();
+    try {
+      await this.#aggregate(this.#stage, this.#options.timeoutMS);
+    } catch (error) {
+      if (this.#ownSession === undefined || !isRefusalOfSessions(error, this.#manager)) throw error;
+      await this.#ownSession.endSession();
+      this.#ownSession = undefined;
+      await this.#aggregate(this.#stage, limit.remaining());
+    }
   }
 
   /** Looks for an event, with at most one getMore. A resumable failure of that costs one new cursor. */

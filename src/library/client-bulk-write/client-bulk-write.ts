@@ -76,7 +76,7 @@ function resultOf(result: BulkWriteCommandResult, ids: readonly unknown[]): Clie
     insertedCount: result.getInsertedCount() ?? 0,
     upsertedCount: result.getUpsertedCount() ?? 0,
     matchedCount: result.getMatchedCount() ?? 0,
-    modifiedCount: result.getModifiedCount() ?? 0,
+    modifiedCount: result.getModifiedCount() ?? result.getMatchedCount() ?? 0,
     deletedCount: result.getDeletedCount() ?? 0,
     ...(inserts && {
       insertResults: mapOf(inserts, (_, index) => ({ insertedId: ids[index] })),

@@ -149,7 +149,7 @@ export async function update<T>(
     return {
       acknowledged: result.isAcknowledged(),
       matchedCount: result.getMatchedCount() ?? 0,
-      modifiedCount: result.getModifiedCount() ?? 0,
+      modifiedCount: result.getModifiedCount() ?? result.getMatchedCount() ?? 0,
       upsertedCount,
       upsertedId: upsertedCount === 0 ? null : (result.getUpsertedIds()[0] as InferIdType<T>),
     };
