@@ -80,6 +80,8 @@ export class OperationContext {
     const { transaction, pin } = this.call;
     const { type } = this.description;
     if (transaction === undefined || transaction.pin !== undefined || pin !== undefined) return;
+    // Any router can end a transaction, so a commit or an abort that has lost its pin takes no new one.
+    if (transaction.isOver) return;
     if (type === 'Mongos' || type === 'LoadBalancer') transaction.pin = this.pin('transaction');
   }
 
