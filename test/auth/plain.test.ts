@@ -1,5 +1,6 @@
 import { AuthenticationException, InvalidArgumentException } from '../../src/index';
 import { rejectionOf, run, useManagers } from '../support/connecting';
+import { useStandalone } from '../support/deployments';
 import { useScriptedServers } from '../support/scripted-server';
 
 const start = useScriptedServers();
@@ -7,6 +8,27 @@ const open = useManagers();
 const DONE = { conversationId: 1, done: true, payload: Buffer.alloc(0) };
 const ping = (server, username, password) =>
   run(open(server.uri, { username, password, authMechanism: 'PLAIN' }), { ping: 1 });
+
+describe('on a real mongod', () => {
+  const server = useStandalone({ auth: true, args: ['--setParameter', 'authenticationMechanisms=PLAIN,SCRAM-SHA-256'] });
+  const [username, password] = ['Žofie', 'p@ss,=ž'];
+  const status = (options) =>
+    run(open(`mongodb://${server.address}/`, { authMechanism: 'PLAIN', authSource: 'admin', ...options }), { connectionStatus: 1 });
+  beforeAll(() => server.command('admin', { createUser: username, pwd: password, roles: [] }));
+
+  test('logs in', async () => {
+    expect((await status({ username, password })).authInfo.authenticatedUsers).toEqual([{ user: username, db: 'admin' }]);
+  });
+
+  test.each([
+    { username, password: 'wrong' },
+    { username: 'nobody', password },
+  ])('%j is refused', async (login) => {
+    const error = await rejectionOf(status(login));
+    expect(error).toBeInstanceOf(AuthenticationException);
+    expect(error).toMatchObject({ code: 18, message: expect.stringContaining('with PLAIN in database "admin"') });
+  });
+});
 
 test('sends the name and password as UTF-8 to $external', async () => {
   const server = await start({ on: { saslStart: () => DONE } });
