@@ -2,8 +2,8 @@
 module.exports = {
   roots: ['<rootDir>/test'],
   testMatch: ['**/*.test.ts'],
-  // They download four runtimes, so they have a script of their own.
-  testPathIgnorePatterns: ['/node_modules/', '<rootDir>/test/runtimes/'],
+  // They download runtimes and servers, so they have scripts of their own.
+  testPathIgnorePatterns: ['/node_modules/', '<rootDir>/test/runtimes/', '<rootDir>/test/servers/'],
   transform: { '\\.ts$': ['@swc/jest', { jsc: { parser: { syntax: 'typescript' }, target: 'es2023' } }] },
   globalSetup: '<rootDir>/test/support/global-setup.ts',
   testTimeout: 60_000,

@@ -10,6 +10,7 @@ import {
   WriteConcernError,
 } from '../../src';
 import { useReplicaSet } from '../support/deployments';
+import { serverIsAtLeast } from '../support/server-version';
 import { eventually } from '../support/wait';
 import { failureOf, ids, inserts, type Probe, range, tenOperations, useProbes } from './harness';
 
@@ -70,13 +71,15 @@ describe('inheritance', () => {
   const remove = new Command({ delete: 'none', deletes: [{ q: {}, limit: 1 }] });
   const out = new Command({ aggregate: 'none', pipeline: [{ $merge: 'merged' }], cursor: {} });
   const _ = undefined;
+  // Before 5.0 only a primary runs $merge.
+  const since5 = (mode: string) => (serverIsAtLeast('5.0') ? mode : _);
 
   test.each<[string, string, object, unknown[], unknown[]]>([
     ['executeQuery', 'db.none', new Query({}), ['secondary', 'local', _], ['secondaryPreferred', 'majority', _]],
     ['executeCommand', 'db', out, [_, _, _], ['secondaryPreferred', 'majority', 'majority']],
     ['executeReadCommand', 'db', count, ['secondary', 'local', _], ['secondaryPreferred', 'majority', _]],
     ['executeWriteCommand', 'db', out, [_, _, 1], [_, 'majority', 'majority']],
-    ['executeReadWriteCommand', 'db', out, ['secondary', 'local', 1], ['secondaryPreferred', 'majority', 'majority']],
+    ['executeReadWriteCommand', 'db', out, [since5('secondary'), 'local', 1], [since5('secondaryPreferred'), 'majority', 'majority']],
   ])('%s', async (method, target, what, inherited, given) => {
     const db = probe(INHERITED);
     const cursor = await db.manager[method](target, what);

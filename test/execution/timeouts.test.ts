@@ -11,6 +11,7 @@ import {
 import { failureOf, inserts, range } from '../driver/harness';
 import { CALLS, insert, ping, useClients, useFailCommand } from '../sessions/harness';
 import { useReplicaSet } from '../support/deployments';
+import { testSince } from '../support/server-version';
 import { useScriptedServers } from '../support/scripted-server';
 import { eventually } from '../support/wait';
 
@@ -102,7 +103,8 @@ describe('timeoutMS', () => {
     expect(client.named('connectionClosed')[0]).toMatchObject({ connectionId: 1, reason: 'error' });
   });
 
-  test('4: starts afresh for each command of that handshake', async () => {
+  // Before 5.0 a fail point with an appName misses a connection's first command.
+  testSince('5.0')('4: starts afresh for each command of that handshake', async () => {
     await fail(['hello', 'isMaster', 'saslContinue'], { ...block(800), appName: 'afresh' }, 'alwaysOn');
     const client = connect({ minPoolSize: 1, timeoutMS: 1500, appname: 'afresh', heartbeatFrequencyMS: LONG });
     await client.manager.selectServer(null, { timeoutMS: 0 });

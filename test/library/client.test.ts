@@ -11,6 +11,7 @@ import {
 import { CATALOG } from '../../src/monitoring/catalog';
 import { failureOf, ids } from '../driver/harness';
 import { useReplicaSet } from '../support/deployments';
+import { serverIsAtLeast } from '../support/server-version';
 import { useClients } from './clients';
 
 const server = useReplicaSet({ members: 1 });
@@ -130,12 +131,14 @@ describe('inheritance', () => {
 
   const READ = ['majority', undefined, 'nearest'];
   const WRITE = [undefined, 1, undefined];
+  // Before 5.0 only a primary runs $out.
+  const OUT_PREFERENCE = serverIsAtLeast('5.0') ? 'nearest' : undefined;
   const NONE = [undefined, undefined, undefined];
   test.each<[string, unknown[], (db: any, things: any) => Promise<unknown>]>([
     ['countDocuments', READ, (_, things) => things.countDocuments()],
     ['distinct', READ, (_, things) => things.distinct('a')],
     ['aggregate', READ, (_, things) => things.aggregate().toArray()],
-    ['aggregate with $out', ['majority', 1, 'nearest'], (_, things) => things.aggregate().out('b').toArray()],
+    ['aggregate with $out', ['majority', 1, OUT_PREFERENCE], (_, things) => things.aggregate().out('b').toArray()],
     ['explain', [undefined, undefined, 'nearest'], (_, things) => things.find().explain()],
     ['findOneAndDelete', WRITE, (_, things) => things.findOneAndDelete({})],
     ['createIndex', WRITE, (_, things) => things.createIndex('a')],

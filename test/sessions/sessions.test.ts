@@ -12,6 +12,7 @@ import {
 } from '../../src';
 import { failureOf, ids, range } from '../driver/harness';
 import { useReplicaSet, useStandalone } from '../support/deployments';
+import { testSince } from '../support/server-version';
 import { useScriptedServers } from '../support/scripted-server';
 import { eventually } from '../support/wait';
 import { CALLS, command, insert, ping, READS, useClients, useFailCommand, WRITES } from './harness';
@@ -118,14 +119,14 @@ describe('sessions', () => {
     expect(client.commands[1].$clusterTime).toEqual($clusterTime);
   });
 
-  test('22: only a snapshot session has a snapshot time', async () => {
+  testSince('5.0')('22: only a snapshot session has a snapshot time', async () => {
     const client = await connect().seed(1);
     const session = client.manager.startSession();
     await client.find({}, { session, readConcern: new ReadConcern('snapshot') });
     expect(session.getSnapshotTime()).toBeNull();
   });
 
-  test('a snapshot session reads one moment, which another can share, and cannot write', async () => {
+  testSince('5.0')('a snapshot session reads one moment, which another can share, and cannot write', async () => {
     const client = await connect({ w: 'majority' }).seed(1);
     const session = client.manager.startSession({ snapshot: true });
     const read = async (options) => ids(await (await client.find({}, options)).toArray());

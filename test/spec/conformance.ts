@@ -9,7 +9,7 @@ const ROOT = join(__dirname, '../..');
 const PAGE = join(ROOT, 'docs/conformance.md');
 const UNIFIED = 'unified: ';
 
-/** A test of Jest's result. Its ancestors are the suite, the specification's file and, if unified, the deployment. */
+/** A test of Jest's result. Its ancestors are the suite, the specification's file and, if unified, the platform. */
 interface Test {
   ancestorTitles: string[];
   title: string;
@@ -45,16 +45,25 @@ function groupBy<T>(items: T[], keyOf: (item: T) => string): [string, T[]][] {
 const hasPassed = ({ status }: Test): boolean => status === 'passed';
 const reasonOf = ({ title }: Test): string | undefined => /\(skipped: (.*)\)$/.exec(title)?.[1];
 
-/** Each unified test is registered once for each deployment, in the same order. */
+const REAL = ['standalone', 'replica set'];
+const SIMULATED = ['simulated load balancer', 'simulated mongos'];
+
+/** A unified test is registered once for each platform. It is known by its file, its description and its place among its like. */
 function unifiedRow([suite, tests]: [string, Test[]]): Row {
-  const [standalone, replicaSet] = ['standalone', 'replica set'].map((site) =>
-    tests.filter(({ ancestorTitles }) => ancestorTitles[2] === site),
-  );
-  const pairs = standalone.map((test, at) => [test, replicaSet[at]]);
-  const skipped = pairs.filter((pair) => pair.some(reasonOf)).length;
-  const passed = pairs.filter((pair) => pair.some(hasPassed) && !pair.some(reasonOf)).length;
-  const passes = [standalone, replicaSet].map((runs) => runs.filter(hasPassed).length);
-  return [suite.slice(UNIFIED.length), pairs.length, passed, skipped, pairs.length - passed - skipped, ...passes];
+  const seen = new Map<string, number>();
+  const runsOfEach = groupBy(tests, ({ ancestorTitles: [, file, platform], title }) => {
+    const name = `${file} ${title.replace(/ \((skipped: .*|needs another server)\)$/, '')}`;
+    const key = `${platform} ${name}`;
+    return `${name} ${seen.set(key, (seen.get(key) ?? 0) + 1).get(key)}`;
+  }).map(([, runs]) => runs);
+  const passesOn = (platforms: string[], runs = tests): number =>
+    runs.filter((run) => hasPassed(run) && platforms.includes(run.ancestorTitles[2])).length;
+  const unskipped = runsOfEach.filter((runs) => !runs.some(reasonOf));
+  const passed = unskipped.filter((runs) => passesOn(REAL, runs) > 0).length;
+  const simulated = unskipped.filter((runs) => runs.some(hasPassed)).length - passed;
+  const counts = [passed, simulated, runsOfEach.length - unskipped.length, unskipped.length - passed - simulated];
+  const passes = [...REAL, ...SIMULATED].map((platform) => passesOn([platform]));
+  return [suite.slice(UNIFIED.length), runsOfEach.length, ...counts, ...passes];
 }
 
 function otherRow([suite, tests]: [string, Test[]]): Row {
@@ -83,7 +92,7 @@ const suiteOf = ({ ancestorTitles }: Test): string =>
 const suites = groupBy(tests, suiteOf);
 const blocks = {
   unified: table(
-    ['area', 'tests', 'passed', 'skipped', 'need another server', 'passed on a standalone', 'passed on a replica set'],
+    ['area', 'tests', 'passed', 'passed only in a simulation', 'skipped', 'need another server', ...[...REAL, ...SIMULATED].map((platform) => `passed on a ${platform}`)],
     suites.filter(([suite]) => suite.startsWith(UNIFIED)).map(unifiedRow),
   ),
   others: table(

@@ -147,7 +147,8 @@ export function useReplicaSet(options?: ReplicaSetOptions): ReplicaSet {
   return use(() => startReplicaSet(options));
 }
 
-function use<T extends { stop(): Promise<void> }>(start: () => Promise<T>): T {
+/** Any deployment, for the enclosing Jest scope. */
+export function use<T extends { stop(): Promise<void> }>(start: () => Promise<T>): T {
   let deployment: T | undefined;
   beforeAll(async () => void (deployment = await start()), START_TIMEOUT_MS);
   afterAll(() => deployment?.stop());
@@ -199,7 +200,7 @@ function hello(member: Mongod): Promise<Document> {
   return runCommand(`mongodb://${member.address}/`, 'admin', { isMaster: 1 }, 2000);
 }
 
-async function runCommand(uri: string, db: string, command: Document, timeoutMS = 30_000): Promise<Document> {
+export async function runCommand(uri: string, db: string, command: Document, timeoutMS = 30_000): Promise<Document> {
   const client = new MongoClient(uri, {
     directConnection: true,
     serverMonitoringMode: 'poll',

@@ -6,6 +6,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { MongoInstance } from 'mongodb-memory-server';
 import { findMongod } from './mongod-binary';
+import { serverIsAtLeast } from './server-version';
 
 const HOST = '127.0.0.1';
 
@@ -16,24 +17,26 @@ const DEFAULT_FLAGS = [
   ['--wiredTigerEngineConfigString', 'log=(prealloc=false,file_max=20MB)'],
   ['--setParameter', 'enableTestCommands=1'],
   ['--setParameter', 'diagnosticDataCollectionEnabled=false'],
-  ['--setParameter', 'shutdownTimeoutMillisForSignaledShutdown=100'],
 ];
+const FLAGS_SINCE_5_0 = [['--setParameter', 'shutdownTimeoutMillisForSignaledShutdown=100']];
 
-/**
- * mongodb-memory-server's own watchdog sends SIGTERM, which a frozen server never sees, and leaves the data behind.
- * This one waits on a pipe, so it also acts at once, however this process ends.
- */
+/** Kills a server and deletes its data when this process ends. It waits on a pipe, so it acts at once, however that happens. */
+export function startWatchdog(pid: number, dataFolder: string): ChildProcess {
+  const script = 'read line; kill -9 "$1"; sleep 1; rm -rf "$2"';
+  const watchdog = spawn('sh', ['-c', script, 'watchdog', String(pid), dataFolder], {
+    detached: true,
+    stdio: ['pipe', 'ignore', 'ignore'],
+  });
+  watchdog.unref();
+  (watchdog.stdin as Socket).unref();
+  return watchdog;
+}
+
+/** mongodb-memory-server's own watchdog sends SIGTERM, which a frozen server never sees, and leaves the data behind. */
 class WatchedInstance extends MongoInstance {
   override _launchKiller(parentPid: number, childPid: number): ChildProcess {
     if (process.platform === 'win32') return super._launchKiller(parentPid, childPid);
-    const script = 'read line; kill -9 "$1"; sleep 1; rm -rf "$2"';
-    const watchdog = spawn('sh', ['-c', script, 'watchdog', String(childPid), this.instanceOpts.dbPath!], {
-      detached: true,
-      stdio: ['pipe', 'ignore', 'ignore'],
-    });
-    watchdog.unref();
-    (watchdog.stdin as Socket).unref();
-    return watchdog;
+    return startWatchdog(childPid, this.instanceOpts.dbPath!);
   }
 }
 
@@ -99,11 +102,12 @@ export class Mongod {
   async restart(): Promise<void> {
     await this.kill('SIGTERM');
     const named = (word: string): boolean => this.args.some((arg) => arg.split('=')[0] === word.split('=')[0]);
-    const defaults = [...DEFAULT_FLAGS, ...(process.platform === 'win32' ? [] : [['--unixSocketPrefix', this.dbPath]])];
+    const binary = await findMongod();
+    const defaults = [...DEFAULT_FLAGS, ...(serverIsAtLeast('5.0', binary) ? FLAGS_SINCE_5_0 : []), ...(process.platform === 'win32' ? [] : [['--unixSocketPrefix', this.dbPath]])];
     const flags = defaults.filter(([flag, value]) => !named(flag === '--setParameter' ? value : flag)).flat();
     process.env.MONGOMS_SYSTEM_BINARY_VERSION_CHECK = 'false';
     const instance = new WatchedInstance({
-      binary: { systemBinary: await findMongod() },
+      binary: { systemBinary: binary },
       instance: {
         port: this.port,
         dbPath: this.dbPath,
@@ -150,7 +154,7 @@ export function makeDataFolder(): string {
  * Picks a port below the ephemeral range, where no outgoing socket can take it while its server is down.
  * Listening on a twin port is the lock between test processes; the system releases it if its holder dies.
  */
-async function reservePort(): Promise<[port: number, reservation: Server]> {
+export async function reservePort(): Promise<[port: number, reservation: Server]> {
   for (let attempt = 0; attempt < 100; attempt++) {
     const port = randomInt(15_000, 20_000);
     const reservation = await listen(port + 5000);

@@ -1,5 +1,6 @@
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { join, relative, resolve, sep } from 'node:path';
+import { serverIsAtLeast } from './server-version';
 
 export interface SpecFile {
   /** The path below the area's folder, with forward slashes: `single/compatible.json`. */
@@ -11,11 +12,14 @@ export interface SpecFile {
 
 /**
  * An entry of test/spec/skips.json. `file` is the path below the specs folder, in which one `*` may stand for anything.
- * Without `test`, it covers every test there.
+ * Without `test`, it covers every test there. With `on`, it holds only on the platform with that title, and with
+ * `before` only on a mongod older than that version.
  */
 interface Skip {
   file: string;
   test?: string;
+  on?: string;
+  before?: string;
   reason: string;
 }
 
@@ -57,13 +61,14 @@ export function describeSpec(
 }
 
 /** Registers one test of a file, or a skipped one with its reason if test/spec/skips.json lists it. */
-export function specTest(file: SpecFile, description: string, fn: () => unknown, timeoutMS?: number): void {
+export function specTest(file: SpecFile, description: string, fn: () => unknown, timeoutMS?: number, on?: string): void {
   const path = below(specsDir, file.path);
   const covers = ({ file }: Skip): boolean => {
     const [start, end] = file.split('*');
     return end === undefined ? path === file : path.startsWith(start) && path.endsWith(end);
   };
-  const skip = skips.find((entry) => covers(entry) && (entry.test ?? description) === description);
+  const holdsHere = (entry: Skip): boolean => (entry.on ?? on) === on && !(entry.before && serverIsAtLeast(entry.before));
+  const skip = skips.find((entry) => covers(entry) && (entry.test ?? description) === description && holdsHere(entry));
   const body = async (): Promise<void> => void (await fn());
   if (skip) test.skip(`${description} (skipped: ${skip.reason})`, body);
   else test(description, body, timeoutMS);

@@ -78,7 +78,7 @@ export class ProxyLink {
     });
     this.#relay(server, client, (bytes) => {
       const reply = new Frame(bytes, this, request);
-      const changes = reply.isHello ? proxy.helloChanges?.(reply.body) : undefined;
+      const changes = reply.isHello ? proxy.helloChanges?.(reply.body, this) : undefined;
       const shown = changes ? new Frame(reply.with(changes), this, request) : reply;
       return this.verdict ?? Promise.resolve(proxy.onReply?.(shown)).then((verdict) => verdict ?? shown.bytes);
     });
@@ -116,7 +116,7 @@ export class TcpProxy {
   onRequest: Rule | undefined;
   onReply: Rule | undefined;
   /** Fields to replace in each reply to a hello, before `onReply` sees it. */
-  helloChanges: ((hello: Document) => Document) | undefined;
+  helloChanges: ((hello: Document, link: ProxyLink) => Document) | undefined;
   /** The clients' open connections. */
   readonly links = new Set<ProxyLink>();
   address = '';

@@ -69,7 +69,8 @@ export class ClientEntity {
   static async create(fields: Fields, { site, uriOptions: defaults }: Context): Promise<ClientEntity> {
     checkFields('a client', fields, 'id', FIELDS);
     const uriOptions = { ...defaults, ...fields.uriOptions };
-    return new ClientEntity(await site.uri(uriOptions.directConnection === true), { ...fields, uriOptions });
+    const uri = await site.uri(uriOptions.directConnection === true, fields.useMultipleMongoses);
+    return new ClientEntity(uri, { ...fields, uriOptions });
   }
 
   /** The files expect a client to start monitoring when it is made, and a Manager waits for its first use. */

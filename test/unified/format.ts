@@ -1,5 +1,6 @@
 // Reading a file of the unified test format.
 import { EJSON } from '../../src';
+import { compareVersions } from '../support/server-version';
 
 /** Any part of a test file. Its fields are checked by name where they are used. */
 export type Fields = Record<string, any>;
@@ -76,12 +77,6 @@ export function onlyField(what: string, fields: Fields): [name: string, value: a
 /** The entry of one of the runner's tables. */
 export function lookUp<T>(what: string, table: Record<string, T>, name: string): T {
   return Object.hasOwn(table, name) ? table[name] : fail(`The runner does not know the ${what} "${name}".`);
-}
-
-/** Negative, zero or positive, by the first three numbers. */
-export function compareVersions(a: string, b: string): number {
-  const [left, right] = [a, b].map((version) => version.split('.').map((part) => parseInt(part)));
-  return [0, 1, 2].map((at) => (left[at] ?? 0) - (right[at] ?? 0)).find((difference) => difference !== 0) ?? 0;
 }
 
 export function checkFormat(file: Fields, test: Fields): void {

@@ -1,8 +1,8 @@
 // Starts a server as the unified suites do, and prints its parameters as JSON.
 import { startStandalone } from '../support/deployments';
-import { SERVER_FLAGS } from './server-facts';
+import { serverFlags } from './server-facts';
 
-void startStandalone({ args: SERVER_FLAGS }).then(async (server) => {
+void startStandalone({ args: serverFlags() }).then(async (server) => {
   try {
     console.log(JSON.stringify(await server.command('admin', { getParameter: '*' })));
   } finally {

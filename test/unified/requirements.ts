@@ -1,18 +1,18 @@
 import { isDeepStrictEqual } from 'node:util';
-import { compareVersions, type Fields, lookUp } from './format';
-import { serverParameters, serverVersion } from './server-facts';
+import { compareVersions } from '../support/server-version';
+import { type Fields, lookUp } from './format';
 import type { SiteKind } from './sites';
 
 const REQUIREMENTS: Record<string, (wanted: any, site: SiteKind) => boolean> = {
-  topologies: (topologies, site) => topologies.includes(site.topology),
-  minServerVersion: (version) => compareVersions(serverVersion(), version) >= 0,
-  maxServerVersion: (version) => compareVersions(serverVersion(), version) <= 0,
+  topologies: (topologies, site) => topologies.includes(site.platform.topology),
+  minServerVersion: (version, { platform }) => compareVersions(platform.version(), version) >= 0,
+  maxServerVersion: (version, { platform }) => compareVersions(platform.version(), version) <= 0,
   auth: (auth, site) => auth === site.auth,
   serverless: (serverless) => serverless !== 'require',
   csfle: (csfle) => csfle === false,
-  authMechanism: (name) => serverParameters().authenticationMechanisms.includes(name.toUpperCase()),
-  serverParameters: (wanted) =>
-    Object.keys(wanted).every((name) => isDeepStrictEqual(serverParameters()[name], wanted[name])),
+  authMechanism: (name, { platform }) => platform.parameters().authenticationMechanisms.includes(name.toUpperCase()),
+  serverParameters: (wanted, { platform }) =>
+    Object.keys(wanted).every((name) => isDeepStrictEqual(platform.parameters()[name], wanted[name])),
 };
 
 /** Whether a `runOnRequirements` allows the site. */

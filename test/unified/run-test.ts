@@ -4,7 +4,7 @@ import type { Context } from './context';
 import { createEntities } from './create-entities';
 import { EntityMap } from './entity-map';
 import { assertEvents } from './events';
-import { checkFormat, type Fields, fieldsIn } from './format';
+import { check, checkFormat, type Fields, fieldsIn } from './format';
 import { assertLogMessages } from './log-messages';
 import { runOperation } from './run-operation';
 import { INTERNAL_APP_NAME, type Site } from './sites';
@@ -17,6 +17,7 @@ const LOOP_MS = 1000;
 export async function runTest(site: Site, file: Fields, test: Fields): Promise<EntityMap> {
   checkFormat(file, test);
   await site.settle();
+  site.front?.routing.misrouted.splice(0);
   for (const data of file.initialData ?? []) await loadCollection(site, data);
   const entities = new EntityMap();
   const context: Context = {
@@ -40,6 +41,8 @@ export async function runTest(site: Site, file: Fields, test: Fields): Promise<E
     for (const expected of test.expectLogMessages ?? []) assertLogMessages(expected, entities);
     for (const expected of test.expectTracingMessages ?? []) assertSpans(expected, entities);
     for (const expected of test.outcome ?? []) await assertOutcome(site, expected, entities);
+    const misrouted = site.front?.routing.misrouted ?? [];
+    check(misrouted.length === 0, `These went to another router or connection: ${misrouted.join(', ')}.`);
     return entities;
   } finally {
     await cleanUp(context);
@@ -73,16 +76,9 @@ async function cleanUp({ site, entities }: Context): Promise<void> {
 }
 
 async function writesEnded(site: Site): Promise<void> {
-  const writes = ['insert', 'update', 'delete', 'findAndModify', 'create', 'createIndexes', 'drop', 'dropIndexes'];
-  const running = {
-    currentOp: 1,
-    active: true,
-    connectionId: { $exists: true },
-    appName: { $ne: INTERNAL_APP_NAME },
-    $or: [
-      { op: { $in: ['insert', 'update', 'remove'] } },
-      ...writes.map((name) => ({ [`command.${name}`]: { $exists: true } })),
-    ],
-  };
-  await eventually(async () => (await site.command('admin', running))[0].inprog.length === 0);
+  const writes = 'insert update delete remove bulkWrite findAndModify create createIndexes drop dropIndexes'.split(' ');
+  // Not every server applies a filter to currentOp.
+  const isTestsWrite = ({ active, connectionId, appName, op, command = {} }: Fields): boolean =>
+    active && connectionId && appName !== INTERNAL_APP_NAME && writes.some((name) => name === op || name in command);
+  await eventually(async () => !(await site.command('admin', { currentOp: 1, active: true }))[0].inprog.some(isTestsWrite));
 }

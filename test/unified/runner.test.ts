@@ -1,4 +1,5 @@
 // The runner must be able to fail. The format's own valid-fail files cover only part of that.
+import { STANDALONE } from './platforms';
 import { runTest } from './run-test';
 import { useSites } from './sites';
 import { withMargin } from './time-scale';
@@ -24,7 +25,7 @@ const file = {
   tests: [],
 };
 const run = async (fields) =>
-  runTest(await siteFor({ topology: 'single', auth: false, members: 1 }), file, {
+  runTest(await siteFor({ platform: STANDALONE, auth: false, members: 1 }), file, {
     description: '',
     operations: [find],
     ...fields,

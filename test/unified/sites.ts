@@ -1,13 +1,23 @@
 // The deployments that unified tests run on.
 import { Command, Manager, ServerApi } from '../../src';
-import { type ReplicaSet, type Standalone, startReplicaSet, startStandalone } from '../support/deployments';
+import type { ReplicaSet } from '../support/deployments';
+import type { Routing } from '../support/routers';
+import type { TcpProxy } from '../support/tcp-proxy';
 import { type Fields, fieldsIn } from './format';
-import { API_VERSION, SERVER_FLAGS } from './server-facts';
+import type { Platform } from './platforms';
+import { API_VERSION } from './server-facts';
 
 export interface SiteKind {
-  readonly topology: 'single' | 'replicaset';
+  readonly platform: Platform;
   readonly auth: boolean;
   readonly members: number;
+}
+
+/** The proxies of a simulation. Every client but the internal one goes through them. */
+interface Front {
+  readonly proxies: readonly TcpProxy[];
+  readonly routing: Routing;
+  uri(useMultipleMongoses?: boolean): string;
 }
 
 export const INTERNAL_APP_NAME = 'unified test runner';
@@ -16,13 +26,14 @@ export const INTERNAL_APP_NAME = 'unified test runner';
 export class Site {
   readonly internal: Manager;
 
-  constructor(private readonly deployment: Standalone | ReplicaSet) {
+  constructor(private readonly deployment: ReplicaSet | { uri: string; stop(): Promise<void> }, readonly front?: Front) {
     const serverApi = API_VERSION === undefined ? undefined : new ServerApi(API_VERSION);
     this.internal = new Manager(deployment.uri, { appName: INTERNAL_APP_NAME }, { serverApi });
   }
 
-  async uri(isDirect: boolean): Promise<string> {
-    const { deployment } = this;
+  async uri(isDirect: boolean, useMultipleMongoses?: boolean): Promise<string> {
+    const { deployment, front } = this;
+    if (front) return front.uri(useMultipleMongoses);
     return isDirect && 'primary' in deployment ? (await deployment.primary()).uri : deployment.uri;
   }
 
@@ -39,6 +50,7 @@ export class Site {
 
   async stop(): Promise<void> {
     await this.internal.close();
+    for (const proxy of this.front?.proxies ?? []) await proxy.stop();
     await this.deployment.stop();
   }
 }
@@ -48,25 +60,10 @@ export function useSites(): (kind: SiteKind) => Promise<Site> {
   const sites = new Map<string, Promise<Site>>();
   afterAll(() => Promise.allSettled([...sites.values()].map(async (site) => (await site).stop())));
   return (kind) => {
-    const key = `${kind.topology} ${kind.auth} ${kind.members}`;
-    if (!sites.has(key)) sites.set(key, start(kind));
+    const key = `${kind.platform.title} ${kind.auth} ${kind.members}`;
+    if (!sites.has(key)) sites.set(key, kind.platform.start(kind));
     return sites.get(key)!;
   };
-}
-
-async function start({ topology, auth, members }: SiteKind): Promise<Site> {
-  const options = { args: SERVER_FLAGS, auth };
-  if (topology === 'single') {
-    const server = await startStandalone(options);
-    if (API_VERSION) await server.command('admin', { setParameter: 1, requireApiVersion: true });
-    return new Site(server);
-  }
-  const site = new Site(await startReplicaSet({ ...options, members }));
-  // The only elections must be those that a test asks for. A set that starts with this timeout is slow to form.
-  const [{ config }] = await site.command('admin', { replSetGetConfig: 1 });
-  const settings = { ...config.settings, electionTimeoutMillis: 30_000 };
-  await site.command('admin', { replSetReconfig: { ...config, version: config.version + 1, settings } });
-  return site;
 }
 
 /** The format cannot ask for secondaries, so this looks for what takes one: an election, a read, a `w`, or counting members. */

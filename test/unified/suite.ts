@@ -1,22 +1,30 @@
 // Registers the unified files of an area with Jest.
 import { describeSpec, type SpecFile, specTest } from '../support/specs';
 import { type Fields, parseExtendedJson, TestFailure } from './format';
+import { type Platform, REPLICA_SET, STANDALONE } from './platforms';
 import { meets } from './requirements';
 import { runTest } from './run-test';
 import { API_VERSION } from './server-facts';
 import { needsSecondaries, type Site, type SiteKind, useSites } from './sites';
 import { withMargin } from './time-scale';
 
-const TOPOLOGIES = { standalone: 'single', 'replica set': 'replicaset' } as const;
 /** The first test on a deployment also waits for it to start. */
 const TEST_TIMEOUT_MS = 180_000;
 
-/** Runs every unified file below each area's `tests` folder, on a standalone server and on a replica set. */
-export function describeUnified(areas: string[], includes: (name: string) => boolean = () => true): void {
+interface Choice {
+  /** A standalone mongod and a replica set, by default. */
+  platforms?: Platform[];
+  includesFile?: (file: SpecFile) => boolean;
+  includesTest?: (test: Fields) => boolean;
+}
+
+/** Runs the unified files below each area's `tests` folder, on each platform. */
+export function describeUnified(areas: string[], choice: Choice = {}): void {
+  const { includesFile = () => true } = choice;
   const siteFor = useSites();
   for (const area of areas) {
-    describeSpec(`unified: ${area}`, `${area}/tests`, (source) => defineFile(source, siteFor), {
-      filter: (source) => isUnified(source) && includes(source.name),
+    describeSpec(`unified: ${area}`, `${area}/tests`, (source) => defineFile(source, siteFor, choice), {
+      filter: (source) => isUnified(source) && includesFile(source),
     });
   }
 }
@@ -26,13 +34,13 @@ function isUnified({ name, text }: SpecFile): boolean {
   return !name.startsWith('invalid/') && text.includes('"schemaVersion"');
 }
 
-function defineFile(source: SpecFile, siteFor: (kind: SiteKind) => Promise<Site>): void {
+function defineFile(source: SpecFile, siteFor: (kind: SiteKind) => Promise<Site>, { platforms = [STANDALONE, REPLICA_SET], includesTest = () => true }: Choice): void {
   const file = parseExtendedJson(source.text);
   const mustFail = source.name.startsWith('valid-fail/');
-  for (const [title, topology] of Object.entries(TOPOLOGIES)) {
-    describe(title, () => {
-      for (const spec of file.tests) {
-        const kind = siteKindFor(file, spec, topology);
+  for (const platform of platforms) {
+    describe(platform.title, () => {
+      for (const spec of file.tests.filter(includesTest)) {
+        const kind = siteKindFor(file, spec, platform);
         if (kind === undefined) test.skip(`${spec.description} (needs another server)`, () => {});
         else if (spec.skipReason)
           test.skip(`${spec.description} (skipped: the file says "${spec.skipReason}")`, () => {});
@@ -41,7 +49,7 @@ function defineFile(source: SpecFile, siteFor: (kind: SiteKind) => Promise<Site>
             const running = runTest(await siteFor(kind), ...withMargin(file, spec));
             await (mustFail ? expect(running).rejects.toThrow(TestFailure) : running);
           };
-          specTest(source, spec.description, run, TEST_TIMEOUT_MS);
+          specTest(source, spec.description, run, TEST_TIMEOUT_MS, platform.title);
         }
       }
     });
@@ -49,11 +57,12 @@ function defineFile(source: SpecFile, siteFor: (kind: SiteKind) => Promise<Site>
 }
 
 /** The least deployment that the test can run on, if there is one. */
-function siteKindFor(file: Fields, spec: Fields, topology: SiteKind['topology']): SiteKind | undefined {
-  const members = topology === 'replicaset' && needsSecondaries(file, spec) ? 3 : 1;
+function siteKindFor(file: Fields, spec: Fields, platform: Platform): SiteKind | undefined {
+  const members = platform.topology !== 'single' && needsSecondaries(file, spec) ? 3 : 1;
+  if (members > 1 && !platform.hasSecondaries) return undefined;
   // The Stable API specification asks for its run on a standalone server with authentication.
-  if (API_VERSION && topology !== 'single') return undefined;
-  return (API_VERSION ? [true] : [false, true])
-    .map((auth) => ({ topology, auth, members }))
+  if (API_VERSION && platform !== STANDALONE) return undefined;
+  return (API_VERSION ? [true] : platform.hasAuth ? [false, true] : [false])
+    .map((auth) => ({ platform, auth, members }))
     .find((kind) => meets(file.runOnRequirements, kind) && meets(spec.runOnRequirements, kind));
 }

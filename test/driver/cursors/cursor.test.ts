@@ -13,6 +13,7 @@ import {
   UnexpectedValueException,
 } from '../../../src';
 import { useStandalone } from '../../support/deployments';
+import { serverIsAtLeast } from '../../support/server-version';
 import { useScriptedServers } from '../../support/scripted-server';
 import { eventually } from '../../support/wait';
 import { failureOf, ids, inserts, type Probe, range, useProbes } from '../harness';
@@ -232,7 +233,7 @@ describe('a Query', () => {
       batchSize: 2,
       collation: { locale: 'en' },
       comment: { by: 'me' },
-      let: { a: 1 },
+      ...(serverIsAtLeast('5.0') && { let: { a: 1 } }),
       maxTimeMS: 60_000,
       noCursorTimeout: true,
       projection: { _id: 1 },

@@ -12,6 +12,7 @@ import {
   WriteResult,
 } from '../../../src';
 import { useStandalone } from '../../support/deployments';
+import { serverIsAtLeast, testSince } from '../../support/server-version';
 import { errorsOf, failureOf, ids, inserts, tenOperations, useProbes } from '../harness';
 
 const server = useStandalone();
@@ -163,9 +164,10 @@ describe('adding operations', () => {
 describe('options', () => {
   test('multi, limit, pipelines, replacements, arrayFilters, collation and let take effect', async () => {
     const db = await probe().seed(4, { name: 'a', list: [1, 2] });
-    const bulk = new BulkWrite({ let: { tag: 'T' } });
+    const [tag, options] = serverIsAtLeast('5.0') ? ['$$tag', { let: { tag: 'T' } }] : ['T', {}];
+    const bulk = new BulkWrite(options);
     bulk.insert({ _id: 4 });
-    bulk.update({ name: 'A' }, [{ $set: { tag: '$$tag' } }], { multi: true, collation: { locale: 'en', strength: 1 } });
+    bulk.update({ name: 'A' }, [{ $set: { tag } }], { multi: true, collation: { locale: 'en', strength: 1 } });
     bulk.update({ _id: 1 }, { $inc: { 'list.$[n]': 5 } }, { arrayFilters: [{ n: 2 }], hint: '_id_' });
     bulk.update({ _id: 2 }, { only: 1, gone: undefined });
     bulk.update({ _id: 2 }, { $set: { only: 1 } });
@@ -178,7 +180,7 @@ describe('options', () => {
     ]);
   });
 
-  test("a validator's reason is the error's info, unless it is bypassed", async () => {
+  testSince('5.0')("a validator's reason is the error's info, unless it is bypassed", async () => {
     const db = probe();
     await db.run({ create: db.collection, validator: { a: 1 } });
     const error = await failureOf(db.write(inserts([{ _id: 1 }])));

@@ -10,6 +10,7 @@ import {
 } from '../../../src/library';
 import { failNext, failureOf, ids } from '../../driver/harness';
 import { useStandalone } from '../../support/deployments';
+import { serverIsAtLeast, testSince } from '../../support/server-version';
 import { useClients } from '../clients';
 
 const connect = useClients(useStandalone());
@@ -37,7 +38,8 @@ describe('writes', () => {
       upsertedId: null,
     });
     expect(await things.updateOne({ n: 0 }, { $set: { a: 1 } })).toEqual(counts(1, 1));
-    expect(await things.updateMany({ n: 0 }, [{ $set: { a: '$$one' } }], { let: { one: 1 } })).toEqual(counts(2, 1));
+    const [a, variables] = serverIsAtLeast('5.0') ? ['$$one', { let: { one: 1 } }] : [1, {}];
+    expect(await things.updateMany({ n: 0 }, [{ $set: { a } }], variables)).toEqual(counts(2, 1));
     expect(await things.replaceOne({ n: 1 }, { name: 'Ada', list: [1, 2] })).toEqual(counts(1, 1));
     const options = { collation: CASELESS, arrayFilters: [{ x: 2 }], hint: '_id_' };
     expect(await things.updateOne({ name: 'ADA' }, { $inc: { 'list.$[x]': 5 } }, options)).toEqual(counts(1, 1));
@@ -233,7 +235,7 @@ describe("the CRUD specification's prose tests", () => {
     expect(await failureOf(things.findOneAndDelete({}))).toMatchObject({ code: 100, errInfo });
   });
 
-  test("2. a write error's details", async () => {
+  testSince('5.0')("2. a write error's details", async () => {
     const { client, db } = connect();
     const checked = await db.createCollection('checked', { validator: { x: { $type: 'string' } } });
     const replies: any[] = [];

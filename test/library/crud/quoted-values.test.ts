@@ -2,6 +2,7 @@ import { BulkWrite, encode, Int32, RawDocument } from '../../../src';
 import { Client } from '../../../src/library';
 import { failureOf } from '../../driver/harness';
 import { useStandalone } from '../../support/deployments';
+import { testSince } from '../../support/server-version';
 import { useScriptedServers } from '../../support/scripted-server';
 import { useClients } from '../clients';
 
@@ -71,7 +72,7 @@ describe.each(['client', 'collection', 'call'])("under the %s's type map", (leve
     expectId((await failureOf(upsert)).keyValue._id);
   });
 
-  test("the values that a validator's error quotes, and not the rest of it", async () => {
+  testSince('5.0')("the values that a validator's error quotes, and not the rest of it", async () => {
     const { db, things, options } = setUp();
     await db.createCollection('things', { validator: { k: { $type: 'int' } } });
     const { errInfo } = await failureOf(things.insertOne({ _id: id, k: id }, options));

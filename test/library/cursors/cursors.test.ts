@@ -2,6 +2,7 @@ import { once } from 'node:events';
 import { InvalidArgumentException, LogicException } from '../../../src/library';
 import { failureOf, ids, range } from '../../driver/harness';
 import { useStandalone } from '../../support/deployments';
+import { testSince } from '../../support/server-version';
 import { eventually } from '../../support/wait';
 import { useClients } from '../clients';
 
@@ -207,7 +208,7 @@ describe('aggregate', () => {
     },
   );
 
-  test('a database runs pipelines that need no collection', async () => {
+  testSince('5.1')('a database runs pipelines that need no collection', async () => {
     expect(
       await connect()
         .db.aggregate([{ $documents: [{ a: 1 }] }])

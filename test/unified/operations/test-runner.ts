@@ -1,7 +1,7 @@
 // The format's special operations, whose object is "testRunner".
 import { setTimeout as sleep } from 'node:timers/promises';
 import { isDeepStrictEqual } from 'node:util';
-import type { TopologyDescriptionView } from '../../../src';
+import { Command, type TopologyDescriptionView } from '../../../src';
 import { eventually } from '../../support/wait';
 import type { ClientEntity } from '../client-entity';
 import type { Context } from '../context';
@@ -27,9 +27,12 @@ export const TEST_RUNNER: Definitions<Context> = {
     context.failPoints.push(args.failPoint);
     return clientOf(context, args).command(args.failPoint);
   }),
-  targetedFailPoint: step('session failPoint', '', () =>
-    fail('targetedFailPoint needs a mongos, and the runner starts none.'),
-  ),
+  targetedFailPoint: step('session failPoint', '', async ({ failPoints }, { session, failPoint }) => {
+    const server = session.getServer();
+    check(server, 'targetedFailPoint needs a session that is pinned.');
+    failPoints.push(failPoint);
+    await server.executeCommand('admin', new Command(failPoint), { timeoutMS: 0 });
+  }),
 
   runOnThread: step('thread operation', '', (context, { thread, operation }) =>
     context.entities.get(thread, 'thread').run(() => context.run(operation)),

@@ -1,0 +1,60 @@
+// Python wheels, which are how the tests get their servers.
+import { execFile } from 'node:child_process';
+import { createHash } from 'node:crypto';
+import { existsSync } from 'node:fs';
+import { mkdir, mkdtemp, readdir, readFile, rename, rm } from 'node:fs/promises';
+import { homedir } from 'node:os';
+import { join } from 'node:path';
+import { promisify } from 'node:util';
+
+const run = promisify(execFile);
+
+export interface Wheel {
+  requirement: string;
+  sha256: string;
+}
+
+/** A version may have a wheel for each Python and platform, and a checksum holds for one of them. */
+const TARGET = [
+  '--python-version=3.11',
+  ...['manylinux_2_28', 'manylinux2014', 'manylinux1'].map((tag) => `--platform=${tag}_x86_64`),
+];
+
+/**
+ * The path of a file or folder in the cache. If it is not there, `make` makes it in a scratch folder and gives its path.
+ * That is then renamed into place, so no other process sees half of it.
+ */
+export async function cached(name: string, make: (scratch: string) => Promise<string>): Promise<string> {
+  const cache = join(process.env.XDG_CACHE_HOME || join(homedir(), '.cache'), 'mongowire');
+  const path = join(cache, name);
+  if (existsSync(path)) return path;
+
+  console.error(`Fetching ${name} with pip, once, into ${cache}`);
+  await mkdir(cache, { recursive: true });
+  const scratch = await mkdtemp(join(cache, 'download-'));
+  try {
+    await rename(await make(scratch), path).catch((error) => {
+      // Unless another process was quicker.
+      if (!existsSync(path)) throw error;
+    });
+    return path;
+  } finally {
+    await rm(scratch, { recursive: true, force: true });
+  }
+}
+
+/** Downloads a wheel, checks its SHA-256, and extracts it into a folder. */
+export async function unpackWheel({ requirement, sha256 }: Wheel, folder: string): Promise<void> {
+  await mkdir(folder, { recursive: true });
+  const dest = await mkdtemp(join(folder, 'wheel-'));
+  // Only a wheel: pip would run the set-up script of a source package before the hash is checked.
+  const download = ['download', '--quiet', '--no-deps', '--only-binary=:all:', ...TARGET, '--dest', dest, requirement];
+  await run('python3', ['-m', 'pip', ...download]).catch(() => run('pip', download));
+  const wheel = join(dest, (await readdir(dest))[0]);
+  const found = createHash('sha256')
+    .update(await readFile(wheel))
+    .digest('hex');
+  if (found !== sha256) throw new Error(`The sha256 of ${requirement} is ${found}, not ${sha256}.`);
+  await run('python3', ['-m', 'zipfile', '--extract', wheel, folder]);
+  await rm(dest, { recursive: true });
+}
