@@ -97,3 +97,14 @@ test('slow motion multiplies the durations, given and expected, and nothing else
   expect(withMargin({}, spec(1))[1]).toEqual(spec(12));
   expect(withMargin({}, spec(12))[1]).toEqual(spec(12));
 });
+
+test("slow motion leaves a change stream's default wait as it is", () => {
+  const spec = (factor) => ({
+    operations: [
+      { name: 'failPoint', blockTimeMS: 30 * factor },
+      { name: 'createChangeStream', timeoutMS: 1000 + 50 * factor },
+      { name: 'iterateOnce' },
+    ],
+  });
+  expect(withMargin({}, spec(1))[1]).toEqual(spec(15));
+});

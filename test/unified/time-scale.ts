@@ -6,6 +6,8 @@ import { type Fields, fieldsIn, isDocument, mapValues } from './format';
 const MARGIN_MS = 300;
 /** Files use timeouts this short only to show that they expire or are overridden. */
 const TOKEN_TIMEOUT_MS = 10;
+/** How long a server holds a change stream's getMore that has no maxAwaitTimeMS. It cannot be slowed down. */
+const DEFAULT_AWAIT_MS = 1000;
 
 const TIMEOUTS = /^(timeoutMS|defaultTimeoutMS|socketTimeoutMS|connectTimeoutMS|serverSelectionTimeoutMS)$/;
 const DURATIONS = /^(ms|timeoutMS|\w\w+TimeoutMS|\w+TimeMS|heartbeatFrequencyMS)$/;
@@ -16,17 +18,22 @@ export function withMargin(file: Fields, test: Fields): [file: Fields, test: Fie
   const valuesOf = (name: RegExp): number[] =>
     fields.filter(([key]) => name.test(key)).map(([, value]) => Number(value));
   const wait = Math.max(0, ...valuesOf(/^blockTimeMS$/)) + Math.max(0, ...valuesOf(/^maxAwaitTimeMS$/));
-  const timeouts = valuesOf(TIMEOUTS).filter((ms) => ms > TOKEN_TIMEOUT_MS);
+  const given = valuesOf(TIMEOUTS).filter((ms) => ms > TOKEN_TIMEOUT_MS);
+  const names = fields.filter(([key]) => key === 'name').map(([, name]) => name);
+  const awaits = names.includes('createChangeStream') && names.includes('iterateOnce');
+  const fixed = awaits && valuesOf(/^maxAwaitTimeMS$/).length === 0 ? DEFAULT_AWAIT_MS : 0;
+  const timeouts = given.map((ms) => (ms > fixed ? ms - fixed : ms));
   const margin = Math.min(MARGIN_MS, ...timeouts.map((ms) => (ms > wait ? ms - wait : ms)));
   const factor = Math.ceil((2 * MARGIN_MS) / margin) / 2;
   if (factor === 1) return [file, test];
-  return [{ ...file, createEntities: scale(file.createEntities, factor) }, scale(test, factor)];
+  const slow = (ms: number): number => Math.ceil(ms > fixed ? fixed + (ms - fixed) * factor : ms * factor);
+  return [{ ...file, createEntities: scale(file.createEntities, slow) }, scale(test, slow)];
 }
 
-function scale(value: any, factor: number, key = ''): any {
-  if (Array.isArray(value)) return value.map((element) => scale(element, factor));
+function scale(value: any, slow: (ms: number) => number, key = ''): any {
+  if (Array.isArray(value)) return value.map((element) => scale(element, slow));
   if (isDocument(value))
-    return mapValues(value, (inner, name) => scale(inner, factor, name.startsWith('$$') ? key : name));
+    return mapValues(value, (inner, name) => scale(inner, slow, name.startsWith('$$') ? key : name));
   const isDuration = DURATIONS.test(key) && (typeof value === 'number' || typeof value === 'bigint');
-  return isDuration ? Math.ceil(Number(value) * factor) : value;
+  return isDuration ? slow(Number(value)) : value;
 }

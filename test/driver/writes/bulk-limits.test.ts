@@ -2,6 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { BulkWrite, WriteConcern } from '../../../src';
 import { Client } from '../../../src/library';
 import { useStandalone } from '../../support/deployments';
+import { testSince } from '../../support/server-version';
 import { eventually } from '../../support/wait';
 import { failureOf, inserts, range, useProbes } from '../harness';
 
@@ -110,4 +111,14 @@ test('an unordered bulk that succeeds takes few commands, and one large error ha
   const error = await failureOf(db.write(inserts([large, large, ...Array(12_000).fill({})], UNORDERED)));
   expect(outcomes(error)).toEqual([1, 0, 0]);
   expect(db.commands.map(({ documents }) => documents.length)).toEqual([2048, 8185, 1769]);
+});
+
+testSince('5.0')("a time series, whose reply counts the inserts that failed, gives the server's error", async () => {
+  const db = probe();
+  await db.run({ create: db.collection, timeseries: { timeField: 't' } });
+  const error = await failureOf(db.write(inserts([{ t: new Date(0) }, { t: 1 }, { t: new Date(1) }])));
+  expect(error.message).toContain("'t' must be present and contain a valid BSON UTC datetime value");
+  expect(outcomes(error)).toEqual([1, 0, 1]);
+  expect(error.getWriteResult().getInsertedCount()).toBe(1);
+  expect((await db.run({ count: db.collection })).n).toBe(1);
 });
