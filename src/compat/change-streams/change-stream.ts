@@ -66,7 +66,8 @@ export class ChangeStream extends TypedEventEmitter {
     this.on('newListener', (name) => {
       if (name !== 'change') return;
       this.useAs('emitter');
-      queueMicrotask(() => void this.emitChanges());
+      // At once, so that the stream's first command is sent before a write that the caller makes next.
+      void this.emitChanges();
     });
   }
 
@@ -133,10 +134,11 @@ export class ChangeStream extends TypedEventEmitter {
 
   /** A change is taken only once it is there, so that none is lost when the last listener goes meanwhile. */
   private async emitChanges(): Promise<void> {
-    if (this.isEmitting) return;
+    if (this.isEmitting || this.closed) return;
     this.isEmitting = true;
     const isWanted = (): boolean => !this.closed && this.listenerCount('change') > 0;
-    while (isWanted()) {
+    // The first listener is not yet counted while it is being added.
+    do {
       try {
         const change = (await this.cursor.hasNext()) && isWanted() ? await this.cursor.next() : null;
         if (change !== null && !this.isClosed) this.deliver('change', change);
@@ -145,7 +147,7 @@ export class ChangeStream extends TypedEventEmitter {
         this.isClosed = !(error instanceof MongoOperationTimeoutError);
         this.deliver('error', error);
       }
-    }
+    } while (isWanted());
     this.isEmitting = false;
   }
 
