@@ -122,7 +122,7 @@ class SharedLookup implements Operation<readonly BatchedLookup[]> {
   }
 
   read(reply: Reply, context: OperationContext): readonly BatchedLookup[] {
-    const first = readCursor(reply);
+    const first = readCursor(reply, this);
     const { batch } = first;
     // Where each id's document lies, or undefined if nothing was found for it.
     const found = new Map<IdKey | undefined, Buffer | undefined>();
