@@ -33,7 +33,7 @@ const RUNS: Record<string, Run> = {
   secantusdb: {
     prepare: () => fetchSecantusDB().then(() => ({})),
     whole: ['test/servers/secantusdb-'],
-    short: ['test/servers/secantusdb-(unified|driver)'],
+    short: ['test/servers/secantusdb-(client-bulk-write|driver)'],
   },
   simulations: {
     prepare: async () => ({}),

@@ -42,7 +42,10 @@ describe('a BulkWriteCommand', () => {
       },
       deleteResults: { 4: { deletedCount: 1 }, 5: { deletedCount: 1 } },
     });
-    expect(await storedIn('db', client.collection)).toEqual([{ _id: 1, n: 2 }, { _id: 3, n: 1 }]);
+    expect(await storedIn('db', client.collection)).toEqual([
+      { _id: 1, n: 2 },
+      { _id: 3, n: 1 },
+    ]);
     expect((await storedIn('other', client.collection)).map(({ name }) => name)).toEqual(['Grace', 'Ada']);
   });
 
@@ -55,7 +58,9 @@ describe('a BulkWriteCommand', () => {
     for (const _id of [1, 0, 2]) bulk.insertOne(client.ns, { _id });
     const error = await failureOf((await client.manager.selectServer()).executeBulkWriteCommand(bulk));
     expect(error).toBeInstanceOf(BulkWriteCommandException);
-    expect(Object.entries<any>(error.getWriteErrors()).map(([index, { code }]) => [index, code])).toEqual([['1', 11000]]);
+    expect(Object.entries<any>(error.getWriteErrors()).map(([index, { code }]) => [index, code])).toEqual([
+      ['1', 11000],
+    ]);
     expect(error.getPartialResult().getInsertedCount()).toBe(stored.length - 1);
     expect(error.getUnattemptedIndexes()).toEqual(unattempted);
     expect(ids(await storedIn('db', client.collection))).toEqual(stored);

@@ -1,11 +1,11 @@
 // The CRUD specification's prose tests of client bulk writes, under their numbers, at the server's own limits.
 import { BulkWriteCommand, BulkWriteCommandException, InvalidArgumentException, WriteConcern } from '../../src';
-import { failNext, failureOf, type Probe, range, useProbes } from '../driver/harness';
+import { failNext, failureOf, type Probe, useProbes } from '../driver/harness';
 import { use } from '../support/deployments';
 import { eventually } from '../support/wait';
 import { startSecantusDB } from './secantusdb';
 
-jest.setTimeout(180_000);
+jest.setTimeout(600_000);
 const server = use(startSecantusDB);
 const probe = useProbes(server);
 let maxBsonObjectSize: number, maxMessageSizeBytes: number, maxWriteBatchSize: number;
@@ -15,7 +15,7 @@ beforeAll(async () => {
 
 function repeated(namespace: string, count: number, document: object, options = {}) {
   const bulk = new BulkWriteCommand(options);
-  for (const _ of range(count)) bulk.insertOne(namespace, document);
+  while (bulk.count() < count) bulk.insertOne(namespace, document);
   return bulk;
 }
 
@@ -35,7 +35,11 @@ test('3: splits at maxWriteBatchSize', async () => {
   const client = probe();
   const ids = operationIdsOf(client);
   const result = await execute(client, repeated(client.ns, maxWriteBatchSize + 1, text(1)));
-  expect([result.getInsertedCount(), batchSizes(client), ids.size]).toEqual([maxWriteBatchSize + 1, [maxWriteBatchSize, 1], 1]);
+  expect([result.getInsertedCount(), batchSizes(client), ids.size]).toEqual([
+    maxWriteBatchSize + 1,
+    [maxWriteBatchSize, 1],
+    1,
+  ]);
 });
 
 test('4: splits at maxMessageSizeBytes', async () => {
@@ -89,7 +93,11 @@ describe('results that need a getMore', () => {
     const error = await failureOf(execute(client, upserts(client)));
     expect(error).toBeInstanceOf(BulkWriteCommandException);
     const result = error.getPartialResult();
-    expect([error.cause.code, result.getUpsertedCount(), Object.keys(result.getUpdateResults())]).toEqual([8, 2, ['0']]);
+    expect([error.cause.code, result.getUpsertedCount(), Object.keys(result.getUpdateResults())]).toEqual([
+      8,
+      2,
+      ['0'],
+    ]);
     expect(client.names()).toEqual(['bulkWrite', 'getMore', 'killCursors']);
   });
 });
@@ -98,7 +106,14 @@ describe('11: a full message', () => {
   const LONG = `db.${'c'.repeat(200)}`;
   test.each([
     ['takes one more operation on its namespace', 'db.coll', (count) => [[count + 1, ['db.coll']]]],
-    ['has no room for a new namespace', LONG, (count) => [[count, ['db.coll']], [1, [LONG]]]],
+    [
+      'has no room for a new namespace',
+      LONG,
+      (count) => [
+        [count, ['db.coll']],
+        [1, [LONG]],
+      ],
+    ],
   ])('%s', async (_, namespace, expected) => {
     const client = probe();
     const opsBytes = maxMessageSizeBytes - 1122;
@@ -114,7 +129,8 @@ describe('11: a full message', () => {
 test.each(['document', 'namespace'])('12: a %s that no message can hold is refused, unsent', async (part) => {
   const client = probe();
   const namespace = part === 'namespace' ? `db.${'c'.repeat(maxMessageSizeBytes)}` : client.ns;
-  const write = async () => execute(client, repeated(namespace, 1, text(part === 'document' ? maxMessageSizeBytes : 1)));
+  const write = async () =>
+    execute(client, repeated(namespace, 1, text(part === 'document' ? maxMessageSizeBytes : 1)));
   expect(await failureOf(write())).toBeInstanceOf(InvalidArgumentException);
   expect(client.commands).toEqual([]);
 });

@@ -38,7 +38,10 @@ function runJest(): string {
 
 function groupBy<T>(items: T[], keyOf: (item: T) => string): [string, T[]][] {
   const groups = new Map<string, T[]>();
-  for (const item of items) groups.set(keyOf(item), [...(groups.get(keyOf(item)) ?? []), item]);
+  for (const item of items) {
+    const key = keyOf(item);
+    groups.set(key, [...(groups.get(key) ?? []), item]);
+  }
   return [...groups].sort(([a], [b]) => a.localeCompare(b, 'en'));
 }
 
@@ -92,7 +95,15 @@ const suiteOf = ({ ancestorTitles }: Test): string =>
 const suites = groupBy(tests, suiteOf);
 const blocks = {
   unified: table(
-    ['area', 'tests', 'passed', 'passed only in a simulation', 'skipped', 'need another server', ...[...REAL, ...SIMULATED].map((platform) => `passed on a ${platform}`)],
+    [
+      'area',
+      'tests',
+      'passed',
+      'passed only in a simulation',
+      'skipped',
+      'need another server',
+      ...[...REAL, ...SIMULATED].map((platform) => `passed on a ${platform}`),
+    ],
     suites.filter(([suite]) => suite.startsWith(UNIFIED)).map(unifiedRow),
   ),
   others: table(
