@@ -10,14 +10,21 @@ const ping = (server, username, password) =>
   run(open(server.uri, { username, password, authMechanism: 'PLAIN' }), { ping: 1 });
 
 describe('on a real mongod', () => {
-  const server = useStandalone({ auth: true, args: ['--setParameter', 'authenticationMechanisms=PLAIN,SCRAM-SHA-256'] });
+  const server = useStandalone({
+    auth: true,
+    args: ['--setParameter', 'authenticationMechanisms=PLAIN,SCRAM-SHA-256'],
+  });
   const [username, password] = ['Žofie', 'p@ss,=ž'];
   const status = (options) =>
-    run(open(`mongodb://${server.address}/`, { authMechanism: 'PLAIN', authSource: 'admin', ...options }), { connectionStatus: 1 });
+    run(open(`mongodb://${server.address}/`, { authMechanism: 'PLAIN', authSource: 'admin', ...options }), {
+      connectionStatus: 1,
+    });
   beforeAll(() => server.command('admin', { createUser: username, pwd: password, roles: [] }));
 
   test('logs in', async () => {
-    expect((await status({ username, password })).authInfo.authenticatedUsers).toEqual([{ user: username, db: 'admin' }]);
+    expect((await status({ username, password })).authInfo.authenticatedUsers).toEqual([
+      { user: username, db: 'admin' },
+    ]);
   });
 
   test.each([

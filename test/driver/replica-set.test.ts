@@ -79,7 +79,13 @@ describe('inheritance', () => {
     ['executeCommand', 'db', out, [_, _, _], ['secondaryPreferred', 'majority', 'majority']],
     ['executeReadCommand', 'db', count, ['secondary', 'local', _], ['secondaryPreferred', 'majority', _]],
     ['executeWriteCommand', 'db', out, [_, _, 1], [_, 'majority', 'majority']],
-    ['executeReadWriteCommand', 'db', out, [since5('secondary'), 'local', 1], [since5('secondaryPreferred'), 'majority', 'majority']],
+    [
+      'executeReadWriteCommand',
+      'db',
+      out,
+      [since5('secondary'), 'local', 1],
+      [since5('secondaryPreferred'), 'majority', 'majority'],
+    ],
   ])('%s', async (method, target, what, inherited, given) => {
     const db = probe(INHERITED);
     const cursor = await db.manager[method](target, what);

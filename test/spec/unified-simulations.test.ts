@@ -5,7 +5,13 @@ import { describeUnified } from '../unified/suite';
 describeUnified(['load-balancers'], { platforms: [LOAD_BALANCER] });
 
 describeUnified(
-  ['transactions', 'unified-test-format', 'server-discovery-and-monitoring', 'server-selection', 'command-logging-and-monitoring'],
+  [
+    'transactions',
+    'unified-test-format',
+    'server-discovery-and-monitoring',
+    'server-selection',
+    'command-logging-and-monitoring',
+  ],
   {
     platforms: [LOAD_BALANCER, MONGOSES],
     includesFile: ({ name }) => /mongos|sharded|load-?balanced|service-id/.test(name),

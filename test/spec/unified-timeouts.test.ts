@@ -2,4 +2,6 @@ import '../unified/quick-recovery';
 import { describeUnified } from '../unified/suite';
 
 // The rest of this slow area is in a file of its own, for another worker.
-describeUnified(['client-side-operations-timeout'], { includesFile: ({ name }) => !/^(retryability|global)-/.test(name) });
+describeUnified(['client-side-operations-timeout'], {
+  includesFile: ({ name }) => !/^(retryability|global)-/.test(name),
+});

@@ -103,7 +103,11 @@ export class Mongod {
     await this.kill('SIGTERM');
     const named = (word: string): boolean => this.args.some((arg) => arg.split('=')[0] === word.split('=')[0]);
     const binary = await findMongod();
-    const defaults = [...DEFAULT_FLAGS, ...(serverIsAtLeast('5.0', binary) ? FLAGS_SINCE_5_0 : []), ...(process.platform === 'win32' ? [] : [['--unixSocketPrefix', this.dbPath]])];
+    const defaults = [
+      ...DEFAULT_FLAGS,
+      ...(serverIsAtLeast('5.0', binary) ? FLAGS_SINCE_5_0 : []),
+      ...(process.platform === 'win32' ? [] : [['--unixSocketPrefix', this.dbPath]]),
+    ];
     const flags = defaults.filter(([flag, value]) => !named(flag === '--setParameter' ? value : flag)).flat();
     process.env.MONGOMS_SYSTEM_BINARY_VERSION_CHECK = 'false';
     const instance = new WatchedInstance({

@@ -24,7 +24,10 @@ test('a cursor or a transaction that moves to another mongos is listed', async (
     const { getMore, collection, lsid, txnNumber } = first.sent('getMore')[0];
     const stray = { getMore: BigInt(getMore), collection, lsid, txnNumber: BigInt(txnNumber), autocommit: false };
     await second.manager.executeCommand('db', new Command(stray));
-    expect(routing.misrouted).toEqual([`getMore of cursor ${getMore}`, expect.stringMatching(/^getMore of transaction/)]);
+    expect(routing.misrouted).toEqual([
+      `getMore of cursor ${getMore}`,
+      expect.stringMatching(/^getMore of transaction/),
+    ]);
   } finally {
     await Promise.all([first, second].map(({ manager }) => manager.close()));
     await Promise.all(proxies.map((proxy) => proxy.stop()));

@@ -61,13 +61,20 @@ export function describeSpec(
 }
 
 /** Registers one test of a file, or a skipped one with its reason if test/spec/skips.json lists it. */
-export function specTest(file: SpecFile, description: string, fn: () => unknown, timeoutMS?: number, on?: string): void {
+export function specTest(
+  file: SpecFile,
+  description: string,
+  fn: () => unknown,
+  timeoutMS?: number,
+  on?: string,
+): void {
   const path = below(specsDir, file.path);
   const covers = ({ file }: Skip): boolean => {
     const [start, end] = file.split('*');
     return end === undefined ? path === file : path.startsWith(start) && path.endsWith(end);
   };
-  const holdsHere = (entry: Skip): boolean => (entry.on ?? on) === on && !(entry.before && serverIsAtLeast(entry.before));
+  const holdsHere = (entry: Skip): boolean =>
+    (entry.on ?? on) === on && !(entry.before && serverIsAtLeast(entry.before));
   const skip = skips.find((entry) => covers(entry) && (entry.test ?? description) === description && holdsHere(entry));
   const body = async (): Promise<void> => void (await fn());
   if (skip) test.skip(`${description} (skipped: ${skip.reason})`, body);

@@ -53,7 +53,9 @@ export const LOAD_BALANCER: Platform = {
   topology: 'load-balanced',
   async start({ auth }) {
     const set = await startReplicaSet({ args: serverFlags(), auth, members: 1 });
-    const proxies = await Promise.all([1, 2].map(async (count) => (await startLoadBalancer(set.members[0], count)).proxy));
+    const proxies = await Promise.all(
+      [1, 2].map(async (count) => (await startLoadBalancer(set.members[0], count)).proxy),
+    );
     const routing = new Routing();
     for (const proxy of proxies) routing.watch(proxy, 'connection');
     const uri = (useMultipleMongoses = true) =>

@@ -80,5 +80,7 @@ async function writesEnded(site: Site): Promise<void> {
   // Not every server applies a filter to currentOp.
   const isTestsWrite = ({ active, connectionId, appName, op, command = {} }: Fields): boolean =>
     active && connectionId && appName !== INTERNAL_APP_NAME && writes.some((name) => name === op || name in command);
-  await eventually(async () => !(await site.command('admin', { currentOp: 1, active: true }))[0].inprog.some(isTestsWrite));
+  await eventually(
+    async () => !(await site.command('admin', { currentOp: 1, active: true }))[0].inprog.some(isTestsWrite),
+  );
 }

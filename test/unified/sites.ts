@@ -26,7 +26,10 @@ export const INTERNAL_APP_NAME = 'unified test runner';
 export class Site {
   readonly internal: Manager;
 
-  constructor(private readonly deployment: ReplicaSet | { uri: string; stop(): Promise<void> }, readonly front?: Front) {
+  constructor(
+    private readonly deployment: ReplicaSet | { uri: string; stop(): Promise<void> },
+    readonly front?: Front,
+  ) {
     const serverApi = API_VERSION === undefined ? undefined : new ServerApi(API_VERSION);
     this.internal = new Manager(deployment.uri, { appName: INTERNAL_APP_NAME }, { serverApi });
   }

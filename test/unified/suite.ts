@@ -34,7 +34,11 @@ function isUnified({ name, text }: SpecFile): boolean {
   return !name.startsWith('invalid/') && text.includes('"schemaVersion"');
 }
 
-function defineFile(source: SpecFile, siteFor: (kind: SiteKind) => Promise<Site>, { platforms = [STANDALONE, REPLICA_SET], includesTest = () => true }: Choice): void {
+function defineFile(
+  source: SpecFile,
+  siteFor: (kind: SiteKind) => Promise<Site>,
+  { platforms = [STANDALONE, REPLICA_SET], includesTest = () => true }: Choice,
+): void {
   const file = parseExtendedJson(source.text);
   const mustFail = source.name.startsWith('valid-fail/');
   for (const platform of platforms) {

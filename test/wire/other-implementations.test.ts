@@ -23,7 +23,9 @@ describe('streamed hellos', () => {
     const server = await start({ hello: { topologyVersion } });
     server.on('hello', ({ exhaustAllowed, requestId }) => {
       const frame = (to: number, at: number) => replyFrame(to, hello, { requestId: -1 - at, moreToCome: true });
-      return exhaustAllowed ? Buffer.concat([requestId, responseTo(requestId), responseTo(requestId)].map(frame)) : undefined;
+      return exhaustAllowed
+        ? Buffer.concat([requestId, responseTo(requestId), responseTo(requestId)].map(frame))
+        : undefined;
     });
     const { manager } = probe({ uri: server.uri });
     const { subscriber, named } = recordEvents();
@@ -41,7 +43,9 @@ describe('streamed hellos', () => {
   test('may not answer to an earlier request', async () => {
     const { named, streams } = await stream((requestId) => requestId - 1);
     await eventually(() => streams()[0].socket.destroyed);
-    expect(named('serverHeartbeatSucceeded').filter(({ awaited }) => awaited).length).toBeLessThanOrEqual(streams().length);
+    expect(named('serverHeartbeatSucceeded').filter(({ awaited }) => awaited).length).toBeLessThanOrEqual(
+      streams().length,
+    );
   });
 });
 
@@ -49,12 +53,19 @@ test.each([
   [true, 2, 1, [2, 3]],
   [true, 4, 1, [2, 3]],
   [false, 4, 3, []],
-])('with ordered: %s, an n of %d that counts a failed insert loses no write error', async (ordered, n, inserted, unattempted) => {
-  const uri = await answering('insert', { n, writeErrors: [{ index: 1, code: 11000, errmsg: 'duplicate' }] });
-  const error = await failureOf(probe({ uri }).write(inserts([{}, {}, {}, {}], { ordered })));
-  expect([error.code, errorsOf(error), error.getWriteResult().getInsertedCount()]).toEqual([11000, [[1, 11000]], inserted]);
-  expect([error.getUnknownIndexes(), error.getUnattemptedIndexes()]).toEqual([[], unattempted]);
-});
+])(
+  'with ordered: %s, an n of %d that counts a failed insert loses no write error',
+  async (ordered, n, inserted, unattempted) => {
+    const uri = await answering('insert', { n, writeErrors: [{ index: 1, code: 11000, errmsg: 'duplicate' }] });
+    const error = await failureOf(probe({ uri }).write(inserts([{}, {}, {}, {}], { ordered })));
+    expect([error.code, errorsOf(error), error.getWriteResult().getInsertedCount()]).toEqual([
+      11000,
+      [[1, 11000]],
+      inserted,
+    ]);
+    expect([error.getUnknownIndexes(), error.getUnattemptedIndexes()]).toEqual([[], unattempted]);
+  },
+);
 
 describe('without nModified', () => {
   test.each([
@@ -75,7 +86,10 @@ describe('without nModified', () => {
     const bulk = new BulkWriteCommand({ verboseResults: true });
     bulk.updateMany('db.c', {}, { $set: { a: 1 } });
     const result = await manager.executeBulkWriteCommand(bulk);
-    expect([result.getModifiedCount(), result.getUpdateResults()]).toEqual([null, { 0: { matchedCount: 2, modifiedCount: 2 } }]);
+    expect([result.getModifiedCount(), result.getUpdateResults()]).toEqual([
+      null,
+      { 0: { matchedCount: 2, modifiedCount: 2 } },
+    ]);
   });
 });
 
@@ -95,7 +109,9 @@ describe('a cursor', () => {
     ['whose id is a double', { id: new Double(7), ns: 'db.c' }],
   ])('%s is read to its end', async (_, fields) => {
     const server = await start();
-    const batches = range(3).map((_id) => ({ cursor: { ...fields, nextBatch: [{ _id }], ...(_id === 2 && { id: 0 }) } }));
+    const batches = range(3).map((_id) => ({
+      cursor: { ...fields, nextBatch: [{ _id }], ...(_id === 2 && { id: 0 }) },
+    }));
     server.on('find', () => batches.shift()).on('getMore', () => batches.shift());
     const cursor = await probe({ uri: server.uri }).manager.executeCommand('db', new Command({ find: 'c' }));
     expect(ids(await cursor.toArray())).toEqual([0, 1, 2]);
@@ -123,7 +139,9 @@ describe('a server without sessions', () => {
     server.on('getMore', () => ({ ok: 0, code: 43, errmsg: 'cursor not found' }));
     const stream = thingsAt(server.uri).watch();
     expect([await stream.next(), await stream.next()]).toEqual([event(1), event(2)]);
-    expect(server.received('aggregate')[1].command.pipeline).toEqual([{ $changeStream: { resumeAfter: event(1)._id } }]);
+    expect(server.received('aggregate')[1].command.pipeline).toEqual([
+      { $changeStream: { resumeAfter: event(1)._id } },
+    ]);
     expect(server.requests.filter(({ command }) => 'lsid' in command)).toEqual([]);
   });
 

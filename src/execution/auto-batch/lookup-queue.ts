@@ -1,4 +1,4 @@
-import { Elements } from '../../bson/elements';
+import type { Elements } from '../../bson/elements';
 import { encode, encodeElements } from '../../bson/encode';
 import type { Writer } from '../../bson/encoding/writer';
 import { BsonType } from '../../bson/format';
