@@ -130,8 +130,7 @@ test('instances have every public field but one', async () => {
   const missing = kinds.flatMap((name) =>
     lacking(name, false, theirs.get(name), mine.get(name)).filter((member) => isSet(name, member)),
   );
-  // A deliberate difference: the chunk that is being filled is the library's own.
-  expect(missing).toEqual(['GridFSBucketWriteStream.bufToStore']);
+  expect(missing).toEqual([]);
 });
 
 test.each(UNSUPPORTED)('%s says that it is not supported', (name) => {

@@ -25,6 +25,8 @@ export class GridFSBucketWriteStream extends Writable {
   done = false;
   id: unknown;
   chunkSizeBytes: number;
+  /** Begins with the `pos` bytes of the next chunk. */
+  bufToStore: Buffer;
   length = 0;
   state = { streamEnd: false, outstandingRequests: 0, errored: false, aborted: false };
   gridFSFile: library.GridFSFile<unknown> | null = null;
@@ -40,6 +42,7 @@ export class GridFSBucketWriteStream extends Writable {
     this.writeConcern = WriteConcern.fromOptions(this.options) ?? this.files.writeConcern;
     this.id = this.options.id || new ObjectId();
     this.chunkSizeBytes = (this.options.chunkSizeBytes as number | undefined) || bucket.s.options.chunkSizeBytes;
+    this.bufToStore = Buffer.alloc(this.chunkSizeBytes);
   }
 
   /** How many chunks are full. */
@@ -59,6 +62,8 @@ export class GridFSBucketWriteStream extends Writable {
   override _write(chunk: Buffer, _: BufferEncoding, done: Callback): void {
     if (this.state.aborted) return done(new MongoAPIError('Stream has been aborted'));
     this.length += chunk.length;
+    const tail = Math.min(chunk.length, this.pos);
+    chunk.copy(this.bufToStore, this.pos - tail, chunk.length - tail);
     this.upload?.write(chunk, (error) => done(this.state.aborted ? null : (toMongoError(error) as Error | undefined)));
   }
 

@@ -15,6 +15,17 @@ async function withFile({ m, db }) {
 }
 
 testSameCalls(server, {
+  'bufToStore holds the chunk that is being filled': async ({ m, db }) => {
+    const upload = new m.GridFSBucket(db, { chunkSizeBytes: 4 }).openUploadStreamWithId('one', 'f');
+    const seen = [];
+    for (const text of ['a', 'bc', 'defghi', 'j']) {
+      await new Promise((resolve) => upload.write(text, resolve));
+      seen.push(Buffer.from(upload.bufToStore.subarray(0, upload.pos)).toString());
+    }
+    expect(seen).toEqual(['a', 'abc', 'i', 'ij']);
+    await finished(upload.end());
+    return upload.pos;
+  },
   'uploads store the same documents': async ({ m, db }) => {
     const bucket = new m.GridFSBucket(db, { bucketName: 'b', chunkSizeBytes: 4 });
     const metadata = { unset: undefined, pattern: /a/i };
