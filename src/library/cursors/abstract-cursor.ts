@@ -39,7 +39,6 @@ export class AbstractCursor<T = Document> implements AsyncIterable<T>, AsyncDisp
     return transforms.length > 1 ? (document): unknown => applyAll(transforms, document) : transforms[0];
   }
 
-  /** Null removes them. */
   set transform(transform: ((document: never) => unknown) | null | undefined) {
     this.checkUnopened();
     if (transform != null && typeof transform !== 'function')
