@@ -19,6 +19,9 @@ const USAGE = `Usage: npm run bench -- [options]
   --baseline FOLDER  add the driver of another, built checkout as the contestant "baseline"
   --uri URI          use a scratch database on this server, and start none
   --replica-set      start a replica set of one member, not a standalone
+  --tls              start a standalone that needs TLS and a login
+  --latency MS       put a proxy with this round trip in front of the server
+  --bandwidth MBIT   let that proxy carry so many Mbit/s each way
   --json FILE        write the results, after every task
   --compare FILE     show the change since the results in FILE
   --markdown FILE    write the tables
@@ -29,13 +32,16 @@ Contestants: ${[...contestantFiles.keys()].join(' ')}
 Tasks: ${TASK_NAMES.join(' ')}`;
 
 async function main(): Promise<void> {
-  const flags = ['help', 'quick', 'tiny', 'replica-set'].map((name) => [name, { type: 'boolean' }]);
-  const texts = ['tasks', 'contestants', 'baseline', 'uri', 'json', 'compare', 'markdown', 'svg', 'from'];
+  const flags = ['help', 'quick', 'tiny', 'replica-set', 'tls'].map((name) => [name, { type: 'boolean' }]);
+  const texts = 'tasks contestants baseline uri latency bandwidth json compare markdown svg from'.split(' ');
   const options = Object.fromEntries([...flags, ...texts.map((name) => [name, { type: 'string' }])]);
   const args: Record<string, any> = parseArgs({ options }).values;
   if (args.help) return console.log(USAGE);
   if (args.quick && args.tiny) throw new Error('Give --quick or --tiny, not both.');
-  if (args.uri && args['replica-set']) throw new Error('Give --uri or --replica-set, not both.');
+  for (const name of ['replica-set', 'tls', 'latency', 'bandwidth'])
+    if (args.uri && args[name]) throw new Error(`Give --uri or --${name}, not both.`);
+  if (args.tls && args['replica-set']) throw new Error('Give --tls or --replica-set, not both.');
+  const [latency, bandwidth] = [numberOf('latency', args.latency, 0), numberOf('bandwidth', args.bandwidth, 1)];
 
   if (args.baseline) contestantFiles.set('baseline', resolve(args.baseline, 'bench/contestants/mongowire.mjs'));
 
@@ -54,6 +60,9 @@ async function main(): Promise<void> {
         contestants: chooseContestants(args.contestants),
         uri: args.uri,
         replicaSet: args['replica-set'],
+        tls: args.tls,
+        latency,
+        bandwidth,
         onTask: save,
       });
   results.tasks = results.tasks.filter(({ name }) => taskNames.includes(name));
@@ -64,6 +73,12 @@ async function main(): Promise<void> {
   save(results);
   if (args.markdown) writeFileSync(args.markdown, `${report(results)}\n`);
   if (args.svg) writeFileSync(args.svg, `${chart(results)}\n`);
+}
+
+function numberOf(name: string, text: string | undefined, least: number): number | undefined {
+  if (text === undefined) return undefined;
+  if (/^\d+(\.\d+)?$/.test(text) && Number(text) >= least) return Number(text);
+  throw new Error(`--${name} must be a number, ${least} or more.`);
 }
 
 /** The known names that a comma-separated list of patterns picks. */

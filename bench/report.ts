@@ -13,7 +13,10 @@ export function report(results: Results): string {
       return `${amount(median, task.unit)} ±${Math.round(spread * 100)}%${ratio ? ` (${ratio.toFixed(2)}×)` : ''}`;
     });
     const percentiles = Object.values(task.scores).some(({ latency }) => latency) ? (['p50', 'p99'] as const) : [];
-    return [medians, ...percentiles.map((p) => row(`${task.name} ${p}`, ({ latency }) => amount(latency![p], 'µs')))];
+    return [
+      medians,
+      ...percentiles.map((p) => row(`${task.name} ${p}`, ({ latency }) => (latency ? amount(latency[p], 'µs') : ''))),
+    ];
   });
   const cpu = tasks
     .filter(({ unit }) => unit !== 'MB')

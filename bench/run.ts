@@ -4,11 +4,11 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { availableParallelism, cpus, tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { MongoClient } from 'mongodb';
-import { startReplicaSet, startStandalone } from '../test/support/deployments';
 import { startContestant, type Contestant, type Target } from './contestant';
 import { hasDriverBenchData } from './data';
 import { setGridFSStage } from './gridfs-stage';
 import { measure, type Results } from './measure';
+import { describeNetwork, type Setting, startServer } from './server';
 import { setStage } from './stage';
 import { isGridFS, isMongoose, type Task } from './tasks';
 
@@ -22,12 +22,20 @@ const MODES = {
   tiny: (task: Task) => ({ count: Math.min(task.counts[1], isGridFS(task) ? 10 : 120), warmUps: 0, rounds: 1 }),
 };
 
-export interface Plan {
+/** About how long a round of many round trips may wait for the network. */
+const ROUND_MS = 300;
+
+function scheduleOf({ mode, latency }: Plan, task: Task): { count: number; warmUps: number; rounds: number } {
+  if (!latency) return MODES[mode](task);
+  const schedule = MODES[mode]({ ...task, brief: undefined });
+  return { ...schedule, count: Math.min(schedule.count, (task.perTrip ?? Infinity) * Math.ceil(ROUND_MS / latency)) };
+}
+
+export interface Plan extends Setting {
   mode: keyof typeof MODES;
   tasks: readonly Task[];
   contestants: readonly string[];
   uri?: string;
-  replicaSet?: boolean;
   /** Gets the results so far after each task, so that a long run that fails or is interrupted loses only its last. */
   onTask(results: Results): void;
 }
@@ -52,10 +60,7 @@ async function runTasks(plan: Plan, defer: (cleanUp: () => unknown) => void): Pr
   const folder = mkdtempSync(join(tmpdir(), 'mongowire-bench-'));
   defer(() => rmSync(folder, { recursive: true, force: true }));
 
-  // One member: secondaries on this machine would only take CPU from the contestants.
-  const options = { args: ['--wiredTigerCacheSizeGB', '2'], members: 1 };
-  const server = plan.uri ? undefined : await (plan.replicaSet ? startReplicaSet : startStandalone)(options);
-  defer(() => server?.stop());
+  const server = plan.uri ? undefined : await startServer(plan, defer);
   const uri = plan.uri ?? server!.uri;
   const client = new MongoClient(uri, { w: 1 });
   defer(() => client.close());
@@ -63,14 +68,15 @@ async function runTasks(plan: Plan, defer: (cleanUp: () => unknown) => void): Pr
   const [{ version }, hello] = [await db.command({ buildInfo: 1 }), await db.command({ hello: 1 })];
   if (!server) defer(() => db.dropDatabase());
 
-  const { credentials, tls, hosts } = client.options;
-  const target: Target = { uri, db: db.databaseName };
-  const [, host, port] = /^\[?(.+?)\]?:(\d+)$/.exec(hello.primary ?? String(hosts[0])) ?? [];
+  const target: Target = { uri: server?.farUri ?? uri, db: db.databaseName };
+  const { credentials, tls, hosts } = new MongoClient(target.uri).options;
+  const address = String(server ? hosts[0] : (hello.primary ?? hosts[0]));
+  const [, host, port] = /^\[?(.+?)\]?:(\d+)$/.exec(address) ?? [];
   if (!credentials && !tls && host) target.plainAddress = { host, port: Number(port) };
-  let loginUri = credentials && uri;
-  if (server) {
+  let loginUri = credentials && target.uri;
+  if (server && !credentials) {
     await client.db('admin').command({ createUser: 'bench', pwd: 'bench', roles: [] });
-    loginUri = uri.replace('://', '://bench:bench@');
+    loginUri = target.uri.replace('://', '://bench:bench@');
   }
 
   const contestants: Contestant[] = [];
@@ -92,7 +98,7 @@ async function runTasks(plan: Plan, defer: (cleanUp: () => unknown) => void): Pr
     environment: {
       machine: `${availableParallelism()} × ${cpus()[0]?.model.trim()}, ${process.platform} ${process.arch}`,
       node: process.versions.node,
-      server: `MongoDB ${version}, ${hello.setName ? 'replica set' : 'standalone'}, ${server ? 'on loopback' : 'from --uri'}`,
+      server: `MongoDB ${version}, ${hello.setName ? 'replica set' : 'standalone'}, ${server ? describeNetwork(plan) : 'from --uri'}`,
       mongodb: require('mongodb/package.json').version,
       ...(mongooseTask && { mongoose: require('mongoose/package.json').version }),
       ...Object.fromEntries(contestants.filter((one) => one.version).map((one) => [one.name, one.version])),
@@ -103,15 +109,19 @@ async function runTasks(plan: Plan, defer: (cleanUp: () => unknown) => void): Pr
   };
   for (const [index, task] of plan.tasks.entries()) {
     const progress = (text: string): void => showProgress(`[${index + 1}/${plan.tasks.length}] ${task.name}`, text);
-    const logsIn = task.workload === 'firstCommand';
+    const logsIn = task.workload === 'firstCommand' || task.workload === 'firstQuery';
     const able = isMongoose(task) ? underMongoose : contestants.filter((contestant) => contestant.can(task));
-    if (able.length === 0 || (logsIn && !loginUri)) {
+    const obstacle =
+      (able.length === 0 && 'no contestant runs it') ||
+      (logsIn && !loginUri && 'the URI has no credentials') ||
+      (task.needsReplicaSet && !hello.setName && 'it needs a replica set');
+    if (obstacle) {
       showProgress('');
-      console.error(`Left out ${task.name}: ${able.length ? 'the URI has no credentials' : 'no contestant runs it'}.`);
+      console.error(`Left out ${task.name}: ${obstacle}.`);
       continue;
     }
     progress('set-up');
-    const { count, ...schedule } = MODES[plan.mode](task);
+    const { count, ...schedule } = scheduleOf(plan, task);
     const stage = await (isGridFS(task) ? setGridFSStage : setStage)(task, count, db, folder);
     if (logsIn) stage.job.uri = loginUri;
     results.tasks.push(await measure(task, stage, able, schedule, progress));

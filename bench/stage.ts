@@ -20,7 +20,7 @@ export interface Stage {
 
 /** Writes the task's input files into `folder`, and fills the collection if the task reads it. */
 export async function setStage(task: Task, count: number, db: Db, folder: string): Promise<Stage> {
-  const { workload, kind, cold, callers, mix, ordered } = task;
+  const { workload, kind, cold, callers, perTrip, mix, ordered } = task;
   const lines = task.data ? linesOf(task.data, count) : [];
   // Through BSON, so that a value has the same class here as in a decoded sample.
   const documents = lines.map((line) => BSON.deserialize(BSON.serialize(BSON.EJSON.parse(line, { relaxed: false }))));
@@ -37,9 +37,12 @@ export async function setStage(task: Task, count: number, db: Db, folder: string
     }
   }
 
+  /** When the collection was last empty, on a replica set. */
+  let since: { t: number; i: number } | undefined;
   async function fill(total: number): Promise<void> {
     await db.dropCollection('corpus');
-    await db.createCollection('corpus');
+    const { operationTime: time } = await db.command({ create: 'corpus' });
+    since = time && { t: time.t, i: time.i };
     for (let done = 0; done < total; done += 10_000) {
       const length = Math.min(10_000, total - done);
       await corpus.insertMany(Array.from({ length }, (_, i) => ({ _id: done + i + 1, ...documentAt(done + i) })));
@@ -72,16 +75,18 @@ export async function setStage(task: Task, count: number, db: Db, folder: string
 
   if (kind === 'read') await fill(count);
   return {
-    job: { workload, count, file, cold, callers, mix, ordered, paths, perFile: DOCUMENTS_PER_FILE },
+    job: { workload, count, file, cold, callers, perTrip, since, mix, ordered, paths, perFile: DOCUMENTS_PER_FILE },
     documentBytes: lines.reduce((sum, line) => sum + Buffer.byteLength(line) / lines.length, 0),
     async beforeRound() {
       if (kind === 'write') await fill(mix === 'update' ? 2 * count : 0);
+      if (kind === 'update') await fill(count);
       if (workload === 'exportFiles') for (const path of paths) rmSync(path, { force: true });
     },
     async check(outcome) {
       if (kind === 'read') return checkRead(outcome);
       if (kind === 'write') return checkWrite(outcome);
       assert.equal(outcome.checksum, count, 'the number of operations that succeeded is wrong');
+      if (kind === 'update') assert.equal(await corpus.countDocuments({ n: 1 }), count, 'updates are missing');
       if (kind === 'codec') assert.deepEqual(decode(outcome.sample), documents[0]);
     },
   };

@@ -2,13 +2,13 @@ import type { DataSet } from './data';
 
 export interface Task {
   name: string;
-  /** A function of workloads.mjs or mongoose-workloads.mjs or, if `cold`, a branch of cold.mjs. */
+  /** A function of one of the *workloads.mjs or, if `cold`, a branch of cold.mjs. */
   workload: string;
   /** Operations, documents or (for GridFS) MiB in a round: in a full run, and with --quick. */
   counts: [full: number, quick: number];
   data?: DataSet;
   /** What the task does with the collection, which decides how it is set up and checked. */
-  kind: 'codec' | 'command' | 'read' | 'write' | 'start-up' | 'upload' | 'download';
+  kind: 'codec' | 'command' | 'read' | 'write' | 'update' | 'start-up' | 'upload' | 'download';
   /** What is reported. By default, the time of one of the `count` operations. */
   measure?: 'stallMS' | 'peakMB';
   cold?: true;
@@ -19,11 +19,17 @@ export interface Task {
   /** The size of each GridFS file, when there are several. */
   fileMiB?: number;
   callers?: number;
+  /** How many operations or documents go in one round trip, in a task that makes many. A network shortens its rounds. */
+  perTrip?: number;
+  needsReplicaSet?: true;
   mix?: 'replace' | 'update';
   ordered?: false;
 }
 
 const short: Partial<Task> = { counts: [1000, 1000], brief: true };
+
+const calls: Partial<Task> = { ...short, perTrip: 1 };
+const concurrent: Partial<Task> = { counts: [20_000, 4000], callers: 64, perTrip: 64 };
 
 const codec = (['flat', 'deep', 'full'] as const).flatMap((shape) =>
   ['encode', 'decode'].map((workload) => task(`${shape}-${workload}`, 'codec', workload, `${shape}_bson`, short)),
@@ -39,14 +45,14 @@ const files: Partial<Task> = { counts: [500_000, 10_000], slow: true };
 const oneFile: Partial<Task> = { counts: [50, 50] };
 const photos: Partial<Task> = { counts: [250, 50], fileMiB: 5, slow: true };
 const once: Partial<Task> = { counts: [1, 1], cold: true };
-const singles: Partial<Task> = { counts: [2000, 1000] };
+const singles: Partial<Task> = { counts: [2000, 1000], perTrip: 1 };
 const page: Partial<Task> = { counts: [5000, 5000] };
 
 export const TASKS: readonly Task[] = [
   ...codec,
-  task('run-command', 'command', 'command', undefined, short),
-  task('find-one', 'read', 'findOne', 'tweet', short),
-  task('insert-one', 'write', 'insertOne', 'small_doc', short),
+  task('run-command', 'command', 'command', undefined, calls),
+  task('find-one', 'read', 'findOne', 'tweet', calls),
+  task('insert-one', 'write', 'insertOne', 'small_doc', calls),
   task('insert-one-large', 'write', 'insertOne', 'large_doc', large),
   task('find-many', 'read', 'findEach', 'tweet', whole),
   task('find-many-array', 'read', 'findAll', 'tweet', whole),
@@ -54,7 +60,12 @@ export const TASKS: readonly Task[] = [
   task('bulk-insert-large', 'write', 'insertMany', 'large_doc', large),
   task('bulk-write', 'write', 'bulkWrite', 'small_doc'),
   task('bulk-write-large', 'write', 'bulkWrite', 'large_doc', large),
-  task('bulk-mixed', 'write', 'bulkWrite', 'small_doc', { counts: [10_000, 300], mix: 'replace', slow: true }),
+  task('bulk-mixed', 'write', 'bulkWrite', 'small_doc', {
+    counts: [10_000, 300],
+    mix: 'replace',
+    slow: true,
+    perTrip: 1,
+  }),
   task('ldjson-import', 'write', 'importFiles', 'ldjson', files),
   task('ldjson-export', 'read', 'exportFiles', 'ldjson', files),
   task('gridfs-upload', 'upload', 'upload', undefined, oneFile),
@@ -63,11 +74,18 @@ export const TASKS: readonly Task[] = [
   task('gridfs-multi-download', 'download', 'downloadFiles', undefined, photos),
 
   // The rest are not in DriverBench.
-  task('find-one-64', 'read', 'findOneInParallel', 'tweet', { counts: [20_000, 4000], callers: 64 }),
-  task('insert-one-64', 'write', 'insertOneInParallel', 'small_doc', { counts: [20_000, 4000], callers: 64 }),
+  task('find-one-64', 'read', 'findOneInParallel', 'tweet', concurrent),
+  task('insert-one-64', 'write', 'insertOneInParallel', 'small_doc', concurrent),
   task('irregular-find', 'read', 'findEach', 'irregular', whole),
   task('irregular-insert', 'write', 'insertMany', 'irregular'),
   task('bulk-unordered', 'write', 'bulkWrite', 'small_doc', { mix: 'update', ordered: false }),
+  task('update-one', 'update', 'updateOne', 'small_doc', singles),
+  task('find-and-update', 'update', 'findAndUpdate', 'tweet', singles),
+  task('page-20', 'read', 'pages', 'tweet', { ...whole, perTrip: 20 }),
+  task('page-500', 'read', 'pages', 'tweet', { ...whole, perTrip: 500 }),
+  task('transaction', 'update', 'transaction', 'small_doc', { counts: [500, 200], perTrip: 1, needsReplicaSet: true }),
+  task('change-stream', 'read', 'changes', 'tweet', { ...whole, needsReplicaSet: true }),
+  task('first-query', 'read', 'firstQuery', 'tweet', { counts: [3, 3] }),
   task('import', 'start-up', 'import', undefined, once),
   task('first-command', 'start-up', 'firstCommand', undefined, once),
   task('peak-memory', 'read', 'findEach', 'tweet', { counts: [100_000, 20_000], cold: true, measure: 'peakMB' }),

@@ -3,6 +3,7 @@
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { pathToFileURL } from 'node:url';
+import { everydayWorkloadsOf } from './everyday-workloads.mjs';
 import { BSON } from './inputs.mjs';
 import { mongooseWorkloadsOf } from './mongoose-workloads.mjs';
 import { workloadsOf } from './workloads.mjs';
@@ -32,6 +33,7 @@ for await (const line of createInterface({ input: process.stdin })) {
     console.log(JSON.stringify(await measure(workloads[message.workload], message)));
   } else {
     workloads = contestant.open ? workloadsOf(contestant.open(message)) : await contestant.workloads(message);
+    if (contestant.newClient) Object.assign(workloads, everydayWorkloadsOf(message, contestant.newClient));
     if (contestant.packageFolder) {
       Object.assign(workloads, mongooseWorkloadsOf(message, join(import.meta.dirname, '..', contestant.packageFolder)));
     }

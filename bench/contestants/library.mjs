@@ -1,8 +1,10 @@
 // `mongowire/library`, from the built package, called exactly as the official driver is.
 import { Client, decode, encode, GridFSBucket } from 'mongowire/library';
 
+export const newClient = (uri, options) => new Client(uri, { w: 1, ...options });
+
 export function open({ uri, db }, options) {
-  const database = new Client(uri, { w: 1, ...options }).db(db);
+  const database = newClient(uri, options).db(db);
   const corpus = database.collection('corpus');
   return {
     encode,

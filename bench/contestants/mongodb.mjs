@@ -4,8 +4,10 @@ import { BSON, GridFSBucket, MongoClient } from 'mongodb';
 /** What Mongoose is given as `mongodb`. */
 export const packageFolder = 'node_modules/mongodb';
 
+export const newClient = (uri) => new MongoClient(uri, { w: 1 });
+
 export function open({ uri, db }) {
-  const database = new MongoClient(uri, { w: 1 }).db(db);
+  const database = newClient(uri).db(db);
   const corpus = database.collection('corpus');
   return {
     encode: BSON.serialize,

@@ -15,6 +15,8 @@ afterAll(() => rmSync(folder, { recursive: true, force: true }));
 const server = useStandalone();
 const taskNamed = (name) => TASKS.find((task) => task.name === name)!;
 
+const LIBRARY_ONLY = /^(gridfs|page|update-one|find-and-update|transaction|change-stream|first-query)/;
+
 function bench(args: string[], env = {}) {
   const options = { cwd: join(__dirname, '../..'), env: { ...process.env, ...env } };
   return promisify(execFile)(process.execPath, ['--import', 'tsx', 'bench/main.ts', ...args], options);
@@ -22,12 +24,12 @@ function bench(args: string[], env = {}) {
 
 test('a tiny run does every task, and writes the results, the tables and the chart', async () => {
   const [json, markdown, svg] = ['results.json', 'tables.md', 'chart.svg'].map((name) => join(folder, name));
-  const { stdout } = await bench(['--tiny', '--json', json, '--markdown', markdown, '--svg', svg]);
+  const { stdout } = await bench(['--tiny', '--replica-set', '--json', json, '--markdown', markdown, '--svg', svg]);
 
   const { tasks } = JSON.parse(readFileSync(json, 'utf8'));
   expect(tasks.map(({ name }) => name)).toEqual(TASKS.map(({ name }) => name));
   for (const { name, scores } of tasks) {
-    const ours = name.startsWith('gridfs') ? 'library' : name.startsWith('mongoose') ? 'compat' : 'mongowire';
+    const ours = LIBRARY_ONLY.test(name) ? 'library' : name.startsWith('mongoose') ? 'compat' : 'mongowire';
     expect(scores[ours].median).toBeGreaterThan(0);
     expect(scores.mongodb.median).toBeGreaterThan(0);
     expect(stdout).toContain(`| ${name} `);
@@ -51,6 +53,25 @@ test("it runs on generated data and on the user's server, which it leaves as it 
   expect(stdout).toContain('| bulk-insert-large ');
   expect(await databases()).toEqual(before);
 });
+
+test('it runs with TLS and a login, behind a proxy that delays and limits', async () => {
+  const json = join(folder, 'far.json');
+  const choice = ['--contestants', 'library', '--tasks', 'find-one,page-500,transaction,first-query'];
+  const setting = ['--tls', '--latency', '50', '--bandwidth', '8'];
+  const { stdout, stderr } = await bench(['--tiny', ...choice, ...setting, '--json', json]);
+  expect(stdout).toContain('a round trip of 50 ms and 8 Mbit/s, with TLS and a login');
+  expect(stderr).toContain('Left out transaction: it needs a replica set.');
+  // Only the least that the proxy allows: a round trip for each call, and a microsecond for each byte.
+  const [one, page] = JSON.parse(readFileSync(json, 'utf8')).tasks;
+  expect(one.count).toBe(6);
+  expect(one.scores.library.median).toBeGreaterThan(50_000);
+  expect(page.scores.library.megabytesPerSecond).toBeLessThan(1.2);
+});
+
+test.each([
+  [['--latency', 'far'], '--latency must be a number, 0 or more.'],
+  [['--latency', '2', '--uri', 'mongodb://127.0.0.1:1/'], 'Give --uri or --latency, not both.'],
+])('%j is refused', (args, message) => expect(bench(args)).rejects.toThrow(message));
 
 test('an unknown task is refused with the names there are', async () => {
   await expect(bench(['--tasks', 'find-on'])).rejects.toThrow(/No task is called "find-on"\. There are: .*find-one/);

@@ -1,0 +1,68 @@
+import { BSON } from './inputs.mjs';
+
+const ONE_MORE = { $inc: { n: 1 } };
+
+/** What applications do all day, over a contestant's `newClient(uri)`, which makes a client with `mongodb`'s methods. */
+export function everydayWorkloadsOf({ uri, db }, newClient) {
+  let client;
+  let used = [];
+  const corpusOf = (owner) => owner.db(db).collection('corpus');
+  const open = () => corpusOf((client ??= newClient(uri)));
+  const eachId = (operation) => (job) => {
+    const corpus = open();
+    return async () => {
+      let checksum = 0;
+      for (let _id = 1; _id <= job.count; _id++) checksum += await operation(corpus, { _id });
+      return { checksum };
+    };
+  };
+
+  return {
+    updateOne: eachId(async (corpus, filter) => (await corpus.updateOne(filter, ONE_MORE)).modifiedCount),
+    findAndUpdate: eachId(
+      async (corpus, filter) => (await corpus.findOneAndUpdate(filter, ONE_MORE, { returnDocument: 'after' })).n,
+    ),
+    transaction: eachId((corpus, filter) =>
+      client.withSession((session) =>
+        session.withTransaction(async () => {
+          const { _id } = await corpus.findOne(filter, { session });
+          return (await corpus.updateOne({ _id }, ONE_MORE, { session })).modifiedCount;
+        }),
+      ),
+    ),
+    pages({ count, perTrip: limit }) {
+      const corpus = open();
+      return async () => {
+        let [checksum, sample] = [0];
+        for (let last = 0; last < count; last += limit) {
+          const page = await corpus.find({ _id: { $gt: last } }, { sort: { _id: 1 }, limit }).toArray();
+          for (sample of page) checksum += sample._id;
+        }
+        return { checksum, sample };
+      };
+    },
+    changes({ count, since }) {
+      const corpus = open();
+      return async () => {
+        let [checksum, sample] = [0];
+        for await (const change of corpus.watch([], { startAtOperationTime: new BSON.Timestamp(since) })) {
+          checksum += (sample = change.fullDocument)._id;
+          if (sample._id === count) break;
+        }
+        return { checksum, sample };
+      };
+    },
+    async firstQuery(job) {
+      await Promise.all(used.map((each) => each.close()));
+      used = [];
+      return async () => {
+        let [checksum, sample] = [0];
+        for (let _id = 1; _id <= job.count; _id++) {
+          used.push(newClient(job.uri));
+          checksum += (sample = await corpusOf(used.at(-1)).findOne({ _id }))._id;
+        }
+        return { checksum, sample };
+      };
+    },
+  };
+}
