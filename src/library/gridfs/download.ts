@@ -1,15 +1,12 @@
-import {
-  Binary,
-  type Document,
-  EJSON,
-  InvalidArgumentException,
-  type RawDocument,
-  UnexpectedValueException,
-} from '../../index';
+import { Binary, EJSON, InvalidArgumentException, type RawDocument, UnexpectedValueException } from '../../index';
 import { BATCH_BYTES, CHUNK_OVERHEAD, exactly, type Store } from './store';
 
 /** A reply holds nothing but chunks, so copying them out of it would free nothing. */
 const CHUNK_VIEWS = { typeMap: { root: 'object', binary: 'view' } } as const;
+
+/** From this round trip on, a batch is as large as a reply can be. */
+const DISTANT_MS = 5;
+const REPLY_BYTES = 16 * 1024 * 1024;
 
 /** Byte offsets, of which `end` is the first not read. @internal */
 export interface Range {
@@ -44,26 +41,23 @@ export async function* readChunks(
   if (!Number.isSafeInteger(size) || size < 1) throw damaged('its "chunkSize" is not a size');
 
   const [total, last] = [Math.ceil(length / size), Math.ceil(end / size)];
-  const perBatch = Math.ceil(BATCH_BYTES / (size + CHUNK_OVERHEAD));
-  const fetch = (from: number): Promise<Document[]> => {
-    const to = Math.min(from + perBatch, last);
+  const isDistant = store.roundTripMS >= DISTANT_MS;
+  const perBatch = Math.max(Math.floor((isDistant ? REPLY_BYTES : BATCH_BYTES) / (size + CHUNK_OVERHEAD)), 1);
+  // A second query at once needs a second connection, and far away its handshake would cost more than it saves.
+  const mostAhead = isDistant || store.hasSession ? 1 : 2;
+  const fetch = async (from: number, to: number): Promise<Buffer[]> => {
     // The file's first and last queries are open-ended, and each has room to spare, so that extra chunks show.
-    const n = { ...(from > 0 && { $gte: from }), ...(to < total && { $lt: to }) };
-    const filter = { files_id: exactly(id), ...((from > 0 || to < total) && { n }) };
+    const numbers = { ...(from > 0 && { $gte: from }), ...(to < total && { $lt: to }) };
+    const filter = { files_id: exactly(id), ...((from > 0 || to < total) && { n: numbers }) };
     const limit = to - from + 2;
-    const batch = store.find('chunks', filter, { sort: { n: 1 }, limit, batchSize: limit + 1 }, CHUNK_VIEWS);
-    // If the reader stops first, nobody is left to await it.
-    batch.catch(() => undefined);
-    return batch;
-  };
-
-  let n = Math.floor(start / size);
-  for (let ahead = fetch(n); n < last;) {
-    const chunks = await ahead;
-    const to = Math.min(n + perBatch, last);
-    if (to < last) ahead = fetch(to);
     const parts: Buffer[] = [];
-    for (const chunk of chunks) {
+    let n = from;
+    for (const chunk of await store.find(
+      'chunks',
+      filter,
+      { sort: { n: 1 }, limit, batchSize: limit + 1 },
+      CHUNK_VIEWS,
+    )) {
       const [found, data] = [numberOf(chunk.n), chunk.data];
       // Old drivers ended some files with an empty chunk.
       if (n === total && found === total && data instanceof Binary && data.length() === 0) continue;
@@ -79,7 +73,29 @@ export async function* readChunks(
       n++;
     }
     if (n < to) throw damaged(`chunk ${n} is missing`);
-    yield* parts;
+    return parts;
+  };
+
+  let next = Math.floor(start / size);
+  const ahead: Promise<Buffer[]>[] = [];
+  const askAhead = (count: number): void => {
+    for (; ahead.length < count && next < last; next += perBatch) {
+      const batch = fetch(next, Math.min(next + perBatch, last));
+      // If the reader stops first, nobody is left to await it.
+      batch.catch(() => undefined);
+      ahead.push(batch);
+    }
+  };
+  for (askAhead(1); ahead.length > 0;) {
+    const parts = ((await ahead.shift()) as Buffer[]).reverse();
+    const half = Math.ceil(parts.length / 2);
+    if (!isDistant) askAhead(1);
+    while (parts.length > 0) {
+      // A reader that stops in the first half causes no more queries.
+      if (parts.length === half) askAhead(mostAhead);
+      // Taken out, since a suspended generator can keep an old batch's array.
+      yield parts.pop() as Buffer;
+    }
   }
 }
 

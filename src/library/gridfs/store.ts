@@ -50,6 +50,8 @@ const INDEXES = {
 export class Store {
   /** For the caller's values: ids and metadata. */
   readonly encoding: EncodingOptions | undefined;
+  /** The round trip to the server that answered the last query. */
+  roundTripMS = 0;
   readonly #place: Place;
   readonly #options: ExecuteOptions;
   readonly #limit: TimeLimit;
@@ -67,6 +69,10 @@ export class Store {
 
   get signal(): AbortSignal | undefined {
     return this.#options.signal;
+  }
+
+  get hasSession(): boolean {
+    return this.#options.session != null;
   }
 
   get isInTransaction(): boolean {
@@ -111,13 +117,10 @@ export class Store {
   async find<T = Document>(part: Part, filter: object, query: QueryOptions, changes?: ExecuteOptions): Promise<T[]> {
     const { manager } = this.#place;
     const { encoding } = this;
-    return (
-      await manager.executeQuery<T>(
-        this.namespace(part),
-        new Query(filter, { ...query, encoding }),
-        this.#call(changes),
-      )
-    ).toArray();
+    const find = new Query(filter, { ...query, encoding });
+    const cursor = await manager.executeQuery<T>(this.namespace(part), find, this.#call(changes));
+    this.roundTripMS = cursor.getServer().getLatency();
+    return cursor.toArray();
   }
 
   /** A write whose failure tells what became of each operation. */

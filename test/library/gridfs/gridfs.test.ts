@@ -11,6 +11,7 @@ import {
   InvalidArgumentException,
   ObjectId,
   OperationTimeoutException,
+  Server,
   UnexpectedValueException,
 } from '../../../src';
 import { GridFSBucket } from '../../../src/library';
@@ -194,7 +195,50 @@ describe('uploads', () => {
 });
 
 describe('downloads', () => {
+  // A busy machine can make loopback look distant.
+  const atDistance = (ms) => jest.spyOn(Server.prototype, 'getLatency').mockReturnValue(ms);
+  afterEach(() => jest.restoreAllMocks());
+
+  test.each([
+    ['nearby', 0, { afterOne: 2, afterHalf: 3, inAll: 10 }, 16],
+    ['distant', 30, { afterOne: 1, afterHalf: 2, inAll: 3 }, 64],
+  ])('from a %s server ask for more only as the reader goes on', async (_, ms, queries, perBatch) => {
+    atDistance(ms);
+    const { bucket, sent, replies } = setUp();
+    const data = randomBytes(39 * MIB);
+    const stream = bucket.openDownloadStream(await upload(bucket, 'a', data));
+    const [before, answered, parts] = [sent('find').length + 1, replies.length + 1, []];
+    for await (const part of stream) {
+      const read = parts.push(part);
+      const expected = read === 1 ? queries.afterOne : read === perBatch - 2 ? queries.afterHalf : undefined;
+      if (expected === undefined) continue;
+      await eventually(() => replies.length - answered >= expected);
+      expect(sent('find').length - before).toBe(expected);
+    }
+    expect(Buffer.concat(parts).equals(data)).toBe(true);
+    expect([sent('find').length - before, sent('getMore').length]).toEqual([queries.inAll, 0]);
+  });
+
+  test.each(['close', 'signal'])('with two queries out end at a %s, and leave no cursor', async (way) => {
+    atDistance(0);
+    const { client, bucket, sent, fail } = setUp();
+    const controller = new AbortController();
+    const id = await upload(bucket, 'a', Buffer.alloc(20 * MIB));
+    const before = sent('find').length;
+    await fail(['find'], { blockConnection: true, blockTimeMS: 2000 }, { skip: 2 });
+    try {
+      const failure = failureOf(bytesOf(bucket.openDownloadStream(id, { signal: controller.signal })));
+      await eventually(() => sent('find').length - before === 4);
+      await (way === 'close' ? client.close() : controller.abort(new Error('It was closed by me.')));
+      expect((await failure).message).toContain('closed');
+    } finally {
+      await server.command('admin', { configureFailPoint: 'failCommand', mode: 'off' });
+    }
+    expect((await server.command('admin', { serverStatus: 1 })).metrics.cursor.open.total).toBe(0);
+  });
+
   test('fetch only their range, and one batch ahead of the reader', async () => {
+    atDistance(0);
     const { bucket, sent, replies } = setUp();
     const data = randomBytes(14 * MIB);
     const id = await upload(bucket, 'a', data);
@@ -360,11 +404,16 @@ describe('timeoutMS', () => {
   });
 });
 
-test('ten times the file takes about the same memory', async () => {
+// The samples of a small file may all miss the batch that is fetched ahead, which far away has 16 MiB.
+test.each([
+  [0, 20, 16],
+  [30, 20, 40],
+])('at %i ms, ten times a file of %i MiB takes about the same memory', async (latency, size, allowance) => {
   const peaksOf = async (mebibytes: number) => {
     // Sampled after collections, so that the figure is what is held and not when the collector last ran.
     const body = `
       const bucket = new GridFSBucket(db, { bucketName: 'memory' });
+      Object.getPrototypeOf(await db.client.manager.selectServer()).getLatency = () => ${latency};
       const [peaks, piece] = [[0, 0], Buffer.alloc(${MIB}, 1)];
       const sample = (phase) => {
         gc();
@@ -384,7 +433,7 @@ test('ten times the file takes about the same memory', async () => {
       console.log(JSON.stringify([length / ${MIB}, ...peaks]));`;
     return JSON.parse(await runScript(server.uri, body, ['--expose-gc']));
   };
-  const [small, large] = [await peaksOf(20), await peaksOf(200)];
-  expect([small[0], large[0]]).toEqual([20, 200]);
-  for (const phase of [1, 2]) expect(large[phase]).toBeLessThan(small[phase] + 16);
+  const [small, large] = [await peaksOf(size), await peaksOf(10 * size)];
+  expect([small[0], large[0]]).toEqual([size, 10 * size]);
+  for (const phase of [1, 2]) expect(large[phase]).toBeLessThan(small[phase] + allowance);
 });
