@@ -90,6 +90,8 @@ const OPTION_NAMES = new Set([
   ...['batchSize', 'comment', 'encoding', 'limit', 'maxAwaitTimeMS', 'maxTimeMS', 'readConcern', 'singleBatch'],
 ]);
 const NO_OPTIONS: QueryOptions = {};
+/** A limit in this range is a page, which comes in one round trip. A lower one does so anyway. */
+const PAGE = { least: 101, most: 1000 };
 
 /** A filter and the options of a `find`. It is encoded at once, and can be executed any number of times. */
 export class Query {
@@ -141,7 +143,8 @@ function writeOptions(writer: Writer, options: QueryOptions): EncodedQuery {
   const limit = Math.abs(givenLimit);
   const batchSize = Math.abs(givenBatchSize);
   // A first batch holds 101 documents unless told, and one that ends exactly at the limit leaves the cursor open.
-  let firstBatchSize = batchSize === limit && limit > 0 ? limit + 1 : batchSize;
+  const isPage = batchSize === 0 && limit >= PAGE.least && limit <= PAGE.most;
+  let firstBatchSize = isPage || (batchSize === limit && limit > 0) ? limit + 1 : batchSize;
   if (singleBatch) firstBatchSize = limit > 1 && (isNegative || batchSize === 0) ? limit : batchSize;
   if (limit > 0) writeOption(writer, 'Query', 'limit', limit, 'any');
   if (firstBatchSize > 0) writeOption(writer, 'Query', 'batchSize', firstBatchSize, 'any');
