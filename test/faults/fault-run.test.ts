@@ -32,8 +32,7 @@ describe('the run fails', () => {
   }, 200_000);
 
   test("when a read loses its session's time", async () => {
-    // About one such read in five is stale, and the schedule lasts for hundreds.
-    const run = await runFaults(set, { seed: 3, rounds: 2, faults: ['cut before'], sabotage: 'afterClusterTime' });
+    const run = await runFaults(set, { seed: 3, rounds: 1, faults: ['cut before'], sabotage: 'afterClusterTime' });
     expect(run.problems).toEqual([expect.stringMatching(/reads missed their session's own write/)]);
   }, 200_000);
 });

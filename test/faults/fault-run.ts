@@ -19,9 +19,16 @@ export const SABOTAGES = {
       seen.add(write);
     };
   },
-  /** Takes the session's time off each read. */
+  /** Makes each read see its session's time as of the read before, as a secondary that lags would without it. */
   afterClusterTime(): Rule {
-    return (frame) => (frame.name === 'find' ? frame.with({ readConcern: { level: 'majority' } }) : undefined);
+    const earlier = new Map<string, unknown>();
+    return (frame) => {
+      if (frame.name !== 'find' || !frame.body.readConcern?.afterClusterTime) return undefined;
+      const session = String(frame.body.lsid.id);
+      const atClusterTime = earlier.get(session);
+      earlier.set(session, frame.body.readConcern.afterClusterTime);
+      return atClusterTime ? frame.with({ readConcern: { level: 'snapshot', atClusterTime } }) : undefined;
+    };
   },
 };
 
