@@ -42,6 +42,7 @@ export const MAX_FIELDS = 5_000_000;
 export interface FastBuffer extends Buffer {
   utf8Slice(start: number, end: number): string;
   latin1Slice(start: number, end: number): string;
+  ucs2Slice(start: number, end: number): string;
   utf8Write(text: string, offset: number, length: number): number;
 }
 

@@ -136,3 +136,91 @@ test.each([48, 49, 96, 130, 300])('a shape of %i keys is read by one reader afte
   damaged[damaged.lastIndexOf('last')] = 0xff;
   expect(() => decode(damaged)).toThrow(`field "k${width - 1}"`);
 });
+
+describe('documents with optional fields', () => {
+  const FULL = {
+    _id: 1,
+    'secret"]; throw 1; //': 'größe',
+    at: new Date(5),
+    price: 0.5,
+    none: null,
+    inner: { p: 1, q: [{ r: 2 }] },
+    a: true,
+    a_long_key_of_many_words: 'x',
+    z: [],
+  };
+  const entries = Object.entries(FULL);
+  const selection = (mask) => Object.fromEntries(entries.filter((_, i) => i === 0 || mask & (1 << (i - 1))));
+  // An odd step goes through all 256, and mixes them.
+  const selections = Array.from({ length: 256 }, (_, i) => selection((i * 167) & 255));
+  const optionalReaders = () => sources.filter((source) => source.includes('!== ABSENT'));
+  const expectRead = (document) => {
+    const result = decode(encode(document));
+    expect(result).toStrictEqual(document);
+    expect(Object.keys(result)).toEqual(Object.keys(document));
+  };
+  const warmUp = () => {
+    for (const document of [...selections, ...selections]) expectRead(document);
+    expect(optionalReaders()).toHaveLength(1);
+  };
+
+  test('share one reader, which holds no key, and need no code for each shape', () => {
+    for (let round = 0; round < 60; round++) for (const document of selections) expectRead(document);
+    expect(optionalReaders()).toEqual([expect.not.stringMatching(/secret|price/)]);
+    expect(sources.length).toBeLessThan(8);
+  });
+
+  test('are read whole when they have another key, another order or a key twice', () => {
+    warmUp();
+    for (const [i, document] of selections.entries()) {
+      const fields = Object.entries(document);
+      const at = 1 + (i % fields.length);
+      expectRead(document);
+      expectRead(Object.fromEntries(fields.toSpliced(at, 0, [`new${i}`, { _id: i }])));
+      expectRead(Object.fromEntries(fields.toSpliced(at, 0, ['constructor', 1], ['rare', wide(3)])));
+      expectRead(Object.fromEntries([fields[0], ...fields.slice(1).reverse()]));
+    }
+    const twice = encode({ _id: 1, a: 1, z: 2, b: 3 });
+    twice.write('a', twice.indexOf('b'));
+    expectRead(FULL);
+    expect(decode(twice)).toStrictEqual({ _id: 1, a: 3, z: 2 });
+  });
+
+  test('keep a field whose value is undefined, and a reference', () => {
+    warmUp();
+    const bytes = encode({ _id: 1, none: null, z: 2 });
+    bytes[bytes.indexOf('none') - 1] = 6;
+    expect(decode(bytes, { rules: 'mongodb' })).toStrictEqual({ _id: 1, none: undefined, z: 2 });
+    const { inner } = decode(encode({ _id: 1, inner: { $ref: 'c', $id: 1 } }), { rules: 'mongodb' });
+    expect(inner._bsontype).toBe('DBRef');
+  });
+
+  test('name the field that is damaged', () => {
+    warmUp();
+    const damaged = encode({ _id: 1, price: 2, a_long_key_of_many_words: 'text' });
+    damaged[damaged.indexOf('text')] = 0xff;
+    expect(() => decode(damaged)).toThrow('field "a_long_key_of_many_words"');
+  });
+
+  test('are read whole when the tree is full', () => {
+    for (const document of [...selections.slice(0, 150), ...selections.slice(0, 150)]) expectRead(document);
+    expect(optionalReaders()).toHaveLength(1);
+    for (
+      let count = 0;
+      shapes
+        .topKey()
+        .root()
+        .follow(newKey(`k${count}`));
+      count++
+    );
+    for (const document of selections) expectRead({ ...document, other: 1 });
+  });
+
+  test('get no reader if their keys come in any order', () => {
+    for (let i = 0; i < 1000; i++) {
+      const turned = entries.slice(1).map((_, at) => entries[1 + ((at * (1 + 2 * (i % 4)) + (i >> 2)) % 8)]);
+      expectRead(Object.fromEntries([entries[0], ...turned]));
+    }
+    expect(optionalReaders()).toEqual([]);
+  });
+});

@@ -6,7 +6,7 @@ import { isServerReport, makePrintable } from '../printable';
 import type { RawDocument } from '../raw-document';
 import { type DecodePlan, type PathRule, ruleAt, rulesBelow, type Target } from '../type-map';
 import { Code, type Document } from '../values';
-import { asReference } from './mongodb-values';
+import { asReference, noteKey } from './mongodb-values';
 import { ScalarReader } from './scalar-reader';
 import { READER_WIDTH } from './shape-compiler';
 import { findKey, isFarIndex, type Key, learnKey, type Shape, topKey } from './shapes';
@@ -114,14 +114,15 @@ export class Decoder extends ScalarReader {
     const usual =
       rules === undefined && this.plan.numbers !== 'exact' ? shape.match(view, this.offset + 1, end)?.usual : undefined;
     if (usual !== undefined) {
-      const { readers } = usual;
-      for (let i = 0; i < readers.length && top - base === i * READER_WIDTH; i++) {
+      const { parts } = usual;
+      for (let i = 0; i < parts.length && top - base === i * READER_WIDTH; i++) {
         this.#top = top;
-        const outcome = readers[i](this, bytes, view, end, values, top);
+        const outcome = parts[i](this, bytes, view, end, values, top);
         if (typeof outcome !== 'number') return outcome;
         top += outcome;
       }
-      shape = usual.prefix(top - base);
+      shape = usual.shape?.prefix(top - base) ?? shape.select(usual.keys, values, base);
+      top = base + shape.width;
     }
     while (this.offset < end) {
       const type = bytes[this.offset];
@@ -216,6 +217,7 @@ export class Decoder extends ScalarReader {
     this.#key = findKey(hash, view, start, limit);
     if (this.#key !== undefined) return this.#key.name;
     const name = this.text(start, end, true);
+    noteKey(name);
     this.#key = learnKey(hash, name, view, start, end + 1 - start);
     return name;
   }

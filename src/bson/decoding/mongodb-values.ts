@@ -2,9 +2,17 @@
 import { DBRef, type ObjectId } from 'bson';
 import type { Document } from '../values';
 
+/** Until some document has had the key `$ref`, none is searched for it. */
+let hasMetReference = false;
+
+/** Takes each key that the decoder does not know yet. */
+export function noteKey(name: string): void {
+  if (name === '$ref') hasMetReference = true;
+}
+
 /** A DBRef if the document is one, and else the document. */
 export function asReference(fields: Document): unknown {
-  return fields.$ref === undefined ? fields : (referenceOf(fields) ?? fields);
+  return !hasMetReference || fields.$ref === undefined ? fields : (referenceOf(fields) ?? fields);
 }
 
 function referenceOf(fields: Document): DBRef | undefined {

@@ -23,11 +23,10 @@ import {
   UUID,
 } from '../values';
 import { anyRegExp } from './mongodb-values';
+import { LONGEST_SHORT_TEXT, shortText } from './short-text';
 
 /** V8 copies a substring shorter than this. A longer one would be a view that keeps its whole parent alive. */
 const SHORTEST_SLICE = 13;
-/** Up to this length, finding here that text is ASCII costs less than having the runtime decode it as UTF-8. */
-const LONGEST_SCANNED = 128;
 const WINDOW_SIZE = 1024;
 const LARGEST_DATE_MS = 8.64e15;
 
@@ -141,15 +140,19 @@ export class ScalarReader {
   /** The UTF-8 text between two checked offsets. `mongodb` checks only strings: not a key or a pattern (`isCString`). */
   protected text(start: number, end: number, isCString: boolean = false): string {
     const { bytes } = this;
-    if (end - start <= LONGEST_SCANNED && this.#isAscii(start, end)) {
-      if (end - start >= SHORTEST_SLICE) return latin1Slice.call(bytes, start, end);
-      if (start < this.#windowStart || end > this.#windowEnd) {
-        this.#windowStart = start;
-        this.#windowEnd = Math.min(start + WINDOW_SIZE, bytes.length);
-        this.#window = latin1Slice.call(bytes, start, this.#windowEnd);
-      }
-      return this.#window.substring(start - this.#windowStart, end - this.#windowStart);
+    if (end - start > LONGEST_SHORT_TEXT) return this.#anyText(start, end, isCString);
+    if (!this.#isAscii(start, end)) return shortText(bytes, start, end) ?? this.#anyText(start, end, isCString);
+    if (end - start >= SHORTEST_SLICE) return latin1Slice.call(bytes, start, end);
+    if (start < this.#windowStart || end > this.#windowEnd) {
+      this.#windowStart = start;
+      this.#windowEnd = Math.min(start + WINDOW_SIZE, bytes.length);
+      this.#window = latin1Slice.call(bytes, start, this.#windowEnd);
     }
+    return this.#window.substring(start - this.#windowStart, end - this.#windowStart);
+  }
+
+  #anyText(start: number, end: number, isCString: boolean): string {
+    const { bytes } = this;
     const text = utf8Slice.call(bytes, start, end);
     // Damage always decodes to U+FFFD, so only text with one in it needs the full check.
     if (text.includes('\ufffd') && !this.plan.lossy && !isUtf8(bytes.subarray(start, end))) {

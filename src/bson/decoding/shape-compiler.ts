@@ -36,6 +36,9 @@ interface KeyPattern {
   readonly shift: number;
 }
 
+/** What a Reader of optional fields puts in the place of one that the document lacks. */
+export const ABSENT = Symbol('absent');
+
 /** The most fields that one Reader takes. The time that V8 needs to optimise it grows with the square of its width. */
 export const READER_WIDTH = 48;
 
@@ -44,8 +47,8 @@ let isAllowed = true;
 
 /** Each store of such a constructor sees one hidden class, which makes it ten times as fast as a loop over the keys. */
 export function compileBuilder(keys: readonly KeyPattern[]): Builder | undefined {
-  const values = keys.map((_, i) => `values[base + ${i}]`);
-  return compile(keys, 'values, base', values, 'Shaped') as Builder | undefined;
+  const stores = keys.map((_, i) => `this[k${i}] = values[base + ${i}];`);
+  return compile(keys, 'values, base', stores, 'Shaped') as Builder | undefined;
 }
 
 /**
@@ -69,26 +72,31 @@ export function compileReaders<Key extends KeyPattern>(
   return readers;
 }
 
+/**
+ * A Reader for documents that have any of `keys`, in that order. It counts the keys that it passes over too. Code for each
+ * of their hundreds of shapes would run too seldom for V8 to optimise it, and costs three times as much.
+ */
+export function compileOptionalReader<Key extends KeyPattern>(keys: readonly Key[]): Reader<Key> | undefined {
+  return compileReader(keys, undefined, true);
+}
+
+/** Without `samples`, each field is optional. */
 function compileReader<Key extends KeyPattern>(
   keys: readonly Key[],
-  samples: readonly unknown[],
+  samples: readonly unknown[] | undefined,
   isWhole: boolean,
 ): Reader<Key> | undefined {
   const names = keys.map((_, i) => `v${i}`);
-  const fields = keys.map(({ size, words, tail, shift }, i) => {
-    const differs = words.map((word, w) => ` || view.getInt32(at + ${1 + w * 4}, true) !== ${word}`).join('');
-    return `
-      if (at + ${1 + size} > end || view.getInt32(at + ${size - 3}, true) >> ${shift} !== ${tail}${differs}) break miss;
-      type = bytes[at];
-      at += ${1 + size};
-      ${valueReader(i, samples[i])}
-      matched = ${i + 1};`;
+  const fields = keys.map((key, i) => {
+    const read = `type = bytes[at]; at += ${1 + key.size}; ${valueReader(i, samples ? samples[i] : '')}`;
+    const field = samples ? `if (!(${keyTest(key)})) break miss; ${read}` : `if (${keyTest(key)}) { ${read} }`;
+    return `${field} matched = ${i + 1};`;
   });
   const reader = `(source, bytes, view, end, values, base) => {
-    let at = source.offset, type = 0, matched = 0, ${names.join()};
+    let at = source.offset, type = 0, matched = 0, ${names.map((name) => (samples ? name : `${name} = ABSENT`)).join()};
     try {
       miss: {
-        ${fields.join('')}
+        ${fields.join('\n')}
         ${isWhole ? `if (at === end) return new Shaped(${names.join()});` : ''}
       }
     } catch (error) {
@@ -98,7 +106,14 @@ function compileReader<Key extends KeyPattern>(
     source.offset = at;
     return matched;
   }`;
-  return compile(keys, names.join(), names, reader) as Reader<Key> | undefined;
+  const stores = names.map((name, i) => `${samples ? '' : `if (${name} !== ABSENT) `}this[k${i}] = ${name};`);
+  return compile(keys, names.join(), stores, reader) as Reader<Key> | undefined;
+}
+
+/** The condition that the field at `at` has this key. */
+function keyTest({ size, words, tail, shift }: KeyPattern): string {
+  const same = words.map((word, w) => ` && view.getInt32(at + ${1 + w * 4}, true) === ${word}`).join('');
+  return `at + ${1 + size} <= end && view.getInt32(at + ${size - 3}, true) >> ${shift} === ${tail}${same}`;
 }
 
 /** The code that reads field `i`'s value from `at`, and moves `at` past it. */
@@ -116,24 +131,25 @@ function valueReader(i: number, sample: unknown): string {
   return `if (type === ${type} && at + ${size} <= end) { v${i} = view.${getter}(at, true); at += ${size}; } else ${anyType}`;
 }
 
-/** Evaluates `expression` beside a constructor `Shaped(parameters)`, which stores `values` under the keys. */
+/** Evaluates `expression` beside a constructor `Shaped(parameters)`, whose body is `stores`. In it, `k0` is the first key. */
 function compile(
   keys: readonly KeyPattern[],
   parameters: string,
-  values: readonly string[],
+  stores: readonly string[],
   expression: string,
 ): unknown {
   if (!isAllowed) return undefined;
   // The serial number keeps V8 from sharing one function, and its inline caches, between shapes of one width.
   const source = `'use strict'; /* ${serial++} */
     ${keys.map((_, i) => `const k${i} = keys[${i}].name;`).join('')}
-    function Shaped(${parameters}) { ${values.map((value, i) => `this[k${i}] = ${value};`).join('')} }
+    function Shaped(${parameters}) { ${stores.join('')} }
     Shaped.prototype = Object.prototype;
     return ${expression};`;
   try {
     // eslint-disable-next-line @typescript-eslint/no-implied-eval
-    return (new Function('keys', 'under', source) as (...parts: unknown[]) => unknown)(
+    return (new Function('keys', 'ABSENT', 'under', source) as (...parts: unknown[]) => unknown)(
       keys,
+      ABSENT,
       (error: unknown, name: string) => Fault.under(error, name),
     );
   } catch {

@@ -2,7 +2,16 @@
 // key and confirms it by comparing bytes, so a known key costs no string; and a common shape gets
 // code of its own. Every cache here is bounded.
 import type { Document } from '../values';
-import { type Builder, compileBuilder, compileReaders, READER_WIDTH, type Reader } from './shape-compiler';
+import { commonOrder } from './key-order';
+import {
+  ABSENT,
+  type Builder,
+  compileBuilder,
+  compileOptionalReader,
+  compileReaders,
+  READER_WIDTH,
+  type Reader,
+} from './shape-compiler';
 
 const KEY_SLOTS = 4096;
 const LONGEST_KEY = 128;
@@ -17,7 +26,15 @@ const USES_BEFORE_BUILDER = 48;
 const REPEATS_BEFORE_READER = 256;
 /** Once the tree is full, it starts afresh after turning this many documents away: the workload may have changed. */
 const REFUSALS_BEFORE_RESET = 250_000;
-const NO_READERS: readonly Reader<Key>[] = [];
+/** Of each period of documents that no reader takes and that differ from the one before, the first are searched for a common order. */
+const SAMPLE = { size: 128, period: 2048 };
+
+/** The compiled code for one shape, or for all the shapes that have some of `keys`. */
+export interface Readers {
+  readonly parts: readonly Reader<Key>[];
+  readonly shape: Shape | undefined;
+  readonly keys: readonly Key[];
+}
 
 /** A key that has been seen more than once. */
 export class Key {
@@ -57,19 +74,21 @@ export class Key {
 /** A sequence of keys: its parent's, and one more. */
 export class Shape {
   readonly key: Key;
+  /** How many keys it has. */
+  readonly width: number;
   /** The shape that followed this one last time. */
   guess: Shape | undefined = undefined;
-  /** Its compiled readers, once it has come often enough. */
-  readers: readonly Reader<Key>[] = NO_READERS;
-  /** On a shape of one key: the shape with readers that such documents had last. */
-  usual: Shape | undefined = undefined;
+  /** On a shape of one key: the readers that suited such documents last. */
+  usual: Readers | undefined = undefined;
+  #readers: Readers | undefined;
   readonly #parent: Shape | undefined;
-  readonly #width: number;
   readonly #firstFollowers: Shape[] = [];
   #otherFollowers: Map<Key, Shape> | undefined;
   /** The shape of just its first key, and on that one the shape last built. */
   readonly #first: Shape;
   #last: Shape | undefined;
+  #sample: Shape[] | undefined;
+  #unread = 0;
   #keys: readonly Key[] | undefined;
   #uses = 0;
   #repeats = 0;
@@ -78,8 +97,8 @@ export class Shape {
   constructor(key: Key, parent: Shape | undefined) {
     this.key = key;
     this.#parent = parent;
-    this.#width = parent === undefined ? 0 : parent.#width + 1;
-    this.#first = parent !== undefined && this.#width > 1 ? parent.#first : this;
+    this.width = parent === undefined ? 0 : parent.width + 1;
+    this.#first = parent !== undefined && this.width > 1 ? parent.#first : this;
     cache.shapes++;
   }
 
@@ -97,7 +116,7 @@ export class Shape {
   follow(key: Key): Shape | undefined {
     let next = this.#otherFollowers?.get(key);
     if (next === undefined) {
-      if (this.#width >= WIDEST_SHAPE) return undefined;
+      if (this.width >= WIDEST_SHAPE) return undefined;
       if (cache.shapes >= MOST_SHAPES) {
         if (++cache.refusals >= REFUSALS_BEFORE_RESET) cache = new Cache();
         return undefined;
@@ -112,11 +131,15 @@ export class Shape {
   /** An object with this shape's keys, and the values from `base` on. */
   build(values: unknown[], base: number): Document {
     const first = this.#first;
-    if (this.#width === 0) return {};
-    if (first.#last !== this) first.#last = this;
-    else if (++this.#repeats === REPEATS_BEFORE_READER && mayCompile(Math.ceil(this.#width / READER_WIDTH)))
-      this.readers = compileReaders(this.#listKeys(), values.slice(base));
-    if (this.readers.length > 0) first.usual = this;
+    if (this.width === 0) return {};
+    if (first.#last !== this) {
+      first.#last = this;
+      if (this.#readers === undefined) first.#noteUnread(this);
+    } else if (++this.#repeats === REPEATS_BEFORE_READER && mayCompile(Math.ceil(this.width / READER_WIDTH))) {
+      const parts = compileReaders(this.#listKeys(), values.slice(base));
+      if (parts.length > 0) this.#readers = { parts, shape: this, keys: this.#listKeys() };
+    }
+    if (this.#readers !== undefined) first.usual = this.#readers;
     if (this.#builder !== undefined) return new this.#builder(values, base);
     const keys = this.#listKeys();
     if (++this.#uses === USES_BEFORE_BUILDER && mayCompile(1)) this.#builder = compileBuilder(keys);
@@ -127,7 +150,46 @@ export class Shape {
 
   /** The shape of this one's first `width` keys. */
   prefix(width: number): Shape {
-    return this.#width > width && this.#parent !== undefined ? this.#parent.prefix(width) : this;
+    return this.width > width && this.#parent !== undefined ? this.#parent.prefix(width) : this;
+  }
+
+  /** On an empty shape: that of the `keys` whose values, from `base` on, are not ABSENT. It closes the gaps between those. */
+  select(keys: readonly Key[], values: unknown[], base: number): Shape {
+    // eslint-disable-next-line @typescript-eslint/no-this-alias
+    let shape: Shape = this;
+    for (let i = 0; i < keys.length; i++) {
+      if (values[base + i] === ABSENT) continue;
+      values[base + shape.width] = values[base + i];
+      shape = shape.#with(keys[i]);
+    }
+    return shape;
+  }
+
+  /** This shape and then `key`. If the tree has no room for it, it serves one document. */
+  #with(key: Key): Shape {
+    for (const follower of this.#firstFollowers) if (follower.key.name === key.name) return follower;
+    return this.follow(key) ?? new Shape(key, this);
+  }
+
+  #noteUnread(shape: Shape): void {
+    if (this.#unread++ % SAMPLE.period >= SAMPLE.size) return;
+    const sample = (this.#sample ??= []);
+    if (sample.push(shape) < SAMPLE.size) return;
+    this.#sample = undefined;
+    const keys = commonOrder(
+      sample.map((each) => each.#listKeys()),
+      READER_WIDTH,
+    );
+    const readers = keys && this.#optionalReaders(keys);
+    if (readers !== undefined) for (const each of sample) each.#readers ??= readers;
+  }
+
+  #optionalReaders(keys: readonly Key[]): Readers | undefined {
+    const { usual } = this;
+    const isKnown = usual?.shape === undefined && keys.every(({ name }, i) => name === usual?.keys[i]?.name);
+    if (isKnown) return usual;
+    const reader = mayCompile(1) ? compileOptionalReader(keys) : undefined;
+    return reader && { parts: [reader], shape: undefined, keys };
   }
 
   #listKeys(): readonly Key[] {
