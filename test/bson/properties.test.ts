@@ -140,3 +140,15 @@ test('damaged bytes give a document or an UnexpectedValueException, whatever the
   });
   expect(refused).toBeGreaterThan(RUNS.numRuns);
 });
+
+test('an object is encoded alike after keys that are new, and after known ones', () => {
+  const hidden = Object.defineProperty({ a: 1 }, 'bsonSerialize', { value: () => ({ b: 2 }) });
+  const proxied = new Proxy({}, { get: (_, name) => (name === 'bsonSerialize' ? () => ({ c: 3 }) : undefined) });
+  const values = [{ a: 1 }, hidden, proxied, { constructor: 1 }, new Date(4), [{ a: 1 }], new Map([['a', 5]])];
+  const expected = [{ a: 1 }, { b: 2 }, { c: 3 }, { constructor: 1 }, new Date(4), [{ a: 1 }], { a: 5 }];
+  const known = Array(100).fill({ a: 1 });
+  for (let i = 0; i < 5; i++) {
+    expect(decode(encode({ [`never seen ${i}`]: values }))).toEqual({ [`never seen ${i}`]: expected });
+    expect(decode(encode({ a: [...known, ...values] }))).toEqual({ a: [...known, ...expected] });
+  }
+});

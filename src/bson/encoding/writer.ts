@@ -10,6 +10,7 @@ const LARGEST_KEPT = 4 * 1024 * 1024;
 const SHORT_STRING = 20;
 /** After this many unknown keys in a row, a document is taken for a map, and the key cache is left alone. */
 const MOST_NEW_KEYS = 256;
+const UNFAMILIAR_OBJECTS = 32;
 
 let spare: Writer | undefined;
 
@@ -26,6 +27,9 @@ export class Writer {
   hasRawBytes = false;
   /** Whether the encoder left out an update operator because its value was undefined. */
   droppedOperator = false;
+
+  /** For how many more objects a key that was new lately makes a new hidden class likely. It outlasts a document. */
+  unfamiliar = 0;
 
   #newKeys = 0;
   #lastHeader = FIRST_HEADER;
@@ -157,6 +161,7 @@ export class Writer {
     const header = this.#newKeys < MOST_NEW_KEYS ? headerAfter(this.#lastHeader, name) : undefined;
     if (header === undefined) {
       this.#newKeys++;
+      this.unfamiliar = UNFAMILIAR_OBJECTS;
       this.byte(type);
       this.cstring(name, 'a key');
       return;
