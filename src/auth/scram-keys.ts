@@ -11,8 +11,10 @@ interface ScramKeys {
   readonly serverKey: Buffer;
 }
 
-/** A deployment has one salt for a user at a time; the bound is for a server that keeps changing it. */
-const MAX_CACHED = 16;
+/** The bound is for a server that keeps changing its salt. */
+const MAX_CACHED = 1000;
+/** For the whole process. It holds promises, so connections that open together share one derivation, and it holds no password. */
+const cache = new Map<string, Promise<ScramKeys>>();
 
 /** The name that node:crypto has for the mechanism's hash. */
 export function digestOf(mechanism: ScramMechanism): string {
@@ -24,31 +26,29 @@ export function hmac(digest: string, key: Buffer | string, text: string): Buffer
   return process.getBuiltinModule('node:crypto').createHmac(digest, key).update(text).digest();
 }
 
-/** One credential's derived keys. It holds promises, so connections that open together share one derivation. */
-export class ScramKeyCache {
-  readonly #credential: Credential;
-  readonly #entries = new Map<string, Promise<ScramKeys>>();
-
-  constructor(credential: Credential) {
-    this.#credential = credential;
+/** A credential's keys for a base64 salt, derived off the event loop. */
+export function keysOf(
+  { username = '', password = '' }: Credential,
+  mechanism: ScramMechanism,
+  salt: string,
+  iterations: number,
+): Promise<ScramKeys> {
+  const { createHash } = process.getBuiltinModule('node:crypto');
+  const isSha1 = mechanism === 'SCRAM-SHA-1';
+  const secret = isSha1 ? createHash('md5').update(`${username}:mongo:${password}`).digest('hex') : prepare(password);
+  const id = `${mechanism},${iterations},${salt},${hmac('sha256', salt, secret).toString('base64')}`;
+  let keys = cache.get(id);
+  if (keys === undefined) {
+    if (cache.size >= MAX_CACHED) cache.clear();
+    keys = deriveKeys(secret, mechanism, Buffer.from(salt, 'base64'), iterations);
+    cache.set(id, keys);
+    keys.catch(() => cache.delete(id));
   }
-
-  /** The keys for a base64 salt, derived off the event loop. */
-  get(mechanism: ScramMechanism, salt: string, iterations: number): Promise<ScramKeys> {
-    const id = `${mechanism},${salt},${iterations}`;
-    let keys = this.#entries.get(id);
-    if (keys === undefined) {
-      if (this.#entries.size >= MAX_CACHED) this.#entries.clear();
-      keys = deriveKeys(this.#credential, mechanism, Buffer.from(salt, 'base64'), iterations);
-      this.#entries.set(id, keys);
-      keys.catch(() => this.#entries.delete(id));
-    }
-    return keys;
-  }
+  return keys;
 }
 
 async function deriveKeys(
-  { username = '', password = '' }: Credential,
+  secret: string,
   mechanism: ScramMechanism,
   salt: Buffer,
   iterations: number,
@@ -56,7 +56,6 @@ async function deriveKeys(
   const { createHash, pbkdf2 } = process.getBuiltinModule('node:crypto');
   const isSha1 = mechanism === 'SCRAM-SHA-1';
   const digest = digestOf(mechanism);
-  const secret = isSha1 ? createHash('md5').update(`${username}:mongo:${password}`).digest('hex') : prepare(password);
   const salted = await new Promise<Buffer>((resolve, reject) => {
     pbkdf2(secret, salt, iterations, isSha1 ? 20 : 32, digest, (error, key) => (error ? reject(error) : resolve(key)));
   });

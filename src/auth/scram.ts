@@ -2,7 +2,7 @@ import type { Document } from '../bson/values';
 import type { Credential } from '../options/credential';
 import type { Channel, Conversation, Mechanism, ServerOffer } from './conversation';
 import { expectDone, readSaslReply, saslContinue, saslStart } from './sasl';
-import { ScramKeyCache, type ScramMechanism, digestOf, hmac } from './scram-keys';
+import { type ScramMechanism, digestOf, hmac, keysOf } from './scram-keys';
 
 /** Fewer would make a recorded conversation cheap to attack. */
 const MIN_ITERATIONS = 4096;
@@ -13,21 +13,18 @@ const HEADER = 'n,,';
 
 /** SCRAM-SHA-256 and SCRAM-SHA-1 (RFC 5802, RFC 7677). Without a mechanism in the credential, it negotiates one. */
 export function scram(credential: Credential): Mechanism {
-  const keys = new ScramKeyCache(credential);
-  return (): Conversation => new ScramConversation(credential, keys);
+  return (): Conversation => new ScramConversation(credential);
 }
 
 class ScramConversation implements Conversation {
   mechanism: ScramMechanism;
   readonly speculative: Document;
   readonly #credential: Credential;
-  readonly #keys: ScramKeyCache;
   #nonce = '';
   #clientFirst = '';
 
-  constructor(credential: Credential, keys: ScramKeyCache) {
+  constructor(credential: Credential) {
     this.#credential = credential;
-    this.#keys = keys;
     this.mechanism = credential.mechanism === 'SCRAM-SHA-1' ? 'SCRAM-SHA-1' : 'SCRAM-SHA-256';
     this.speculative = this.#start();
   }
@@ -43,7 +40,7 @@ class ScramConversation implements Conversation {
     const { nonce, salt, iterations } = readServerFirst(serverFirst, this.#nonce);
 
     const digest = digestOf(this.mechanism);
-    const { clientKey, storedKey, serverKey } = await this.#keys.get(this.mechanism, salt, iterations);
+    const { clientKey, storedKey, serverKey } = await keysOf(this.#credential, this.mechanism, salt, iterations);
     const clientFinal = `c=${btoa(HEADER)},r=${nonce}`;
     const transcript = `${this.#clientFirst},${serverFirst},${clientFinal}`;
     const proof = Buffer.from(hmac(digest, storedKey, transcript).map((byte, index) => byte ^ clientKey[index]));

@@ -105,12 +105,15 @@ describe('names and passwords', () => {
   });
 });
 
-test('connections share one key derivation, whether they open together or later', async () => {
+test('connections share one key derivation, whether they open together, later or for another Manager', async () => {
+  await server.command('admin', { createUser: 'sharing', pwd: 'right', roles: [] });
   const derive = jest.spyOn(crypto, 'pbkdf2');
-  const connector = connectorFor(uriFor('both', 'both'));
+  const connector = connectorFor(uriFor('sharing', 'right'));
   await Promise.all([connectOnce(connector), connectOnce(connector), connectOnce(connector)]);
   await connectOnce(connector);
+  await connectOnce(connectorFor(uriFor('sharing', 'right')));
   expect(derive).toHaveBeenCalledTimes(1);
+  await expect(connectOnce(connectorFor(uriFor('sharing', 'wrong')))).rejects.toMatchObject({ code: 18 });
 });
 
 test('a changed password is noticed in spite of the cached keys', async () => {
