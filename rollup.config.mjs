@@ -11,6 +11,9 @@ const LIBRARY = resolve(import.meta.dirname, 'src/library/index.ts');
 /** A bundle loads those below it, and has no copy of its own. */
 const FRONTS = { [DRIVER]: './index.js', [LIBRARY]: './library.js' };
 
+/** V8 loads Unicode's tables as it parses a literal with `\p`. As a call of `RegExp`, that waits until the pattern is used. */
+const LAZY_PATTERNS = { 'regexp-unicode-property-escapes': false };
+
 const typescript = {
   name: 'typescript',
   resolveId(source, importer) {
@@ -19,13 +22,22 @@ const typescript = {
     const file = ['.ts', '/index.ts'].map((ending) => resolve(dirname(importer), source) + ending).find(existsSync);
     return file in FRONTS ? { id: FRONTS[file], external: true } : file;
   },
-  transform: async (code) => (await transform(code, { loader: 'ts', target: 'node20.19' })).code,
+  // The first pass drops the comments, which only take time to load. The second lays the code out again, for stack traces.
+  async transform(source) {
+    const { code } = await transform(source, {
+      loader: 'ts',
+      target: 'node20.19',
+      minifyWhitespace: true,
+      supported: LAZY_PATTERNS,
+    });
+    return (await transform(code)).code;
+  },
   // A `require` of a built-in module would fail in a user's ES module bundle.
   renderChunk: (code) => code.replace(/\brequire\(('node:[\w/]+')\)/g, 'process.getBuiltinModule($1)'),
 };
 
 /**
- * A `require` of a source file stays one, and what only that file needs goes into a file of its own, named for its folder.
+ * A `require` of a source file stays one, and what only that file needs goes into a file of its own.
  * Rollup splits only at `import()`. The bundle exports what that file shares with it, and the front leaves those names out.
  */
 const loadOnFirstUse = {
@@ -35,10 +47,22 @@ const loadOnFirstUse = {
     ...options,
     dir: dirname(file),
     entryFileNames: file.slice(dirname(file).length + 1),
-    chunkFileNames: ({ facadeModuleId }) => `${facadeModuleId.split(/[\\/]/).at(-2)}.bundle.js`,
+    chunkFileNames: ({ facadeModuleId }) =>
+      `${facadeModuleId.split(/[\\/]/).slice(-2).join('-').replace(/\.ts$/, '')}.bundle.js`,
   }),
   transform: (code) => code.replace(/\brequire\((?="\.)/g, 'import('),
-  renderDynamicImport: () => ({ left: 'require(', right: ')' }),
+  // The bundle hands itself over. After a reset of the module cache, as Jest makes, a `require` back would load a second copy.
+  renderDynamicImport: () => ({ left: 'require(', right: ')(exports)' }),
+  renderChunk(code, { isEntry }) {
+    if (isEntry) return null;
+    const [head, bundle] = /^'use strict';\s+const (\w+) = require\('\.\/\w+\.bundle\.js'\);/.exec(code);
+    return `'use strict';
+const made = new WeakMap();
+module.exports = (bundle) => made.get(bundle) ?? made.set(bundle, make(bundle, {})).get(bundle);
+function make(${bundle}, exports) {${code.slice(head.length)}
+return exports;
+}`;
+  },
 };
 
 /** The names that a source file exports, those of an `export *` included. */
@@ -69,6 +93,7 @@ export const bundle = (input, name, folder = 'dist') => ({
     file: `${folder}/${name}.bundle.js`,
     format: 'cjs',
     externalLiveBindings: false,
+    hoistTransitiveImports: false,
     generatedCode: { preset: 'es2015', symbols: false },
   },
   plugins: [typescript, loadOnFirstUse, front(name)],

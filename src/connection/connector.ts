@@ -1,7 +1,7 @@
 import type { ConnectionOptions } from 'node:tls';
 import type { Conversation, Mechanism, ServerOffer } from '../auth/conversation';
 import { authenticationFailure } from '../auth/failure';
-import { mechanismFor } from '../auth/mechanisms';
+import type * as mechanisms from '../auth/mechanisms';
 import type { Document } from '../bson/values';
 import {
   ConnectionException,
@@ -26,6 +26,12 @@ import { ClientMetadata } from './metadata';
 import { openSocket } from './socket';
 import { checkTlsPaths, loadTlsOptions } from './tls-options';
 
+let loaded: typeof mechanisms | undefined;
+
+function loadMechanisms(): typeof mechanisms {
+  return (loaded ??= require('../auth/mechanisms') as typeof mechanisms);
+}
+
 /** Makes a Manager's connections usable, and keeps what they share: TLS files, compressors, keys and tokens. */
 export class Connector {
   /** Replaced when a TXT record adds options, which is before any connection is made. */
@@ -38,6 +44,8 @@ export class Connector {
   constructor(settings: Settings) {
     checkTlsPaths(settings);
     this.settings = settings;
+    // Now, since a process that is short of file descriptors later could not.
+    if (settings.credential) loadMechanisms();
     if (settings.driverOptions.driver) this.appendMetadata(settings.driverOptions.driver);
   }
 
@@ -157,7 +165,7 @@ export class Connector {
   }
 
   #converse(credential: Credential): Conversation {
-    return (this.#mechanism ??= mechanismFor(credential, this.settings.driverOptions))();
+    return (this.#mechanism ??= loadMechanisms().mechanismFor(credential, this.settings.driverOptions))();
   }
 
   #loadCompressors(): Compressor[] {

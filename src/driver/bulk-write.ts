@@ -1,5 +1,4 @@
 import type { InspectOptions } from 'node:util';
-import { encodeElements } from '../bson/encode';
 import { compileEncoding, type EncodePlan, type EncodingOptions, STRICT } from '../bson/encoding/encoding-options';
 import { Writer } from '../bson/encoding/writer';
 import type { ObjectId } from '../bson/values';
@@ -57,9 +56,9 @@ const OPTION_NAMES = new Set([
   'forceServerObjectId',
   'encoding',
 ]);
-const DEFAULT_FIELDS = encodeElements({ ordered: true });
-const DEFAULT_OPTIONS = { insert: DEFAULT_FIELDS, update: DEFAULT_FIELDS, delete: DEFAULT_FIELDS };
 const NO_OPTIONS = {};
+/** Encoded on first use, which keeps the encoder out of the import. */
+let defaultFields: Record<WriteKind, Buffer> | undefined;
 
 /** Inserts, updates and deletes for one collection. Each is encoded when it is added; a call that throws adds nothing. */
 export class BulkWrite {
@@ -155,7 +154,7 @@ export class BulkWrite {
     if (this.#count === 0)
       throw new InvalidArgumentException('The BulkWrite is empty: add an operation before executing it.');
     this.#isExecuted = true;
-    const options = this.#fields ?? DEFAULT_OPTIONS;
+    const options = this.#fields ?? (defaultFields ??= encodeOptions(true, NO_OPTIONS, STRICT));
     return { ordered: this.#ordered, options, maxTimeMS: this.#maxTimeMS, groups: this.#groups };
   }
 

@@ -19,9 +19,6 @@ import type { OperationContext } from './operation-context';
 const SNAPSHOT_WIRE_VERSION = 13;
 const LARGEST_MAX_TIME_MS = 2 ** 31 - 1;
 
-const START_TRANSACTION = encodeElements({ startTransaction: true });
-const NO_AUTOCOMMIT = encodeElements({ autocommit: false });
-
 /** The commands that take `afterClusterTime` outside a transaction. */
 const CAUSAL_COMMANDS = new Set(
   (
@@ -143,8 +140,9 @@ function writeSession(
   writer.bytes(session.element);
   if (transaction !== undefined) {
     identity.txnNumber = transaction.number;
-    if ((identity.startsTransaction ??= transaction.sent === 'nothing')) writer.bytes(START_TRANSACTION);
-    writer.bytes(NO_AUTOCOMMIT);
+    if ((identity.startsTransaction ??= transaction.sent === 'nothing'))
+      writeField(writer, 'startTransaction', true, 'data', 'the command');
+    writeField(writer, 'autocommit', false, 'data', 'the command');
   } else if (isRetryableWrite(operation, context)) {
     identity.txnNumber ??= ++session.txnNumber;
   }

@@ -1,14 +1,16 @@
 import { encodeElements } from '../bson/encode';
 import { Connector } from '../connection/connector';
 import type { Deadline } from '../connection/deadline';
+import { VERSION } from '../connection/metadata';
 import { LogicException } from '../errors/exceptions';
 import { EventHub } from '../monitoring/event-hub';
+import { Tracer } from '../monitoring/tracer';
 import type { Settings } from '../options/settings';
 import type { ClientSession } from '../sessions/client-session';
 import type { ClusterTime } from '../sessions/cluster-time';
 import { ServerSessionPool } from '../sessions/server-sessions';
 import { Topology } from '../topology/topology';
-import { Tracing } from './tracing/tracing';
+import type * as spans from './tracing/tracing';
 
 /** Something that close() must end: an open cursor, a stream of writes, a pause before a retry. */
 export interface Closable {
@@ -21,7 +23,7 @@ export class Runtime {
   readonly settings: Settings;
   readonly hub: EventHub;
   /** Undefined when tracing is off. */
-  readonly tracing: Tracing | undefined;
+  readonly tracing: spans.Tracing | undefined;
   readonly connector: Connector;
   readonly topology: Topology;
   readonly sessionPool: ServerSessionPool;
@@ -40,7 +42,11 @@ export class Runtime {
     this.#hasCallbacks = (logger ?? oidcCallback ?? awsCredentialProvider ?? resolver ?? tracing) !== undefined;
     this.settings = settings;
     this.hub = new EventHub(logger);
-    this.tracing = Tracing.of(tracing, this.hub);
+    const tracer = Tracer.of(tracing, VERSION, this.hub);
+    if (tracer !== undefined) {
+      const { Tracing } = require('./tracing/tracing') as typeof spans;
+      this.tracing = new Tracing(tracer);
+    }
     this.connector = new Connector(settings);
     this.topology = new Topology(settings, this.hub, this.connector);
     this.sessionPool = new ServerSessionPool(() => this.topology.description.logicalSessionTimeoutMinutes);

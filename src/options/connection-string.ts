@@ -65,7 +65,7 @@ function splitScheme(uri: unknown): { scheme: string; rest: string } {
   }
   const text = uri.trim(); // A byte order mark counts as white space.
   if (text === '') throw malformed(`is empty. ${SCHEMES}`);
-  if (/^\\?["'`‘’“”]/.test(text)) {
+  if (/^\\?["'`\u2018\u2019\u201c\u201d]/.test(text)) {
     throw malformed('has quotes round it. Remove them: some readers of env files keep quotes as part of the value.');
   }
   const scheme = /^([a-z][a-z\d+.-]{0,30}):\/\//i.exec(text)?.[1].toLowerCase();

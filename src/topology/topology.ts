@@ -13,7 +13,7 @@ import { Membership } from './membership';
 import { MIN_HEARTBEAT_FREQUENCY_MS } from './min-heartbeat';
 import { type Criteria, inLatencyWindow, lessBusyOfTwo, suitableServers } from './selection';
 import { isAvailable, isDataBearing, type ServerDescription } from './server-description';
-import { SrvDiscovery } from './srv-discovery';
+import type * as discovery from './srv-discovery';
 import type { TopologyDescription } from './topology-description';
 import type { TopologyServer } from './topology-server';
 
@@ -43,7 +43,7 @@ export class Topology {
   readonly #firstContacts = new Set<Waiter>();
   readonly #refused = new Set<string>();
   #everAnswered = false;
-  readonly #srv: SrvDiscovery | undefined;
+  readonly #srv: discovery.SrvDiscovery | undefined;
   #srvError: ConnectionException | undefined;
   #findingSeeds = false;
   #cancelRestart: (() => void) | undefined;
@@ -55,7 +55,10 @@ export class Topology {
     this.#connector = connector;
     this.#options = options;
     this.#members = new Membership(connector, hub, (news) => this.#onChange(news));
-    this.#srv = srvHost === undefined ? undefined : new SrvDiscovery(srvHost, settings);
+    if (srvHost !== undefined) {
+      const { SrvDiscovery } = require('./srv-discovery') as typeof discovery;
+      this.#srv = new SrvDiscovery(srvHost, settings);
+    }
     const timeoutIsSet = settings.isSet('serverSelectionTimeoutMS') || settings.isSet('timeoutMS');
     this.#mayFailAtOnce = !timeoutIsSet && options.serverSelectionTryOnce !== false;
   }
@@ -242,7 +245,7 @@ export class Topology {
     else void this.#findSeeds(this.#srv);
   }
 
-  async #findSeeds(srv: SrvDiscovery): Promise<void> {
+  async #findSeeds(srv: discovery.SrvDiscovery): Promise<void> {
     this.#findingSeeds = true;
     try {
       const { seeds, settings } = await srv.findSeeds();

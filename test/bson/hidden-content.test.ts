@@ -114,6 +114,7 @@ test.each([
   'Object.create(null)',
   'Object.create(Object.create(null))',
   'new (class {})()',
+  'new (class { label() { return "{ #→; }" } })()',
   'new (class extends class {} { colour() { return "#fff" + this.#tint() } #tint() {} })()',
   'new (class { name; get title() { return this.name } toJSON() {} })()',
   'new Proxy({}, {})',

@@ -13,13 +13,6 @@ const CONVERSIONS = new Set<PropertyKey>([
   Symbol.iterator,
 ]);
 
-/** No reflection shows private state, but a class's source does: a `#field` declared or used, or a WeakMap keyed by `this`. */
-const PRIVATE_STATE = [
-  /[{};\n]\s*#[\p{ID_Continue}$]+\s*[=;}\n]/u,
-  /\bthis\.#[\p{ID_Continue}$]+(?![\p{ID_Continue}$(])/u,
-  /(?:\.set|private_?(?:add|field\w*))\)?\(this,/i,
-];
-
 const hasPrivateStateByClass = new WeakMap<object, boolean>();
 const warnedClasses = new WeakSet<object>();
 
@@ -96,11 +89,16 @@ function privateStateOf(value: object): string | undefined {
   return undefined;
 }
 
+/** No reflection shows private state, but a class's source does: a `#field` declared or used, or a WeakMap keyed by `this`. */
 function hasPrivateState(type: object): boolean {
   let has = hasPrivateStateByClass.get(type);
   if (has === undefined) {
     const source = Function.prototype.toString.call(type);
-    has = PRIVATE_STATE.some((pattern) => pattern.test(source));
+    // The patterns stand here, since at the top level they would load Unicode's tables in every import.
+    has =
+      /[{};\n]\s*#[\p{ID_Continue}$]+\s*[=;}\n]/u.test(source) ||
+      /\bthis\.#[\p{ID_Continue}$]+(?![\p{ID_Continue}$(])/u.test(source) ||
+      /(?:\.set|private_?(?:add|field\w*))\)?\(this,/i.test(source);
     hasPrivateStateByClass.set(type, has);
   }
   return has;

@@ -1,5 +1,5 @@
 import { compileTypeMap, DEFAULT_PLAN, type DecodePlan, type TypeMap } from '../../bson/type-map';
-import { AutoBatcher } from '../../execution/auto-batch/auto-batcher';
+import type * as batching from '../../execution/auto-batch/auto-batcher';
 import { Runtime } from '../../execution/runtime';
 import type { Settings } from '../../options/settings';
 import type { TopologyServer } from '../../topology/topology-server';
@@ -11,7 +11,7 @@ type ServerFactory = (runtime: ManagerRuntime, server: TopologyServer) => Server
 /** A Runtime with what the public classes share besides: the Manager's type map, and its Servers. */
 export class ManagerRuntime extends Runtime {
   /** Undefined without `autoBatch`. */
-  readonly autoBatcher: AutoBatcher | undefined;
+  readonly autoBatcher: batching.AutoBatcher | undefined;
   readonly #plan: DecodePlan;
   readonly #makeServer: ServerFactory;
   readonly #servers = new WeakMap<TopologyServer, Server>();
@@ -19,7 +19,10 @@ export class ManagerRuntime extends Runtime {
   constructor(settings: Settings, makeServer: ServerFactory) {
     super(settings);
     const { typeMap, autoBatch } = settings.driverOptions;
-    this.autoBatcher = autoBatch ? new AutoBatcher(this) : undefined;
+    if (autoBatch) {
+      const { AutoBatcher } = require('../../execution/auto-batch/auto-batcher') as typeof batching;
+      this.autoBatcher = new AutoBatcher(this);
+    }
     this.#plan = typeMap === undefined ? DEFAULT_PLAN : compileTypeMap(typeMap);
     this.#makeServer = makeServer;
   }

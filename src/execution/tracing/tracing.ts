@@ -1,8 +1,5 @@
-import { VERSION } from '../../connection/metadata';
-import type { EventHub } from '../../monitoring/event-hub';
 import { isSensitive } from '../../monitoring/redaction';
-import { type Span, Tracer } from '../../monitoring/tracer';
-import type { TracingOptions } from '../../options/tracing-options';
+import type { Span, Tracer } from '../../monitoring/tracer';
 import type { Transaction } from '../../sessions/transaction';
 import { readCursor } from '../../wire/cursor-reply';
 import { commandOf, type Message } from '../../wire/message';
@@ -16,14 +13,8 @@ export class Tracing {
   readonly #tracer: Tracer;
   readonly #transactions = new WeakMap<Transaction, { readonly span: Span | undefined; hasEnded: boolean }>();
 
-  private constructor(tracer: Tracer) {
+  constructor(tracer: Tracer) {
     this.#tracer = tracer;
-  }
-
-  /** Undefined when tracing is off. */
-  static of(options: TracingOptions | undefined, hub: EventHub): Tracing | undefined {
-    const tracer = Tracer.of(options, VERSION, hub);
-    return tracer && new Tracing(tracer);
   }
 
   startTransaction(transaction: Transaction): void {
