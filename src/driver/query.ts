@@ -12,7 +12,7 @@ import { ReadConcern } from '../options/read-concern';
 import { booleanOption, instanceOption, integerOption, type OptionKind, writeOption } from './calls/option-values';
 import { INSPECT, show } from './inspect';
 
-/** The options of the `find` command, `maxAwaitTimeMS` and `encoding`. */
+/** The options of the `find` command, `maxAwaitTimeMS`, `readsAll` and `encoding`. */
 export interface QueryOptions {
   /** Lets a large sort use temporary files. */
   readonly allowDiskUse?: boolean;
@@ -52,6 +52,8 @@ export interface QueryOptions {
   readonly rawData?: boolean;
   /** Overrides the Manager's read concern. */
   readonly readConcern?: ReadConcern;
+  /** Says that every document will be read, so that a distant server is asked for a larger first batch. */
+  readonly readsAll?: boolean;
   /** Returns only the index keys. */
   readonly returnKey?: boolean;
   /** Adds `$recordId` to each document. */
@@ -73,6 +75,8 @@ export interface EncodedQuery {
   readonly maxTimeMS: number | undefined;
   readonly readConcern: ReadConcern | undefined;
   readonly getMore: GetMoreSettings;
+  /** Whether the size of its first batch is the driver's to choose. */
+  readonly sizesFirstBatch: boolean;
 }
 
 /** The options that go to the server as they are. */
@@ -87,7 +91,17 @@ const PLAIN_OPTIONS = new Map<string, OptionKind>([
 ]);
 const OPTION_NAMES = new Set([
   ...PLAIN_OPTIONS.keys(),
-  ...['batchSize', 'comment', 'encoding', 'limit', 'maxAwaitTimeMS', 'maxTimeMS', 'readConcern', 'singleBatch'],
+  ...[
+    'batchSize',
+    'comment',
+    'encoding',
+    'limit',
+    'maxAwaitTimeMS',
+    'maxTimeMS',
+    'readConcern',
+    'readsAll',
+    'singleBatch',
+  ],
 ]);
 const NO_OPTIONS: QueryOptions = {};
 /** A limit in this range is a page, which comes in one round trip. A lower one does so anyway. */
@@ -127,10 +141,8 @@ export class Query {
 
 function writeOptions(writer: Writer, options: QueryOptions): EncodedQuery {
   const isPlain = Object.getPrototypeOf(options) === Object.prototype;
-  const isListed = isPlain && Object.getOwnPropertyNames(options).length === Object.keys(options).length;
-  for (const name in isListed
-    ? options
-    : plainOptions(options, (key, isMethod) => !isMethod && OPTION_NAMES.has(key))) {
+  const listed = isPlain ? options : plainOptions(options, (key, isMethod) => !isMethod && OPTION_NAMES.has(key));
+  for (const name of Object.getOwnPropertyNames(listed)) {
     const kind = PLAIN_OPTIONS.get(name);
     if (kind !== undefined) writeOption(writer, 'Query', name, options[name as keyof QueryOptions], kind);
   }
@@ -153,8 +165,10 @@ function writeOptions(writer: Writer, options: QueryOptions): EncodedQuery {
   writeOption(writer, 'Query', 'comment', options.comment, 'any');
   const elements = writer.copy();
   const maxAwaitTimeMS = integerOption('Query', 'maxAwaitTimeMS', options.maxAwaitTimeMS);
+  const readsAll = booleanOption('Query', 'readsAll', options.readsAll) === true;
   return {
     elements,
+    sizesFirstBatch: readsAll && batchSize === 0 && !singleBatch && !tailable && (limit === 0 || limit > PAGE.most),
     maxTimeMS: integerOption('Query', 'maxTimeMS', options.maxTimeMS),
     readConcern: instanceOption('Query', 'readConcern', options.readConcern, ReadConcern),
     getMore: {

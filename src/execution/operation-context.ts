@@ -45,6 +45,11 @@ export class OperationContext {
     return (this.#pooled as PooledConnection).connection;
   }
 
+  /** How far the server is. A busy process only ever makes a round trip seem longer, so the shorter of two counts. */
+  get roundTripMS(): number {
+    return Math.min(this.server.description.roundTripTime ?? Infinity, this.connection.handshakeMS);
+  }
+
   get hasServer(): boolean {
     return this.#server !== undefined;
   }

@@ -3,6 +3,7 @@ import type { Writer } from '../../bson/encoding/writer';
 import { BsonType } from '../../bson/format';
 import { ServerException } from '../../errors/exceptions';
 import { isRetryableWriteCommand, subjectOf } from '../../execution/command-facts';
+import { firstBatchSize } from '../../execution/cursors/batch-sizing';
 import type { Failures } from '../../execution/failures/retry-policy';
 import { mapUserValues } from '../../execution/failures/user-values';
 import type { Operation, OperationKind } from '../../execution/operation';
@@ -69,10 +70,15 @@ export class FindOperation<T> extends CursorOperation<T> implements Operation<Cu
   }
 
   write(writer: Writer, context: OperationContext): undefined {
-    const { elements, maxTimeMS } = this.#query;
+    const { elements, maxTimeMS, sizesFirstBatch } = this.#query;
     writer.header(BsonType.string, 'find');
     writer.string(this.collection);
     writer.bytes(elements);
+    const batchSize = sizesFirstBatch ? firstBatchSize(context.roundTripMS) : undefined;
+    if (batchSize !== undefined) {
+      writer.header(BsonType.int32, 'batchSize');
+      writer.int32(batchSize);
+    }
     if (maxTimeMS === undefined || context.call.deadline.timeoutMS !== undefined) return;
     writer.header(BsonType.int64, 'maxTimeMS');
     writer.safeInt64(maxTimeMS);

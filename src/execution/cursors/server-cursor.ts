@@ -195,8 +195,8 @@ export class ServerCursor implements Closable {
 
   #writeGetMore(writer: Writer, context: OperationContext): undefined {
     const { maxAwaitTimeMS, comment } = this.#settings;
-    const roundTripMS = context.server.description.roundTripTime ?? context.connection.handshakeMS;
-    const batchSize = this.isLong && this.#last ? nextBatchSize(this.#last, roundTripMS) : this.#settings.batchSize;
+    const batchSize =
+      this.isLong && this.#last ? nextBatchSize(this.#last, context.roundTripMS) : this.#settings.batchSize;
     writer.header(BsonType.int64, 'getMore');
     writer.int64(this.#serverId);
     writer.header(BsonType.string, 'collection');

@@ -9,7 +9,7 @@ const DEFAULT_AWAIT_MS = 1000;
 
 /** A cursor that sends its command when it is first read. Its documents can be read once, unless it is rewound. */
 export class AbstractCursor<T = Document> implements AsyncIterable<T>, AsyncDisposable {
-  readonly #start: () => Promise<Cursor<unknown>>;
+  readonly #start: (readsAll: boolean) => Promise<Cursor<unknown>>;
   #opening: Promise<Cursor<unknown>> | undefined;
   #cursor: Cursor<unknown> | undefined;
   #queue = new ReadQueue();
@@ -23,7 +23,7 @@ export class AbstractCursor<T = Document> implements AsyncIterable<T>, AsyncDisp
   #rewinds = 0;
 
   /** @internal */
-  constructor(start: () => Promise<Cursor<unknown>>, prepare?: (document: unknown) => unknown) {
+  constructor(start: (readsAll: boolean) => Promise<Cursor<unknown>>, prepare?: (document: unknown) => unknown) {
     this.#start = start;
     this.#prepare = prepare;
   }
@@ -107,7 +107,7 @@ export class AbstractCursor<T = Document> implements AsyncIterable<T>, AsyncDisp
       if (rewinds !== this.#rewinds) throw new LogicException('The cursor has been closed.');
       const first = this.#takePeeked();
       if (first === null) return [];
-      documents = await (await this.#open()).toArray();
+      documents = await (await this.#open(true)).toArray();
       if (first !== undefined) documents.unshift(first);
     } finally {
       queue.release();
@@ -206,15 +206,15 @@ export class AbstractCursor<T = Document> implements AsyncIterable<T>, AsyncDisp
     if (this.#isClosed) throw new LogicException('The cursor has been closed.');
   }
 
-  #open(): Promise<Cursor<unknown>> {
+  #open(readsAll: boolean = false): Promise<Cursor<unknown>> {
     this.#checkNotClosed();
-    return (this.#opening ??= this.#begin());
+    return (this.#opening ??= this.#begin(readsAll));
   }
 
   /** A second reaction on the opening would keep a failure's stack from reaching the reader. */
-  async #begin(): Promise<Cursor<unknown>> {
+  async #begin(readsAll: boolean): Promise<Cursor<unknown>> {
     const rewinds = this.#rewinds;
-    const cursor = await this.#start();
+    const cursor = await this.#start(readsAll);
     if (rewinds === this.#rewinds) this.#cursor = cursor;
     return cursor;
   }

@@ -90,9 +90,10 @@ export class FindCursor<T = Document> extends ReadCursor<T, FindOptions> {
   }
 
   /** @internal */
-  protected async start(): Promise<Cursor<unknown>> {
+  protected async start(readsAll: boolean): Promise<Cursor<unknown>> {
     const { scope, namespace } = this.#target;
-    const query = new Query(this.#filter, queryOptionsOf(this.options, scope.encodingOf(this.options)));
+    const options = queryOptionsOf(this.options, scope.encodingOf(this.options));
+    const query = new Query(this.#filter, readsAll ? Object.assign(options, { readsAll }) : options);
     return await scope.manager.executeQuery(namespace, query, scope.executeOptions(this.options, 'read'));
   }
 

@@ -24,7 +24,7 @@ export abstract class ReadCursor<T, Options> extends AbstractCursor<T> {
 
   /** @internal */
   protected constructor(target: DatabaseTarget, options: Options | undefined) {
-    super(() => this.start());
+    super((readsAll) => this.start(readsAll));
     this.#target = target;
     this.#options = options == null ? undefined : { ...checkOptions(options) };
   }
@@ -102,7 +102,7 @@ export abstract class ReadCursor<T, Options> extends AbstractCursor<T> {
   }
 
   /** Sends the command. @internal */
-  protected abstract start(): Promise<Cursor<unknown>>;
+  protected abstract start(readsAll: boolean): Promise<Cursor<unknown>>;
 
   /** The command, for `explain`. @internal */
   protected abstract command(): Document;
