@@ -1,5 +1,5 @@
 import { Readable } from 'node:stream';
-import { type Document, RuntimeException, UnexpectedValueException } from '../../index';
+import { type Document, type RawDocument, RuntimeException, UnexpectedValueException } from '../../index';
 import type * as library from '../../library/index';
 import type { Collection } from '../collection';
 import type { Given } from '../crud/call-options';
@@ -10,6 +10,7 @@ import {
   MongoRuntimeError,
 } from '../errors/classes';
 import { toMongoError } from '../errors/translate';
+import { codecOf } from '../values/bson-options';
 import type { GridFSBucket } from './bucket';
 
 interface DownloadState {
@@ -81,9 +82,9 @@ export class GridFSBucketReadStream extends Readable {
         ? bucket.s.library.openDownloadStreamByName(filter.filename, { ...range, revision: options.revision })
         : bucket.s.library.openDownloadStream(filter._id ?? null, range);
     return download
-      .on('file', (file: Document) => {
-        s.file = file;
-        const fault = rangeFault(range.start ?? 0, range.end, file.length as number);
+      .on('file', ({ length }: Document, stored: RawDocument) => {
+        const file = (s.file = stored.toObject(codecOf(s.files.bsonOptions).typeMap));
+        const fault = rangeFault(range.start ?? 0, range.end, length as number);
         if (fault === undefined) this.emit('file', file);
         else this.destroy(new MongoInvalidArgumentError(fault));
       })

@@ -1,12 +1,12 @@
-import { Binary, EJSON, InvalidArgumentException, type RawDocument, UnexpectedValueException } from '../../index';
-import { BATCH_BYTES, CHUNK_OVERHEAD, exactly, type Store } from './store';
+import { InvalidArgumentException, type RawDocument } from '../../index';
+import { BATCH_BYTES, CHUNK_OVERHEAD, exactly, LARGE_BATCH_BYTES, type Store } from './store';
+import { StoredFile } from './stored-file';
 
 /** A reply holds nothing but chunks, so copying them out of it would free nothing. */
 const CHUNK_VIEWS = { typeMap: { root: 'object', binary: 'view' } } as const;
 
 /** From this round trip on, a batch is as large as a reply can be. */
 const DISTANT_MS = 5;
-const REPLY_BYTES = 16 * 1024 * 1024;
 
 /** Byte offsets, of which `end` is the first not read. @internal */
 export interface Range {
@@ -21,16 +21,11 @@ export interface Range {
  */
 export async function* readChunks(
   store: Store,
-  file: RawDocument,
+  document: RawDocument,
   range: Range,
 ): AsyncGenerator<Buffer, void, undefined> {
-  const id = file.get('_id');
-  const damaged = (fault: string): Error =>
-    new UnexpectedValueException(
-      `The file ${EJSON.stringify(id)} in ${store.namespace('files')} is damaged: ${fault}.`,
-    );
-  const [length, size] = [numberOf(file.get('length')), numberOf(file.get('chunkSize'))];
-  if (!Number.isSafeInteger(length) || length < 0) throw damaged('its "length" is not a size');
+  const file = new StoredFile(document, store.namespace('files'));
+  const { id, length } = file;
   const { start = 0, end = length } = range;
   if (start > length || end > length)
     throw new InvalidArgumentException(
@@ -38,11 +33,11 @@ export async function* readChunks(
     );
   if (start > end) throw new InvalidArgumentException(`GridFS: "start" (${start}) is after "end" (${end}).`);
   if (start === end) return;
-  if (!Number.isSafeInteger(size) || size < 1) throw damaged('its "chunkSize" is not a size');
 
-  const [total, last] = [Math.ceil(length / size), Math.ceil(end / size)];
+  const { chunkSize: size, chunkCount: total } = file;
+  const last = Math.ceil(end / size);
   const isDistant = store.roundTripMS >= DISTANT_MS;
-  const perBatch = Math.max(Math.floor((isDistant ? REPLY_BYTES : BATCH_BYTES) / (size + CHUNK_OVERHEAD)), 1);
+  const perBatch = Math.max(Math.floor((isDistant ? LARGE_BATCH_BYTES : BATCH_BYTES) / (size + CHUNK_OVERHEAD)), 1);
   // A second query at once needs a second connection, and far away its handshake would cost more than it saves.
   const mostAhead = isDistant || store.hasSession ? 1 : 2;
   const fetch = async (from: number, to: number): Promise<Buffer[]> => {
@@ -50,30 +45,11 @@ export async function* readChunks(
     const numbers = { ...(from > 0 && { $gte: from }), ...(to < total && { $lt: to }) };
     const filter = { files_id: exactly(id), ...((from > 0 || to < total) && { n: numbers }) };
     const limit = to - from + 2;
-    const parts: Buffer[] = [];
-    let n = from;
-    for (const chunk of await store.find(
-      'chunks',
-      filter,
-      { sort: { n: 1 }, limit, batchSize: limit + 1 },
-      CHUNK_VIEWS,
-    )) {
-      const [found, data] = [numberOf(chunk.n), chunk.data];
-      // Old drivers ended some files with an empty chunk.
-      if (n === total && found === total && data instanceof Binary && data.length() === 0) continue;
-      if (found > n && n < to) break;
-      if (found !== n || n === to) throw damaged(`it has an extra chunk, numbered ${found}`);
-      if (!(data instanceof Binary)) throw damaged(`chunk ${n} has no binary data`);
-      const [offset, bytes] = [n * size, data.value()];
-      const expected = Math.min(size, length - offset);
-      if (bytes.length !== expected) throw damaged(`chunk ${n} has ${bytes.length} bytes, not ${expected}`);
-      parts.push(
-        Buffer.from(bytes.buffer, bytes.byteOffset, expected).subarray(Math.max(start - offset, 0), end - offset),
-      );
-      n++;
-    }
-    if (n < to) throw damaged(`chunk ${n} is missing`);
-    return parts;
+    const chunks = await store.find('chunks', filter, { sort: { n: 1 }, limit, batchSize: limit + 1 }, CHUNK_VIEWS);
+    return file.dataOf(chunks, from, to).map((data, i) => {
+      const offset = (from + i) * size;
+      return data.subarray(Math.max(start - offset, 0), end - offset);
+    });
   };
 
   let next = Math.floor(start / size);
@@ -97,9 +73,4 @@ export async function* readChunks(
       yield parts.pop() as Buffer;
     }
   }
-}
-
-/** Other drivers store sizes in any numeric type. */
-function numberOf(value: unknown): number {
-  return typeof value === 'number' ? value : Number(String(value));
 }

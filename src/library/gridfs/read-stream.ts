@@ -21,7 +21,7 @@ export function openReadStream(
     hasBegun = true;
     if (chunks === undefined) {
       const file = await findFile();
-      if (!stream.destroyed) stream.emit('file', file.toObject());
+      if (!stream.destroyed) stream.emit('file', file.toObject(), file);
       if (stream.destroyed) return;
       chunks = readChunks(store, file, range);
     }

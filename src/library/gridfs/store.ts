@@ -1,5 +1,6 @@
 import { AsyncResource } from 'node:async_hooks';
 import {
+  Binary,
   type BulkWrite,
   BulkWriteException,
   Command,
@@ -32,6 +33,8 @@ export interface Place {
 
 /** About how much data travels in one command: enough to hide the round trip, and little to hold in memory. @internal */
 export const BATCH_BYTES = 4 * 1024 * 1024;
+/** The same where round trips matter more. It is as much as a reply holds. @internal */
+export const LARGE_BATCH_BYTES = 16 * 1024 * 1024;
 /** What a chunk costs beside its data, so that a batch of tiny chunks stays small too. @internal */
 export const CHUNK_OVERHEAD = 256;
 /** For the reads that a write depends on. @internal */
@@ -187,7 +190,9 @@ function unlessAbsent(error: unknown): undefined {
 /** The condition that matches `id` alone, even if it looks like a query operator or a pattern. @internal */
 export function exactly(id: unknown): unknown {
   if (id === undefined) throw new InvalidArgumentException("GridFS: the file's id is undefined.");
-  return typeof id !== 'object' || id instanceof ObjectId ? id : { $eq: id };
+  if (typeof id !== 'object' || id instanceof ObjectId || id instanceof Binary) return id;
+  // With `$eq` alone, MongoDB 8.3 refuses to write by an `_id` whose first key begins with `$`, as a DBRef's does.
+  return { $eq: id, $exists: true };
 }
 
 /** `value`, once it is known to be a whole number in the range. @internal */

@@ -2,7 +2,7 @@ import { BulkWrite, decode, type Document, encode, LogicException, ObjectId } fr
 import { ChunkIds } from './chunk-ids';
 import { CleanUp } from './clean-up';
 import { followFields } from './file-fields';
-import { BATCH_BYTES, CHUNK_OVERHEAD, exactly, type Part, type Store, withoutBulk } from './store';
+import { BATCH_BYTES, CHUNK_OVERHEAD, exactly, LARGE_BATCH_BYTES, type Part, type Store, withoutBulk } from './store';
 import type { GridFSBucketWriteStreamOptions, GridFSFile } from './types';
 
 /** What an upload is opened with. Without an `id` it makes one. @internal */
@@ -62,7 +62,9 @@ export class Upload<Id> {
       if (part.length < size) (this.#partial ??= Buffer.allocUnsafe(size)).set(part, filled);
       if (filled + part.length < size) break;
       this.#addChunk(filled === 0 ? part : (this.#partial as Buffer));
-      if (this.#batch.count() * (size + CHUNK_OVERHEAD) < BATCH_BYTES) continue;
+      // A large write is in memory anyway, so it goes in fewer round trips.
+      const least = data.length - at >= BATCH_BYTES ? LARGE_BATCH_BYTES : BATCH_BYTES;
+      if (this.#batch.count() * (size + CHUNK_OVERHEAD) < least) continue;
       earlier = this.#writing;
       this.#sendBatch();
     }

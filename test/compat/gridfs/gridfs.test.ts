@@ -15,6 +15,17 @@ async function withFile({ m, db }) {
 }
 
 testSameCalls(server, {
+  "a download's file is read under the BSON options": async ({ m, client, db }) => {
+    const metadata = { small: m.Long.fromNumber(5), large: m.Long.fromString('9007199254740995'), pattern: /a/i };
+    await finished(new m.GridFSBucket(db).openUploadStream('f', { metadata }).end('abc'));
+    const files = [];
+    for (const options of [{}, { promoteLongs: false, bsonRegExp: true }, { useBigInt64: true }]) {
+      const download = new m.GridFSBucket(client.db('both', options)).openDownloadStreamByName('f');
+      const [[file], text] = await Promise.all([once(download, 'file'), textOf(download)]);
+      files.push([file, text]);
+    }
+    return files;
+  },
   'bufToStore holds the chunk that is being filled': async ({ m, db }) => {
     const upload = new m.GridFSBucket(db, { chunkSizeBytes: 4 }).openUploadStreamWithId('one', 'f');
     const seen = [];

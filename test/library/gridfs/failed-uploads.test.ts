@@ -152,7 +152,7 @@ describe('a failed upload', () => {
     const { bucket, isAsBefore, fail, sent } = await setUp();
     await fail(['insert'], { errorCode: 8 }, { skip: 1 });
     const stream = bucket.openUploadStream('new');
-    stream.write(Buffer.alloc(9 * MIB));
+    stream.write(Buffer.alloc(21 * MIB));
     await eventually(() => sent('delete').length > 0);
     await eventually(isAsBefore);
     expect((await failureAfter(stream, 1)).code).toBe(8);

@@ -129,6 +129,14 @@ describe('uploads', () => {
     expect(sent('insert').map(({ documents }) => documents.length)).toEqual([17, 17, 15, 1]);
   });
 
+  test('one large write goes in batches of 16 MiB', async () => {
+    const { bucket, sent } = setUp();
+    const data = randomBytes(40 * MIB);
+    const id = await upload(bucket, 'a', data);
+    expect(sent('insert').map(({ documents }) => documents.length)).toEqual([65, 65, 17, 14, 1]);
+    expect((await bytesOf(bucket.openDownloadStream(id))).equals(data)).toBe(true);
+  });
+
   test('indexes are looked for once, before the first write, and again after drop()', async () => {
     const { bucket, files, started } = setUp();
     await files.createIndex({ filename: new Double(1), uploadDate: 1 }, { name: 'mine' });
@@ -169,7 +177,7 @@ describe('uploads', () => {
     const { bucket, files, chunks, fail } = setUp();
     await fail(['insert'], { errorCode: 8 }, { skip: 1 });
     const stream = bucket.openUploadStream('a');
-    expect((await failureOf(finished(stream.end(Buffer.alloc(13 * MIB))))).code).toBe(8);
+    expect((await failureOf(finished(stream.end(Buffer.alloc(21 * MIB))))).code).toBe(8);
     expect([await files.countDocuments(), await chunks.countDocuments()]).toEqual([0, 0]);
     await stream.abort();
     expect(await chunks.countDocuments()).toBe(0);
@@ -342,6 +350,16 @@ describe('the bucket', () => {
     await expect(bucket.deleteByName({ $ne: null })).rejects.toThrow(/"filename" must be a string/);
     await expect(bucket.delete(undefined)).rejects.toThrow(InvalidArgumentException);
     expect(await textOf(bucket.openDownloadStreamByName('a'))).toBe('abc');
+  });
+
+  test('renames and deletes a file whose id is a DBRef', async () => {
+    const { bucket, db } = setUp();
+    const id = { $ref: 'people', $id: 1 };
+    await upload(bucket, 'a', 'abc', { id });
+    await bucket.rename(id, 'b');
+    expect(await textOf(bucket.openDownloadStreamByName('b'))).toBe('abc');
+    await bucket.delete(id);
+    for (const part of ['files', 'chunks']) expect(await db.collection(`fs.${part}`).countDocuments()).toBe(0);
   });
 
   test('refuses bad arguments', async () => {
