@@ -124,7 +124,7 @@ export class Connection {
       socket.destroy();
       return;
     }
-    const onEnd = (): void => this.#fail(`The connection to ${this.address} was closed by the other side.`);
+    const onEnd = (): void => this.#fail(`Connection ${this.id} to ${this.address} was closed by the other side.`);
     socket.on('end', onEnd).on('close', onEnd);
     socket.on('data', (chunk: Buffer) => this.#onData(chunk, chunk.length));
     socket.unref().resume();

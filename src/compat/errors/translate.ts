@@ -107,13 +107,18 @@ function connectionError(error: ConnectionException): unknown {
     if (cause instanceof MongoError) cause.addErrorLabel('HandshakeError');
     return cause ?? new MongoRuntimeError(message);
   }
-  // Node's own message, such as "connect ECONNREFUSED 127.0.0.1:27017", is what programs look for.
-  const isSystem = !(cause instanceof MongoError) && typeof (Object(cause) as Document).code === 'string';
   const Class = isTimeout ? MongoNetworkTimeoutError : MongoNetworkError;
-  return new Class(isSystem ? MongoError.buildErrorMessage(cause) : message, {
+  return new Class(networkMessage(message, cause), {
     cause,
     beforeHandshake: stage !== 'command',
   });
+}
+
+/** Programs look for Node's own message, such as "connect ECONNREFUSED 127.0.0.1:27017", and for `mongodb`'s on a hang-up. */
+function networkMessage(message: string, cause: unknown): string {
+  const isSystem = !(cause instanceof MongoError) && typeof (Object(cause) as Document).code === 'string';
+  if (isSystem) return MongoError.buildErrorMessage(cause);
+  return message.replace(/^Connection (\d+ to \S+) was closed by the other side\..*/s, 'connection $1 closed');
 }
 
 function selectionError(error: ConnectionTimeoutException): MongoError {

@@ -6,6 +6,19 @@ const set = { $set: { b: 1 } };
 const kindOf = (plan) => plan && [plan.queryPlanner.winningPlan.stage, 'executionStats' in plan];
 
 testSameCalls(server, {
+  // Only Atlas has search indexes, so this shows the commands and the refusals.
+  'search indexes': async ({ c, sent }) => {
+    const definition = { mappings: { dynamic: true } };
+    const outcomes = await outcomesOf(
+      () => c.createSearchIndex({ name: 'a', definition }),
+      () => c.createSearchIndexes([{ definition }, { name: 'b', type: 'vectorSearch', definition }]),
+      () => c.updateSearchIndex('a', definition),
+      () => c.dropSearchIndex('a'),
+      () => c.listSearchIndexes().toArray(),
+      () => c.listSearchIndexes('a', { batchSize: 2 }).toArray(),
+    );
+    return [outcomes, sent];
+  },
   'an insert gives the input its _id': async ({ c }) => {
     const documents = [{ a: 1 }, { _id: null }, { _id: undefined, b: 1 }, { _id: 0 }];
     const many = [{ a: 4 }, { _id: null }, null];

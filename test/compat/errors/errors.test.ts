@@ -1,5 +1,6 @@
 import { useStandalone } from '../../support/deployments';
 import { useScriptedServers } from '../../support/scripted-server';
+import { serverIsAtLeast } from '../../support/server-version';
 import { eventually } from '../../support/wait';
 import { BOTH, expectSame, failureOf, SCRIPTED, useClients } from '../client/both';
 
@@ -93,8 +94,10 @@ describe.each(BOTH)('thrown by %s', (name, mongodb) => {
       await failureOf(() => collection.updateOne({}, { $set: document(100_000) })),
       await failureOf(() => collection.insertMany([document(0)])),
     ];
+    // The drop-in sends nothing, and gives the code of today's servers.
+    const isOldCode = name === 'mongodb' && !serverIsAtLeast('7.0');
     expect(failures.map(({ name, code }) => [name, code])).toEqual([
-      ['MongoServerError', 2],
+      ['MongoServerError', isOldCode ? 2 : 10334],
       ['MongoServerError', 10334],
       ['MongoInvalidArgumentError', undefined],
     ]);
@@ -124,7 +127,9 @@ describe.each(BOTH)('thrown by %s', (name, mongodb) => {
       open(scripted.uri, { ...SCRIPTED, ...options })
         .db()
         .collection('c');
-    expect((await failureOf(() => collection().insertOne({}))).constructor).toBe(mongodb.MongoNetworkError);
+    const lost = await failureOf(() => collection().insertOne({}));
+    expect(lost.constructor).toBe(mongodb.MongoNetworkError);
+    expect(lost.message).toMatch(/^connection 1 to 127\.0\.0\.1:\d+ closed$/);
 
     const single = collection({ maxPoolSize: 1, waitQueueTimeoutMS: 1000 });
     void failureOf(() => single.deleteOne({}));
