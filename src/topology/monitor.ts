@@ -17,6 +17,10 @@ import {
   unknownServer,
 } from './server-description';
 
+/** MongoDB 8.3 holds an awaited hello for a second, even if it is asked for less. 8.0, of this wire version, does not. */
+const LEAST_AWAITED_TIMEOUT_MS = 1250;
+const WIRE_VERSION_OF_8_0 = 25;
+
 interface Check {
   readonly connection: Connection;
   /** Whether the server holds its reply until something changes. */
@@ -194,7 +198,9 @@ export class Monitor {
   #hello(connection: Connection, awaited: boolean): Promise<Document> {
     const { options, driverOptions } = this.#connector.settings;
     const { connectTimeoutMS, heartbeatFrequencyMS } = options;
-    const timeoutMS = awaited && connectTimeoutMS > 0 ? connectTimeoutMS + heartbeatFrequencyMS : connectTimeoutMS;
+    const leastMS = connection.maxWireVersion > WIRE_VERSION_OF_8_0 ? LEAST_AWAITED_TIMEOUT_MS : 0;
+    const timeoutMS =
+      awaited && connectTimeoutMS > 0 ? Math.max(connectTimeoutMS + heartbeatFrequencyMS, leastMS) : connectTimeoutMS;
     if (connection.moreToCome) return connection.nextReply({ timeoutMS });
     const api = driverOptions.serverApi?.bsonSerialize();
     const command: Document = api || connection.hello.helloOk === true ? { hello: 1, ...api } : { isMaster: 1 };

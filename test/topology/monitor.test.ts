@@ -1,5 +1,6 @@
 import { execFile } from 'node:child_process';
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { promisify } from 'node:util';
 import { ObjectId } from 'bson';
 import fc from 'fast-check';
@@ -151,6 +152,18 @@ describe('on a scripted server', () => {
       'topologyDescriptionChanged',
       'topologyClosed',
     ]);
+  });
+
+  test('a server that holds an awaited hello for a second, as MongoDB 8.3 does, is not blamed', async () => {
+    const server = await startScripted({
+      hello: { topologyVersion, maxWireVersion: 28 },
+      on: { hello: (request) => (request.exhaustAllowed ? sleep(1000, undefined) : undefined) },
+    });
+    const { topology, named } = makeTopology(server.uri, { heartbeatFrequencyMS: 500, connectTimeoutMS: 480 });
+    topology.open();
+    const awaited = (name: string) => named(name).filter((event) => event.awaited);
+    await eventually(() => awaited('serverHeartbeatSucceeded').length + awaited('serverHeartbeatFailed').length > 0);
+    expect(awaited('serverHeartbeatFailed')).toEqual([]);
   });
 
   test.each([
