@@ -19,6 +19,8 @@ const OPERATION_NAMES = new Map([
   ['create', 'createCollection'],
   ['drop', 'dropCollection'],
 ]);
+/** These take no concerns, so the library's helpers send them by `executeCommand` too. */
+const SEARCH_INDEX_COMMANDS = new Set(['createSearchIndexes', 'updateSearchIndex', 'dropSearchIndex']);
 /** BSON is never this many times the length of its Extended JSON. */
 const MOST_BYTES_PER_CHARACTER = 16;
 
@@ -26,8 +28,9 @@ const MOST_BYTES_PER_CHARACTER = 16;
 export function operationAttributes(operation: Operation<unknown>): Attributes & { 'db.operation.summary': string } {
   const { kind, commandName, isMixed } = operation;
   const own = isMixed ? 'bulkWrite' : (OPERATION_NAMES.get(commandName) ?? commandName);
-  const name = kind === 'command' ? 'runCommand' : own;
-  const [target, attributes] = targetOf(operation, kind !== 'command');
+  const isGeneric = kind === 'command' && !SEARCH_INDEX_COMMANDS.has(commandName);
+  const name = isGeneric ? 'runCommand' : own;
+  const [target, attributes] = targetOf(operation, !isGeneric);
   return { ...attributes, 'db.operation.name': name, 'db.operation.summary': `${name} ${target}` };
 }
 
