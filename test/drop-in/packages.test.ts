@@ -57,6 +57,15 @@ test.each(Object.keys(SCENARIOS))('%s passes on both, and stores the same', asyn
   expect(await play(dropIn, 'drop-in', ['-r', 'mongodb/check'])).toEqual(expected);
 });
 
+test("under autoBatch, Mongoose's concurrent calls of create and findById share commands", async () => {
+  cpSync(join(__dirname, 'app/auto-batch.cjs'), join(dropIn, 'auto-batch.cjs'));
+  expect(JSON.parse(await run(dropIn, [process.execPath, 'auto-batch.cjs'], { ...QUIET, URI: set.uri }))).toEqual({
+    sent: ['insert', 'find'],
+    errors: [null, null, [11000, { name: 'Ada' }], null],
+    names: ['Ada', 'Bo', null, 'Cy'],
+  });
+});
+
 test('the comparison tells types, orders and dates apart, but not generated ids', async () => {
   const documents = [
     { a: 1, b: new Date(0) },
