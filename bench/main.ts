@@ -1,10 +1,10 @@
 import { accessSync, constants, readFileSync, writeFileSync } from 'node:fs';
-import { dirname, resolve } from 'node:path';
+import { dirname, parse, resolve } from 'node:path';
 import { parseArgs } from 'node:util';
 import { chart } from './chart';
 import { contestantFiles, obstacleTo } from './contestant';
 import type { Results } from './measure';
-import { comparison, report } from './report';
+import { comparison, report, sideBySide } from './report';
 import { run } from './run';
 import { TASKS } from './tasks';
 
@@ -26,16 +26,19 @@ const USAGE = `Usage: npm run bench -- [options]
   --compare FILE     show the change since the results in FILE
   --markdown FILE    write the tables
   --svg FILE         write the chart
-  --from FILE        take the results from FILE, or those that --tasks and --contestants pick, and measure nothing
+  --from FILE        take the results from FILE, or those that --tasks and --contestants pick, and measure nothing;
+                     given several times, show the speed-ups of each file side by side
 
 Contestants: ${[...contestantFiles.keys()].join(' ')}
 Tasks: ${TASK_NAMES.join(' ')}`;
 
 async function main(): Promise<void> {
   const flags = ['help', 'quick', 'tiny', 'replica-set', 'tls'].map((name) => [name, { type: 'boolean' }]);
-  const texts = 'tasks contestants baseline uri latency bandwidth json compare markdown svg from'.split(' ');
+  const texts = 'tasks contestants baseline uri latency bandwidth json compare markdown svg'.split(' ');
   const options = Object.fromEntries([...flags, ...texts.map((name) => [name, { type: 'string' }])]);
-  const args: Record<string, any> = parseArgs({ options }).values;
+  const args: Record<string, any> = parseArgs({
+    options: { ...options, from: { type: 'string', multiple: true } },
+  }).values;
   if (args.help) return console.log(USAGE);
   if (args.quick && args.tiny) throw new Error('Give --quick or --tiny, not both.');
   for (const name of ['replica-set', 'tls', 'latency', 'bandwidth'])
@@ -43,6 +46,7 @@ async function main(): Promise<void> {
   if (args.tls && args['replica-set']) throw new Error('Give --tls or --replica-set, not both.');
   const [latency, bandwidth] = [numberOf('latency', args.latency, 0), numberOf('bandwidth', args.bandwidth, 1)];
 
+  if (args.from?.length > 1) return showSideBySide(args.from, args.contestants, args.tasks);
   if (args.baseline) contestantFiles.set('baseline', resolve(args.baseline, 'bench/contestants/mongowire.mjs'));
 
   // A bad path is better found now than after the run.
@@ -53,7 +57,7 @@ async function main(): Promise<void> {
     args.json && writeFileSync(args.json, `${JSON.stringify(results, null, 2)}\n`);
   const taskNames = choose('task', TASK_NAMES, args.tasks);
   const results = args.from
-    ? readResults(args.from)
+    ? readResults(args.from[0])
     : await run({
         mode: args.tiny ? 'tiny' : args.quick ? 'quick' : 'full',
         tasks: TASKS.filter(({ name }) => taskNames.includes(name)),
@@ -73,6 +77,14 @@ async function main(): Promise<void> {
   save(results);
   if (args.markdown) writeFileSync(args.markdown, `${report(results)}\n`);
   if (args.svg) writeFileSync(args.svg, `${chart(results)}\n`);
+}
+
+function showSideBySide(paths: string[], contestants?: string, tasks?: string): void {
+  const taskNames = choose('task', TASK_NAMES, tasks);
+  const runs = new Map(paths.map((path) => [parse(path).name, readResults(path)]));
+  for (const results of runs.values()) results.tasks = results.tasks.filter(({ name }) => taskNames.includes(name));
+  const names = new Set([...runs.values()].flatMap((results) => results.contestants));
+  console.log(sideBySide(runs, choose('contestant', [...names], contestants)));
 }
 
 function numberOf(name: string, text: string | undefined, least: number): number | undefined {

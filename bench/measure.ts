@@ -44,6 +44,11 @@ export function percentile(values: readonly number[], p: number): number {
   return values.toSorted((a, b) => a - b)[Math.ceil((values.length * p) / 100) - 1];
 }
 
+/** Half the distance between the quartiles, as a share of the median. */
+export function spreadOf(values: readonly number[]): number {
+  return (percentile(values, 75) - percentile(values, 25)) / 2 / percentile(values, 50);
+}
+
 /** Runs one contestant at a time, each round in a rotated order, so that drift in the machine falls on all alike. */
 export async function measure(
   task: Task,
@@ -86,7 +91,7 @@ function score({ measure, mix }: Task, { job, documentBytes }: Stage, outcomes: 
   const bytes = measure ? 0 : documentBytes * (mix === 'replace' ? 2 : 1);
   return {
     median,
-    spread: (percentile(rounds, 75) - percentile(rounds, 25)) / 2 / median,
+    spread: spreadOf(rounds),
     rounds,
     cpu: percentile(cpu, 50),
     ...(bytes > 0 && { megabytesPerSecond: bytes / median }),

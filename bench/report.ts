@@ -1,4 +1,4 @@
-import { RIVAL, speedUp, type Results, type Score, type TaskResult } from './measure';
+import { RIVAL, speedUp, spreadOf, type Results, type Score, type TaskResult } from './measure';
 
 /** The results as Markdown, aligned so that it also reads well in a terminal. */
 export function report(results: Results): string {
@@ -36,6 +36,22 @@ export function report(results: Results): string {
     table(['task', ...contestants], cpu),
     facts.map(([name, value]) => `- ${name}: ${value}`).join('\n'),
   ].join('\n\n');
+}
+
+/** The speed-ups of the first of `names` that ran each task, with a column for each run. The spread is that of the ratio within each round. */
+export function sideBySide(runs: ReadonlyMap<string, Results>, names: readonly string[]): string {
+  const all = [...runs.values()];
+  const rows = [...new Set(all.flatMap(({ tasks }) => tasks.map(({ name }) => name)))].map((taskName) => [
+    taskName,
+    ...all.map(({ tasks }) => {
+      const task = tasks.find(({ name }) => name === taskName);
+      const name = task && names.find((each) => each !== RIVAL && speedUp(task, each));
+      if (!name) return '';
+      const ratios = task.scores[RIVAL].rounds.map((time, round) => time / task.scores[name].rounds[round]);
+      return `${speedUp(task, name)!.toFixed(2)}× ±${Math.round(spreadOf(ratios) * 100)}%`;
+    }),
+  ]);
+  return table(['task', ...runs.keys()], rows);
 }
 
 /** How each median has moved since an earlier run. The speed-ups are the steadier guide, as machines drift. */

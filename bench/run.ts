@@ -10,12 +10,12 @@ import { setGridFSStage } from './gridfs-stage';
 import { measure, type Results } from './measure';
 import { describeNetwork, type Setting, startServer } from './server';
 import { setStage } from './stage';
-import { isGridFS, isMongoose, type Task } from './tasks';
+import { isGridFS, isLocal, isMongoose, type Task } from './tasks';
 
 const MODES = {
   full: ({ counts, slow, brief }: Task) => ({
     count: counts[0],
-    ...(slow ? { warmUps: 1, rounds: 3 } : brief ? { warmUps: 20, rounds: 75 } : { warmUps: 2, rounds: 15 }),
+    ...(slow ? { warmUps: 1, rounds: 5 } : brief ? { warmUps: 10, rounds: 45 } : { warmUps: 2, rounds: 15 }),
   }),
   quick: (task: Task) => ({ count: task.counts[1], warmUps: 1, rounds: 3 }),
   // More than a first batch, so that getMore runs too.
@@ -25,10 +25,15 @@ const MODES = {
 /** About how long a round of many round trips may wait for the network. */
 const ROUND_MS = 300;
 
-function scheduleOf({ mode, latency }: Plan, task: Task): { count: number; warmUps: number; rounds: number } {
-  if (!latency) return MODES[mode](task);
-  const schedule = MODES[mode]({ ...task, brief: undefined });
-  return { ...schedule, count: Math.min(schedule.count, (task.perTrip ?? Infinity) * Math.ceil(ROUND_MS / latency)) };
+/** A full run behind a network has the smaller rounds, and fewer, since there are several networks to try. */
+function scheduleOf({ mode, latency, tls }: Plan, task: Task): { count: number; warmUps: number; rounds: number } {
+  if (!latency && !tls) return MODES[mode](task);
+  const schedule = mode === 'full' ? { count: task.counts[1], warmUps: 2, rounds: 9 } : MODES[mode](task);
+  if (!latency) return schedule;
+  const count = Math.min(schedule.count, (task.perTrip ?? Infinity) * Math.ceil(ROUND_MS / latency));
+  // A pool opens two connections at a time. Until it has one for each caller, earlier tasks would decide the figure.
+  const toFillPool = mode === 'tiny' ? 0 : Math.ceil((task.callers ?? 0) ** 2 / count);
+  return { ...schedule, count, warmUps: Math.max(schedule.warmUps, toFillPool) };
 }
 
 export interface Plan extends Setting {
@@ -113,6 +118,7 @@ async function runTasks(plan: Plan, defer: (cleanUp: () => unknown) => void): Pr
     const able = isMongoose(task) ? underMongoose : contestants.filter((contestant) => contestant.can(task));
     const obstacle =
       (able.length === 0 && 'no contestant runs it') ||
+      (isLocal(task) && (plan.latency || plan.tls) && 'it uses no server') ||
       (logsIn && !loginUri && 'the URI has no credentials') ||
       (task.needsReplicaSet && !hello.setName && 'it needs a replica set');
     if (obstacle) {

@@ -29,7 +29,7 @@ export interface Task {
 const short: Partial<Task> = { counts: [1000, 1000], brief: true };
 
 const calls: Partial<Task> = { ...short, perTrip: 1 };
-const concurrent: Partial<Task> = { counts: [20_000, 4000], callers: 64, perTrip: 64 };
+const concurrent: Partial<Task> = { counts: [6400, 3200], callers: 64, perTrip: 64 };
 
 const codec = (['flat', 'deep', 'full'] as const).flatMap((shape) =>
   ['encode', 'decode'].map((workload) => task(`${shape}-${workload}`, 'codec', workload, `${shape}_bson`, short)),
@@ -41,7 +41,7 @@ function task(name: string, kind: Task['kind'], workload: string, data?: DataSet
 
 const whole: Partial<Task> = { counts: [10_000, 10_000] };
 const large: Partial<Task> = { counts: [10, 1] };
-const files: Partial<Task> = { counts: [500_000, 10_000], slow: true };
+const files: Partial<Task> = { counts: [100_000, 20_000], slow: true };
 const oneFile: Partial<Task> = { counts: [50, 50] };
 const photos: Partial<Task> = { counts: [250, 50], fileMiB: 5, slow: true };
 const once: Partial<Task> = { counts: [1, 1], cold: true };
@@ -61,7 +61,7 @@ export const TASKS: readonly Task[] = [
   task('bulk-write', 'write', 'bulkWrite', 'small_doc'),
   task('bulk-write-large', 'write', 'bulkWrite', 'large_doc', large),
   task('bulk-mixed', 'write', 'bulkWrite', 'small_doc', {
-    counts: [10_000, 300],
+    counts: [2000, 300],
     mix: 'replace',
     slow: true,
     perTrip: 1,
@@ -83,6 +83,7 @@ export const TASKS: readonly Task[] = [
   task('find-and-update', 'update', 'findAndUpdate', 'tweet', singles),
   task('page-20', 'read', 'pages', 'tweet', { ...whole, perTrip: 20 }),
   task('page-500', 'read', 'pages', 'tweet', { ...whole, perTrip: 500 }),
+  task('find-500', 'read', 'findAll', 'tweet', { counts: [500, 500], brief: true }),
   task('transaction', 'update', 'transaction', 'small_doc', { counts: [500, 200], perTrip: 1, needsReplicaSet: true }),
   task('change-stream', 'read', 'changes', 'tweet', { ...whole, needsReplicaSet: true }),
   task('first-query', 'read', 'firstQuery', 'tweet', { counts: [3, 3] }),
@@ -98,5 +99,8 @@ export const TASKS: readonly Task[] = [
 ];
 
 export const isMongoose = ({ workload }: Task): boolean => workload.startsWith('mongoose');
+
+/** Whether the network and TLS make no difference to it. */
+export const isLocal = ({ kind, workload }: Task): boolean => kind === 'codec' || workload === 'import';
 
 export const isGridFS = ({ kind }: Task): boolean => kind === 'upload' || kind === 'download';

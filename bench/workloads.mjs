@@ -13,7 +13,7 @@ const FILES_AT_ONCE = 4;
  */
 export function workloadsOf(driver) {
   const findAll = () => async () => {
-    const documents = await (await driver.find({})).toArray();
+    const documents = await (await (driver.findAll ?? driver.find)({})).toArray();
     return { checksum: documents.reduce((sum, { _id }) => sum + _id, 0), sample: documents.at(-1) };
   };
   return {

@@ -10,6 +10,7 @@ export function open({ uri, db }) {
     command: async (command) => (await manager.executeCommand(db, new Command(command))).next(),
     findOne: async (filter) => (await manager.executeQuery(corpus, new Query(filter, { limit: -1 }))).next(),
     find: (filter) => manager.executeQuery(corpus, new Query(filter)),
+    findAll: (filter) => manager.executeQuery(corpus, new Query(filter, { readsAll: true })),
     async insertOne(document) {
       const bulk = new BulkWrite();
       bulk.insert(document);

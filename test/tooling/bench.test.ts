@@ -1,5 +1,5 @@
 import { execFile } from 'node:child_process';
-import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
+import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
@@ -72,6 +72,19 @@ test.each([
   [['--latency', 'far'], '--latency must be a number, 0 or more.'],
   [['--latency', '2', '--uri', 'mongodb://127.0.0.1:1/'], 'Give --uri or --latency, not both.'],
 ])('%j is refused', (args, message) => expect(bench(args)).rejects.toThrow(message));
+
+test("several runs stand side by side, with the spread of each round's ratio", async () => {
+  const score = (...rounds) => ({ median: rounds[1], rounds });
+  const runs = { near: [score(10, 20, 30), score(5, 10, 15)], far: [score(30, 30, 30), score(10, 20, 30)] };
+  const args = Object.entries(runs).flatMap(([name, [mongodb, library]]) => {
+    const tasks = [{ name: 'find-one', scores: { mongodb, library } }];
+    writeFileSync(join(folder, `${name}.json`), JSON.stringify({ contestants: ['mongodb', 'library'], tasks }));
+    return ['--from', join(folder, `${name}.json`)];
+  });
+  expect((await bench(args)).stdout).toMatch(
+    /\| task +\| +near \| +far \|\n.*\n\| find-one \| 2.00× ±0% \| 1.50× ±67% \|/,
+  );
+});
 
 test('an unknown task is refused with the names there are', async () => {
   await expect(bench(['--tasks', 'find-on'])).rejects.toThrow(/No task is called "find-on"\. There are: .*find-one/);
