@@ -5,8 +5,9 @@ import { mkdirSync, mkdtempSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { parseArgs } from 'node:util';
+import { fromCondaForge, type Series } from '../support/conda-forge';
 import { ROOT } from '../support/programs';
-import { fetchMongod, fetchSecantusDB, MONGODS } from './downloads';
+import { fetchMongod, fetchSecantusDB } from './downloads';
 
 interface Run {
   /** Fetches the server, and gives the variables that lead the tests to it. */
@@ -16,8 +17,8 @@ interface Run {
   short: string[];
 }
 
-const onMongod = (version: keyof typeof MONGODS): Run => ({
-  prepare: async () => ({ MONGOMS_SYSTEM_BINARY: await fetchMongod(version) }),
+const onMongod = (fetch: () => Promise<string>): Run => ({
+  prepare: async () => ({ MONGOMS_SYSTEM_BINARY: await fetch() }),
   whole: ['test/driver/', 'test/library/', 'test/spec/unified-'],
   short: [
     'test/driver/(manager|printing|cursors/cursor|writes/bulk-write).test',
@@ -26,10 +27,32 @@ const onMongod = (version: keyof typeof MONGODS): Run => ({
   ],
 });
 
+function onMongod8(series: Series): Run {
+  const { prepare, whole } = onMongod(() => fromCondaForge(series));
+  return { prepare, whole: [...whole, 'test/servers/mongod-'], short: ['test/servers/(mongod|newer)-'] };
+}
+
+const onCluster = (topology: string, { whole, short }: Omit<Run, 'prepare'>): Run => ({
+  prepare: async () => ({ MONGOMS_SYSTEM_BINARY: await fromCondaForge('8.0'), MONGODB_TOPOLOGY: topology }),
+  whole: ['test/spec/unified-(?!simulations)', ...whole],
+  short,
+});
+
 const RUNS: Record<string, Run> = {
-  '4.4': onMongod('4.4'),
-  '5.0': onMongod('5.0'),
-  '6.0': onMongod('6.0'),
+  '4.4': onMongod(() => fetchMongod('4.4')),
+  '5.0': onMongod(() => fromCondaForge('5.0')),
+  '6.0': onMongod(() => fetchMongod('6.0')),
+  '7.0': onMongod(() => fromCondaForge('7.0')),
+  '8.0': onMongod8('8.0'),
+  '8.3': onMongod8('8.3'),
+  sharded: onCluster('sharded', {
+    whole: ['test/servers/sharded-'],
+    short: ['test/servers/sharded-'],
+  }),
+  'load-balanced': onCluster('load-balanced', {
+    whole: [],
+    short: ['test/spec/unified-connections', '--testNamePattern=unified: load-balancers '],
+  }),
   secantusdb: {
     prepare: () => fetchSecantusDB().then(() => ({})),
     whole: ['test/servers/secantusdb-'],

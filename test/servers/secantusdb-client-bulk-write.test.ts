@@ -1,4 +1,4 @@
-// The specification's tests of client.bulkWrite, which no mongod here is new enough for.
+// The specification's tests of client.bulkWrite.
 import '../unified/quick-recovery';
 import { describeUnified } from '../unified/suite';
 import { SECANTUSDB } from './secantusdb';

@@ -1,9 +1,10 @@
-// `npm run conformance`: runs the suites of this folder and writes their counts into docs/conformance.md.
-// Given the path of a JSON result of Jest's, it uses that instead.
+// `npm run conformance`: runs the suites of this folder on MongoDB 8.0, and writes their counts into docs/conformance.md.
+// Given the paths of JSON results of Jest's, it uses those instead.
 import { spawnSync } from 'node:child_process';
 import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { fromCondaForge } from '../support/conda-forge';
 
 const ROOT = join(__dirname, '../..');
 const PAGE = join(ROOT, 'docs/conformance.md');
@@ -18,18 +19,12 @@ interface Test {
 
 type Row = (string | number)[];
 
-function runJest(): string {
+function runJest(files: string, env: NodeJS.ProcessEnv): string {
   const folder = mkdtempSync(join(tmpdir(), 'mongowire-conformance-'));
   const output = join(folder, 'result.json');
   try {
-    const args = [
-      require.resolve('jest/bin/jest'),
-      '--roots=test/spec',
-      '--rootDir=.',
-      '--json',
-      `--outputFile=${output}`,
-    ];
-    spawnSync(process.execPath, args, { cwd: ROOT, stdio: 'inherit' });
+    const args = [require.resolve('jest/bin/jest'), files, '--json', `--outputFile=${output}`];
+    spawnSync(process.execPath, args, { cwd: ROOT, stdio: 'inherit', env: { ...process.env, ...env } });
     return readFileSync(output, 'utf8');
   } finally {
     rmSync(folder, { recursive: true });
@@ -48,8 +43,7 @@ function groupBy<T>(items: T[], keyOf: (item: T) => string): [string, T[]][] {
 const hasPassed = ({ status }: Test): boolean => status === 'passed';
 const reasonOf = ({ title }: Test): string | undefined => /\(skipped: (.*)\)$/.exec(title)?.[1];
 
-const REAL = ['standalone', 'replica set'];
-const SIMULATED = ['simulated load balancer', 'simulated mongos'];
+const PLATFORMS = ['standalone', 'replica set', 'sharded cluster', 'load-balanced cluster'];
 
 /** A unified test is registered once for each platform. It is known by its file, its description and its place among its like. */
 function unifiedRow([suite, tests]: [string, Test[]]): Row {
@@ -59,13 +53,12 @@ function unifiedRow([suite, tests]: [string, Test[]]): Row {
     const key = `${platform} ${name}`;
     return `${name} ${seen.set(key, (seen.get(key) ?? 0) + 1).get(key)}`;
   }).map(([, runs]) => runs);
-  const passesOn = (platforms: string[], runs = tests): number =>
-    runs.filter((run) => hasPassed(run) && platforms.includes(run.ancestorTitles[2])).length;
-  const unskipped = runsOfEach.filter((runs) => !runs.some(reasonOf));
-  const passed = unskipped.filter((runs) => passesOn(REAL, runs) > 0).length;
-  const simulated = unskipped.filter((runs) => runs.some(hasPassed)).length - passed;
-  const counts = [passed, simulated, runsOfEach.length - unskipped.length, unskipped.length - passed - simulated];
-  const passes = [...REAL, ...SIMULATED].map((platform) => passesOn([platform]));
+  const passed = runsOfEach.filter((runs) => runs.some(hasPassed)).length;
+  const skipped = runsOfEach.filter((runs) => !runs.some(hasPassed) && runs.some(reasonOf)).length;
+  const counts = [passed, skipped, runsOfEach.length - passed - skipped];
+  const passes = PLATFORMS.map(
+    (name) => tests.filter((run) => hasPassed(run) && run.ancestorTitles[2] === name).length,
+  );
   return [suite.slice(UNIFIED.length), runsOfEach.length, ...counts, ...passes];
 }
 
@@ -81,42 +74,59 @@ function table(head: string[], rows: Row[]): string {
     .join('\n');
 }
 
-const result = JSON.parse(process.argv[2] ? readFileSync(process.argv[2], 'utf8') : runJest());
-if (!result.success) throw new Error('Some tests failed, so docs/conformance.md stays as it is.');
-const tests: Test[] = result.testResults
-  .filter(({ name }) => name.startsWith(__dirname))
-  .flatMap(({ assertionResults }) => assertionResults)
-  .filter(({ ancestorTitles }: Test) => ancestorTitles.some((title) => title.endsWith('.json')));
-if (tests.length === 0)
-  throw new Error("No test of the specifications' files ran, so docs/conformance.md stays as it is.");
-
-const suiteOf = ({ ancestorTitles }: Test): string =>
-  ancestorTitles[ancestorTitles.findIndex((title) => title.endsWith('.json')) - 1];
-const suites = groupBy(tests, suiteOf);
-const blocks = {
-  unified: table(
-    [
-      'area',
-      'tests',
-      'passed',
-      'passed only in a simulation',
-      'skipped',
-      'need another server',
-      ...[...REAL, ...SIMULATED].map((platform) => `passed on a ${platform}`),
-    ],
-    suites.filter(([suite]) => suite.startsWith(UNIFIED)).map(unifiedRow),
-  ),
-  others: table(
-    ['suite', 'tests', 'passed', 'skipped'],
-    suites.filter(([suite]) => !suite.startsWith(UNIFIED)).map(otherRow),
-  ),
-};
-let page = readFileSync(PAGE, 'utf8');
-for (const [name, text] of Object.entries(blocks)) {
-  page = page.replace(
-    new RegExp(`(<!-- ${name} -->)[^]*?(<!-- end -->)`),
-    (_, start, end) => `${start}\n\n${text}\n\n${end}`,
-  );
+async function runAll(): Promise<string[]> {
+  const MONGOMS_SYSTEM_BINARY = await fromCondaForge('8.0');
+  return [
+    runJest('test/spec/(?!unified-simulations)', { MONGOMS_SYSTEM_BINARY }),
+    ...['sharded', 'load-balanced'].map((MONGODB_TOPOLOGY) =>
+      runJest('test/spec/unified-(?!simulations)', { MONGOMS_SYSTEM_BINARY, MONGODB_TOPOLOGY }),
+    ),
+  ];
 }
-writeFileSync(PAGE, page);
-console.log(Object.values(blocks).join('\n\n'));
+
+function writePage(outputs: string[]): void {
+  const results = outputs.map((output) => JSON.parse(output));
+  if (!results.every(({ success }) => success))
+    throw new Error('Some tests failed, so docs/conformance.md stays as it is.');
+  const tests: Test[] = results
+    .flatMap(({ testResults }) => testResults)
+    .filter(({ name }) => name.includes('/test/spec/') && !name.includes('unified-simulations'))
+    .flatMap(({ assertionResults }) => assertionResults)
+    .filter(({ ancestorTitles }: Test) => ancestorTitles.some((title) => title.endsWith('.json')));
+  if (tests.length === 0)
+    throw new Error("No test of the specifications' files ran, so docs/conformance.md stays as it is.");
+
+  const suiteOf = ({ ancestorTitles }: Test): string =>
+    ancestorTitles[ancestorTitles.findIndex((title) => title.endsWith('.json')) - 1];
+  const suites = groupBy(tests, suiteOf);
+  const blocks = {
+    unified: table(
+      [
+        'area',
+        'tests',
+        'passed',
+        'skipped',
+        'need another server',
+        ...PLATFORMS.map((platform) => `passed on a ${platform}`),
+      ],
+      suites.filter(([suite]) => suite.startsWith(UNIFIED)).map(unifiedRow),
+    ),
+    others: table(
+      ['suite', 'tests', 'passed', 'skipped'],
+      suites.filter(([suite]) => !suite.startsWith(UNIFIED)).map(otherRow),
+    ),
+  };
+  let page = readFileSync(PAGE, 'utf8');
+  for (const [name, text] of Object.entries(blocks)) {
+    page = page.replace(
+      new RegExp(`(<!-- ${name} -->)[^]*?(<!-- end -->)`),
+      (_, start, end) => `${start}\n\n${text}\n\n${end}`,
+    );
+  }
+  writeFileSync(PAGE, page);
+  console.log(Object.values(blocks).join('\n\n'));
+}
+
+const given = process.argv.slice(2).map((path) => readFileSync(path, 'utf8'));
+if (given.length > 0) writePage(given);
+else void runAll().then(writePage);

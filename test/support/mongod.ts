@@ -5,7 +5,7 @@ import { createServer, type Server, type Socket } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { MongoInstance } from 'mongodb-memory-server';
-import { findMongod } from './mongod-binary';
+import { findMongod, mongosBeside } from './mongod-binary';
 import { serverIsAtLeast } from './server-version';
 
 const HOST = '127.0.0.1';
@@ -13,12 +13,15 @@ const HOST = '127.0.0.1';
 /** Flags that make a server quick to start and light to keep. The caller's own flags replace them. */
 const DEFAULT_FLAGS = [
   ['--bind_ip', HOST],
-  ['--wiredTigerCacheSizeGB', '0.25'],
-  ['--wiredTigerEngineConfigString', 'log=(prealloc=false,file_max=20MB)'],
   ['--setParameter', 'enableTestCommands=1'],
   ['--setParameter', 'diagnosticDataCollectionEnabled=false'],
 ];
+const STORAGE_FLAGS = [
+  ['--wiredTigerCacheSizeGB', '0.25'],
+  ['--wiredTigerEngineConfigString', 'log=(prealloc=false,file_max=20MB)'],
+];
 const FLAGS_SINCE_5_0 = [['--setParameter', 'shutdownTimeoutMillisForSignaledShutdown=100']];
+const MONGOS_FLAGS = [['--setParameter', 'mongosShutdownTimeoutMillisForSignaledShutdown=100']];
 
 /** Kills a server and deletes its data when this process ends. It waits on a pipe, so it acts at once, however that happens. */
 export function startWatchdog(pid: number, dataFolder: string): ChildProcess {
@@ -40,7 +43,18 @@ class WatchedInstance extends MongoInstance {
   }
 }
 
-/** One mongod process, which keeps its port and data from `start` to `stop`. */
+class MongosInstance extends WatchedInstance {
+  override _launchMongod(mongod: string): ChildProcess {
+    return super._launchMongod(mongosBeside(mongod));
+  }
+
+  /** A mongos has no data, and refuses `--dbpath`. */
+  override prepareCommandArgs(): string[] {
+    return ['--port', String(this.instanceOpts.port), ...this.instanceOpts.args!];
+  }
+}
+
+/** One mongod process, or a mongos if it is given `--configdb`. It keeps its port and data from `start` to `stop`. */
 export class Mongod {
   readonly host = HOST;
   readonly dbPath = makeDataFolder();
@@ -102,15 +116,17 @@ export class Mongod {
   async restart(): Promise<void> {
     await this.kill('SIGTERM');
     const named = (word: string): boolean => this.args.some((arg) => arg.split('=')[0] === word.split('=')[0]);
+    const isMongos = named('--configdb');
     const binary = await findMongod();
     const defaults = [
       ...DEFAULT_FLAGS,
-      ...(serverIsAtLeast('5.0', binary) ? FLAGS_SINCE_5_0 : []),
+      ...(isMongos ? MONGOS_FLAGS : STORAGE_FLAGS),
+      ...(!isMongos && serverIsAtLeast('5.0', binary) ? FLAGS_SINCE_5_0 : []),
       ...(process.platform === 'win32' ? [] : [['--unixSocketPrefix', this.dbPath]]),
     ];
     const flags = defaults.filter(([flag, value]) => !named(flag === '--setParameter' ? value : flag)).flat();
     process.env.MONGOMS_SYSTEM_BINARY_VERSION_CHECK = 'false';
-    const instance = new WatchedInstance({
+    const instance = new (isMongos ? MongosInstance : WatchedInstance)({
       binary: { systemBinary: binary },
       instance: {
         port: this.port,

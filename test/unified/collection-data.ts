@@ -15,10 +15,12 @@ export async function loadCollection(site: Site, data: Fields): Promise<void> {
   });
   if (createOptions || documents.length === 0)
     await site.command(databaseName, { create: collectionName, ...createOptions, writeConcern });
-  if (documents.length === 0) return;
   const bulk = new BulkWrite();
   for (const document of documents) bulk.insert(document);
-  await site.internal.executeBulkWrite(`${databaseName}.${collectionName}`, bulk, writeConcern);
+  if (documents.length > 0)
+    await site.internal.executeBulkWrite(`${databaseName}.${collectionName}`, bulk, writeConcern);
+  // So each mongos learns the database's version and the shard's cluster time, which a transaction cannot stop to do.
+  if (site.isSharded) await site.commandEverywhere(databaseName, { distinct: collectionName, key: '_id' });
 }
 
 export async function assertOutcome(site: Site, data: Fields, entities: EntityMap): Promise<void> {

@@ -3,8 +3,9 @@ import { type ReplicaSet, startReplicaSet, startStandalone } from '../support/de
 import { startLoadBalancer } from '../support/load-balancer';
 import { Routing, startMongos } from '../support/routers';
 import { serverVersion } from '../support/server-version';
+import { startShardedCluster } from '../support/sharded-cluster';
 import type { Fields } from './format';
-import { API_VERSION, serverFlags, serverParameters } from './server-facts';
+import { API_VERSION, mongosFlags, serverFlags, serverParameters } from './server-facts';
 import { Site, type SiteKind } from './sites';
 
 export interface Platform {
@@ -43,6 +44,31 @@ export const REPLICA_SET: Platform = {
     const settings = { ...config.settings, electionTimeoutMillis: 30_000 };
     await site.command('admin', { replSetReconfig: { ...config, version: config.version + 1, settings } });
     return site;
+  },
+};
+
+const startCluster = (auth: boolean) =>
+  startShardedCluster({ shardArgs: serverFlags(), mongosArgs: mongosFlags(), auth });
+
+export const SHARDED_CLUSTER: Platform = {
+  ...MONGOD,
+  title: 'sharded cluster',
+  topology: 'sharded',
+  async start({ auth }) {
+    const cluster = await startCluster(auth);
+    const { mongoses } = cluster;
+    return new Site(cluster, { mongoses, uri: (useMultiple = true) => (useMultiple ? cluster : mongoses[0]).uri });
+  },
+};
+
+export const LOAD_BALANCED_CLUSTER: Platform = {
+  ...MONGOD,
+  title: 'load-balanced cluster',
+  topology: 'load-balanced',
+  async start({ auth }) {
+    const cluster = await startCluster(auth);
+    const { mongoses, loadBalancers } = cluster;
+    return new Site(cluster, { mongoses, uri: (useMultiple = true) => loadBalancers[useMultiple ? 1 : 0] });
   },
 };
 

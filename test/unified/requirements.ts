@@ -4,7 +4,9 @@ import { type Fields, lookUp } from './format';
 import type { SiteKind } from './sites';
 
 const REQUIREMENTS: Record<string, (wanted: any, site: SiteKind) => boolean> = {
-  topologies: (topologies, site) => topologies.includes(site.platform.topology),
+  // Every shard is a replica set.
+  topologies: (topologies, site) =>
+    topologies.some((name) => name.replace('sharded-replicaset', 'sharded') === site.platform.topology),
   minServerVersion: (version, { platform }) => compareVersions(platform.version(), version) >= 0,
   maxServerVersion: (version, { platform }) => compareVersions(platform.version(), version) <= 0,
   auth: (auth, site) => auth === site.auth,

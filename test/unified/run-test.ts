@@ -17,7 +17,7 @@ const LOOP_MS = 1000;
 export async function runTest(site: Site, file: Fields, test: Fields): Promise<EntityMap> {
   checkFormat(file, test);
   await site.settle();
-  site.front?.routing.misrouted.splice(0);
+  site.front?.routing?.misrouted.splice(0);
   for (const data of file.initialData ?? []) await loadCollection(site, data);
   const entities = new EntityMap();
   const context: Context = {
@@ -41,7 +41,7 @@ export async function runTest(site: Site, file: Fields, test: Fields): Promise<E
     for (const expected of test.expectLogMessages ?? []) assertLogMessages(expected, entities);
     for (const expected of test.expectTracingMessages ?? []) assertSpans(expected, entities);
     for (const expected of test.outcome ?? []) await assertOutcome(site, expected, entities);
-    const misrouted = site.front?.routing.misrouted ?? [];
+    const misrouted = site.front?.routing?.misrouted ?? [];
     check(misrouted.length === 0, `These went to another router or connection: ${misrouted.join(', ')}.`);
     return entities;
   } finally {
@@ -58,7 +58,7 @@ async function disableFailPoints({ site, failPoints }: Context): Promise<void> {
   for (const name of new Set(failPoints.map(({ configureFailPoint }) => configureFailPoint))) {
     // This one hangs up while the server is still at work, and a batch that it failed is then tried a document at a time.
     if (name === 'onPrimaryTransactionalWrite') await writesEnded(site);
-    await site.command('admin', { configureFailPoint: name, mode: 'off' });
+    await site.commandEverywhere('admin', { configureFailPoint: name, mode: 'off' });
   }
 }
 
@@ -67,7 +67,7 @@ async function cleanUp({ site, entities }: Context): Promise<void> {
   await Promise.all(entities.all('client').map(({ client }) => client.close()));
   // A transaction that a fail point kept from ending still has its locks.
   if (entities.all('session').length > 0) {
-    await site.command('admin', { killAllSessions: [] }).catch((error) => {
+    await site.commandEverywhere('admin', { killAllSessions: [] }).catch((error) => {
       if (error.codeName !== 'Interrupted') throw error;
     });
   }
@@ -80,7 +80,11 @@ async function writesEnded(site: Site): Promise<void> {
   // Not every server applies a filter to currentOp.
   const isTestsWrite = ({ active, connectionId, appName, op, command = {} }: Fields): boolean =>
     active && connectionId && appName !== INTERNAL_APP_NAME && writes.some((name) => name === op || name in command);
-  await eventually(
-    async () => !(await site.command('admin', { currentOp: 1, active: true }))[0].inprog.some(isTestsWrite),
-  );
+  // A mongos lists what its shards do, unless it is asked for its own operations.
+  const local = { aggregate: 1, pipeline: [{ $currentOp: { localOps: true, allUsers: true } }], cursor: {} };
+  const running = async (): Promise<Fields[]> => [
+    ...(site.isSharded ? await site.commandEverywhere('admin', local) : []),
+    ...(await site.command('admin', { currentOp: 1, active: true }))[0].inprog,
+  ];
+  await eventually(async () => !(await running()).some(isTestsWrite));
 }

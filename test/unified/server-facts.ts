@@ -4,13 +4,19 @@ import { join } from 'node:path';
 import { serverIsAtLeast } from '../support/server-version';
 import type { Fields } from './format';
 
-/** The flags of every mongod that runs unified tests. */
-export function serverFlags(): string[] {
+/** The flags of every mongos that runs unified tests. */
+export function mongosFlags(): string[] {
   return [
     ...(serverIsAtLeast('5.0') ? ['acceptApiVersion2=1'] : []),
-    // By default a transaction gives up on a lock after 5 ms, which a busy machine takes to release one.
-    'maxTransactionLockRequestTimeoutMillis=5000',
+    // The files count on a streamed hello every 500 ms.
+    ...(serverIsAtLeast('8.3') ? ['minWaitForStreamingHelloMillis=0'] : []),
   ].flatMap((parameter) => ['--setParameter', parameter]);
+}
+
+/** The flags of every mongod that runs them. */
+export function serverFlags(): string[] {
+  // By default a transaction gives up on a lock after 5 ms, which a busy machine takes to release one.
+  return [...mongosFlags(), '--setParameter', 'maxTransactionLockRequestTimeoutMillis=5000'];
 }
 
 /** If set, the servers require an API version and a login, and every client declares this version. */

@@ -13,10 +13,11 @@ export interface SiteKind {
   readonly members: number;
 }
 
-/** The proxies of a simulation. Every client but the internal one goes through them. */
+/** The routers that every client but the internal one goes through: the proxies of a simulation, or real mongoses. */
 interface Front {
-  readonly proxies: readonly TcpProxy[];
-  readonly routing: Routing;
+  readonly proxies?: readonly TcpProxy[];
+  readonly routing?: Routing;
+  readonly mongoses?: readonly { uri: string }[];
   uri(useMultipleMongoses?: boolean): string;
 }
 
@@ -25,13 +26,17 @@ export const INTERNAL_APP_NAME = 'unified test runner';
 /** A running deployment, with the format's "internal MongoClient". */
 export class Site {
   readonly internal: Manager;
+  /** An internal client for each real mongos, since each has its own fail points, sessions and caches. */
+  readonly #mongoses: Manager[];
 
   constructor(
     private readonly deployment: ReplicaSet | { uri: string; stop(): Promise<void> },
     readonly front?: Front,
   ) {
     const serverApi = API_VERSION === undefined ? undefined : new ServerApi(API_VERSION);
-    this.internal = new Manager(deployment.uri, { appName: INTERNAL_APP_NAME }, { serverApi });
+    const connect = ({ uri }: { uri: string }) => new Manager(uri, { appName: INTERNAL_APP_NAME }, { serverApi });
+    this.#mongoses = front?.mongoses?.map(connect) ?? [];
+    this.internal = this.#mongoses[0] ?? connect(deployment);
   }
 
   async uri(isDirect: boolean, useMultipleMongoses?: boolean): Promise<string> {
@@ -41,8 +46,20 @@ export class Site {
   }
 
   /** Runs a command on the primary, and gives its reply or its cursor's documents. */
-  async command(database: string, command: Fields): Promise<Fields[]> {
-    return (await this.internal.executeCommand(database, new Command(command))).toArray();
+  async command(database: string, command: Fields, manager = this.internal): Promise<Fields[]> {
+    return (await manager.executeCommand(database, new Command(command))).toArray();
+  }
+
+  get isSharded(): boolean {
+    return this.#mongoses.length > 0;
+  }
+
+  /** The same, on every mongos of a sharded cluster. */
+  async commandEverywhere(database: string, command: Fields): Promise<Fields[]> {
+    const managers = this.isSharded ? this.#mongoses : [this.internal];
+    const results = managers.map((manager) => this.command(database, command, manager));
+    await Promise.allSettled(results);
+    return (await Promise.all(results)).flat();
   }
 
   /** Waits until the members agree on a primary, which a test before may have changed. */
@@ -52,7 +69,7 @@ export class Site {
   }
 
   async stop(): Promise<void> {
-    await this.internal.close();
+    for (const manager of [this.internal, ...this.#mongoses]) await manager.close();
     for (const proxy of this.front?.proxies ?? []) await proxy.stop();
     await this.deployment.stop();
   }

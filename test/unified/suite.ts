@@ -1,7 +1,7 @@
 // Registers the unified files of an area with Jest.
 import { describeSpec, type SpecFile, specTest } from '../support/specs';
-import { type Fields, parseExtendedJson, TestFailure } from './format';
-import { type Platform, REPLICA_SET, STANDALONE } from './platforms';
+import { type Fields, lookUp, parseExtendedJson, TestFailure } from './format';
+import { LOAD_BALANCED_CLUSTER, type Platform, REPLICA_SET, SHARDED_CLUSTER, STANDALONE } from './platforms';
 import { meets } from './requirements';
 import { runTest } from './run-test';
 import { API_VERSION } from './server-facts';
@@ -11,11 +11,19 @@ import { withMargin } from './time-scale';
 /** The first test on a deployment also waits for it to start. */
 const TEST_TIMEOUT_MS = 180_000;
 
+/** `npm run test:servers` sets the variable, to take the same suites to a sharded cluster. */
+const DEFAULT_PLATFORMS = lookUp(
+  'MONGODB_TOPOLOGY',
+  { unsharded: [STANDALONE, REPLICA_SET], sharded: [SHARDED_CLUSTER], 'load-balanced': [LOAD_BALANCED_CLUSTER] },
+  process.env.MONGODB_TOPOLOGY || 'unsharded',
+);
+
 interface Choice {
-  /** A standalone mongod and a replica set, by default. */
   platforms?: Platform[];
   includesFile?: (file: SpecFile) => boolean;
   includesTest?: (test: Fields) => boolean;
+  /** For `withMargin`. */
+  marginMS?: number;
 }
 
 /** Runs the unified files below each area's `tests` folder, on each platform. */
@@ -37,7 +45,7 @@ function isUnified({ name, text }: SpecFile): boolean {
 function defineFile(
   source: SpecFile,
   siteFor: (kind: SiteKind) => Promise<Site>,
-  { platforms = [STANDALONE, REPLICA_SET], includesTest = () => true }: Choice,
+  { platforms = DEFAULT_PLATFORMS, includesTest = () => true, marginMS }: Choice,
 ): void {
   const file = parseExtendedJson(source.text);
   const mustFail = source.name.startsWith('valid-fail/');
@@ -50,7 +58,7 @@ function defineFile(
           test.skip(`${spec.description} (skipped: the file says "${spec.skipReason}")`, () => {});
         else {
           const run = async (): Promise<void> => {
-            const running = runTest(await siteFor(kind), ...withMargin(file, spec));
+            const running = runTest(await siteFor(kind), ...withMargin(file, spec, marginMS));
             await (mustFail ? expect(running).rejects.toThrow(TestFailure) : running);
           };
           specTest(source, spec.description, run, TEST_TIMEOUT_MS, platform.title);

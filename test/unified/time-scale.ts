@@ -8,12 +8,14 @@ const MARGIN_MS = 300;
 const TOKEN_TIMEOUT_MS = 10;
 /** How long a server holds a change stream's getMore that has no maxAwaitTimeMS. It cannot be slowed down. */
 const DEFAULT_AWAIT_MS = 1000;
+/** A server ends the wait of a getMore by a coarse clock, a few milliseconds early. A longer block makes up for that. */
+const EARLY_MS = 20;
 
 const TIMEOUTS = /^(timeoutMS|defaultTimeoutMS|socketTimeoutMS|connectTimeoutMS|serverSelectionTimeoutMS)$/;
 const DURATIONS = /^(ms|timeoutMS|\w\w+TimeoutMS|\w+TimeMS|heartbeatFrequencyMS)$/;
 
 /** The file and the test, slowed down if need be. */
-export function withMargin(file: Fields, test: Fields): [file: Fields, test: Fields] {
+export function withMargin(file: Fields, test: Fields, marginMS = MARGIN_MS): [file: Fields, test: Fields] {
   const fields = [...fieldsIn([file.createEntities, test.operations])];
   const valuesOf = (name: RegExp): number[] =>
     fields.filter(([key]) => name.test(key)).map(([, value]) => Number(value));
@@ -23,17 +25,19 @@ export function withMargin(file: Fields, test: Fields): [file: Fields, test: Fie
   const awaits = names.includes('createChangeStream') && names.includes('iterateOnce');
   const fixed = awaits && valuesOf(/^maxAwaitTimeMS$/).length === 0 ? DEFAULT_AWAIT_MS : 0;
   const timeouts = given.map((ms) => (ms > fixed ? ms - fixed : ms));
-  const margin = Math.min(MARGIN_MS, ...timeouts.map((ms) => (ms > wait ? ms - wait : ms)));
-  const factor = Math.ceil((2 * MARGIN_MS) / margin) / 2;
+  const margin = Math.min(marginMS, ...timeouts.map((ms) => (ms > wait ? ms - wait : ms)));
+  const factor = Math.ceil((2 * marginMS) / margin) / 2;
   if (factor === 1) return [file, test];
   const slow = (ms: number): number => Math.ceil(ms > fixed ? fixed + (ms - fixed) * factor : ms * factor);
-  return [{ ...file, createEntities: scale(file.createEntities, slow) }, scale(test, slow)];
+  const extraBlock = valuesOf(/^maxAwaitTimeMS$/).length > 0 ? EARLY_MS : 0;
+  const slowAny = (ms: number, key: string): number => slow(ms) + (key === 'blockTimeMS' ? extraBlock : 0);
+  return [{ ...file, createEntities: scale(file.createEntities, slowAny) }, scale(test, slowAny)];
 }
 
-function scale(value: any, slow: (ms: number) => number, key = ''): any {
+function scale(value: any, slow: (ms: number, key: string) => number, key = ''): any {
   if (Array.isArray(value)) return value.map((element) => scale(element, slow));
   if (isDocument(value))
     return mapValues(value, (inner, name) => scale(inner, slow, name.startsWith('$$') ? key : name));
   const isDuration = DURATIONS.test(key) && (typeof value === 'number' || typeof value === 'bigint');
-  return isDuration ? slow(Number(value)) : value;
+  return isDuration ? slow(Number(value), key) : value;
 }

@@ -13,7 +13,7 @@ import {
   UnexpectedValueException,
 } from '../../../src';
 import { useStandalone } from '../../support/deployments';
-import { serverIsAtLeast } from '../../support/server-version';
+import { serverIsAtLeast, testSince } from '../../support/server-version';
 import { useScriptedServers } from '../../support/scripted-server';
 import { eventually } from '../../support/wait';
 import { failureOf, ids, inserts, type Probe, range, useProbes } from '../harness';
@@ -247,6 +247,16 @@ describe('a Query', () => {
     await (await db.find(options)).toArray();
     expect(db.commands).toMatchObject([options, { batchSize: 2, comment: { by: 'me' }, lsid: db.commands[0].lsid }]);
     expect(db.commands[1]).not.toHaveProperty('maxTimeMS');
+  });
+
+  testSince('8.2')('with rawData gives the buckets of a time series', async () => {
+    const client = probe();
+    await client.run({ create: client.collection, timeseries: { timeField: 'at' } });
+    await client.write(inserts([{ at: new Date(0) }, { at: new Date(1) }]));
+    expect(await (await client.find()).toArray()).toHaveLength(2);
+    expect(await (await client.find({ rawData: true })).toArray()).toMatchObject([
+      { control: { min: { at: new Date(0) } } },
+    ]);
   });
 
   test('is encoded when given, and can run again', async () => {

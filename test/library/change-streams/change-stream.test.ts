@@ -4,6 +4,7 @@ import { InvalidArgumentException, LogicException, OperationTimeoutException, Ra
 import { ChangeStream } from '../../../src/library';
 import { failureOf } from '../../driver/harness';
 import { useReplicaSet } from '../../support/deployments';
+import { testSince } from '../../support/server-version';
 import { eventually } from '../../support/wait';
 import { runScript, useClients } from '../streams-harness';
 
@@ -321,6 +322,16 @@ describe('timeoutMS', () => {
     expect(seen[0]).toBe('OperationTimeoutException');
     await stream.close();
   });
+});
+
+testSince('6.0.9')('a change that is too large for a document comes in fragments', async () => {
+  const { db, coll } = await setUp();
+  await db.command({ collMod: 'c', changeStreamPreAndPostImages: { enabled: true } });
+  await coll.insertOne({ value: 'q'.repeat(10 * 2 ** 20) });
+  const stream = await coll.watch([{ $changeStreamSplitLargeEvent: {} }], { fullDocumentBeforeChange: 'required' });
+  await coll.updateOne({}, { $set: { value: 'z'.repeat(10 * 2 ** 20) } });
+  const fragments = [await stream.next(), await stream.next()].map((change) => change!.splitEvent);
+  expect(fragments).toEqual([1, 2].map((fragment) => ({ fragment, of: 2 })));
 });
 
 describe('in a script', () => {

@@ -68,10 +68,11 @@ describe('writes', () => {
     expect(result).toEqual({ acknowledged: true, ...counts, insertedIds: { 1: null }, upsertedIds: { 3: 7 } });
   });
 
-  test("an update's sort is sent as a document, though this server is too old for it", async () => {
+  test("an update's sort is sent as a document, which only MongoDB 8 takes", async () => {
     const { things, commands } = connect();
-    await failureOf(things.updateOne({}, { $set: { a: 1 } }, { sort: ['n', 'desc'] }));
-    await failureOf(things.bulkWrite([{ replaceOne: { filter: {}, replacement: {}, sort: 'n' } }]));
+    const answer = (write: Promise<unknown>) => (serverIsAtLeast('8.0') ? write : failureOf(write));
+    await answer(things.updateOne({}, { $set: { a: 1 } }, { sort: ['n', 'desc'] }));
+    await answer(things.bulkWrite([{ replaceOne: { filter: {}, replacement: {}, sort: 'n' } }]));
     expect(commands.map(({ updates }) => updates[0].sort)).toEqual([{ n: -1 }, { n: 1 }]);
   });
 

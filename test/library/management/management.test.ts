@@ -1,6 +1,7 @@
 import { Client, InvalidArgumentException } from '../../../src/library';
 import { failNext, failureOf, ids } from '../../driver/harness';
 import { useStandalone } from '../../support/deployments';
+import { serverIsAtLeast } from '../../support/server-version';
 import { useClients } from '../clients';
 
 const server = useStandalone();
@@ -36,7 +37,8 @@ describe('databases and collections', () => {
     expect((await failureOf(things.rename('log'))).code).toBe(48);
     const renamed = await db.renameCollection('things', 'log', { dropTarget: true });
     expect([renamed.namespace, await renamed.countDocuments()]).toEqual([`${db.databaseName}.log`, 4]);
-    expect([await view.drop(), await db.dropCollection('zeros')]).toEqual([true, false]);
+    // From 7.0 a server does not say that there was nothing to drop.
+    expect([await view.drop(), await db.dropCollection('zeros')]).toEqual([true, serverIsAtLeast('7.0')]);
     expect((await db.collections()).map(({ collectionName }) => collectionName).sort()).toEqual([
       'log',
       'system.views',
