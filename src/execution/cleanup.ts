@@ -33,5 +33,7 @@ export async function cleanUp(runtime: Runtime, database: string, command: Docum
     },
   };
   const deadline = timeoutMS ? call.deadline : call.deadline.endingBy(now() + CLEANUP_MS, 'the time to clean up');
-  return await execute(runtime, operation, { ...call, deadline }).catch(() => false);
+  return await execute(runtime, operation, { ...call, deadline })
+    .catch(() => false)
+    .finally(runtime.cleanups.begin());
 }

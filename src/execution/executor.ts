@@ -24,9 +24,9 @@ import {
   unpins,
   withFailure,
 } from './failures/retry-policy';
-import { type Call, MORE, type Operation } from './operation';
+import { type Call, cleansUp, MORE, type Operation } from './operation';
 import { OperationContext } from './operation-context';
-import { pause } from './pause';
+import { pause, pauseCleanup } from './pause';
 import { route } from './route';
 import { closedError, type Runtime } from './runtime';
 import type { OperationTrace } from './tracing/tracing';
@@ -68,7 +68,7 @@ class Execution<T> implements ReplyHandler {
   /** The session's queue, while this holds it. */
   #queue: OperationQueue | undefined;
   #stopWaiting: (() => void) | undefined;
-  #onLateReply: (() => void) | undefined;
+  #onLateEnd: ((isAnswered: boolean) => void) | undefined;
   #identity: Identity = { txnNumber: undefined, startsTransaction: undefined };
   #deprioritized: string[] | undefined;
   #wasSent = false;
@@ -127,7 +127,7 @@ class Execution<T> implements ReplyHandler {
   #checkWanted(): void {
     const { runtime, call } = this.#context;
     const { kind } = this.#operation;
-    if (runtime.isClosed && kind !== 'cleanup' && kind !== 'abort') throw closedError();
+    if (runtime.isClosed && !cleansUp(kind)) throw closedError();
     if (call.session?.isReleased) throw new LogicException('The session has ended.');
     if (call.transaction?.isOver && kind !== 'commit' && kind !== 'abort')
       throw new LogicException('The transaction has ended.');
@@ -258,7 +258,8 @@ class Execution<T> implements ReplyHandler {
       error.message += blameFirstError(call.transaction.firstError);
     const earlier = context.failures.error;
     const failures = (context.failures = withFailure(context.failures, attempt, error, reply));
-    const retries = !runtime.isClosed && mayRetry(attempt, error, failures, options);
+    const isClosed = cleansUp(attempt.kind) ? runtime.topology.isClosed : runtime.isClosed;
+    const retries = !isClosed && mayRetry(attempt, error, failures, options);
     const endsWithReply = !retries && failures.reply !== undefined && !(error instanceof OperationTimeoutException);
     if (endsWithReply && this.#operation.readsWriteConcernError) return this.#read(failures.reply);
     if (retries && context.hasServer && deprioritizes(error, context.description.type === 'Mongos', options)) {
@@ -271,7 +272,8 @@ class Execution<T> implements ReplyHandler {
     if (delay >= call.deadline.remaining())
       return this.#reject(call.deadline.timeoutAfter('retrying', failures.error ?? error));
     // Even with no delay the retry waits for the event loop, or a failure that comes at once would starve the monitors.
-    this.#after(pause(runtime, call.deadline, delay), () => this.#attempt());
+    const wait = cleansUp(attempt.kind) ? pauseCleanup : pause;
+    this.#after(wait(runtime, call.deadline, delay), () => this.#attempt());
   }
 
   /**
@@ -293,7 +295,7 @@ class Execution<T> implements ReplyHandler {
         ? this.#queue !== undefined && kind !== 'read' && kind !== 'getMore'
         : isAbort || transaction.pin?.connection !== undefined;
     if (transaction !== undefined && !holdsSession) {
-      transaction.lateStart = new Promise((resolve) => (this.#onLateReply = resolve));
+      transaction.lateStart = new Promise((resolve) => (this.#onLateEnd = resolve));
       (context.serverSession as ServerSession).dirty = true;
     }
     const drainMS = opensTransaction ? FIRST_STATEMENT_DRAIN_MS : DRAIN_MS;
@@ -309,7 +311,7 @@ class Execution<T> implements ReplyHandler {
   #discard(reply: Reply): void {
     this.#context.connection.background = false;
     if (reply.ok) this.#operation.discard?.(reply, this.#context);
-    this.#onLateReply?.();
+    this.#onLateEnd?.(true);
     this.#end();
   }
 
@@ -334,6 +336,7 @@ class Execution<T> implements ReplyHandler {
 
   /** Gives back all that the operation holds. */
   #end(): void {
+    this.#onLateEnd?.(false);
     this.#context.release();
     this.#releaseQueue();
   }

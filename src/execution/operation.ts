@@ -81,3 +81,8 @@ export interface Operation<T> {
   /** The exception for the caller, when it is not `error` itself. */
   explain?(error: unknown, failures: Failures): unknown;
 }
+
+/** Whether it only frees what a server holds, and so goes on while the Manager closes. */
+export function cleansUp(kind: OperationKind): boolean {
+  return kind === 'cleanup' || kind === 'abort';
+}

@@ -18,3 +18,11 @@ export function pause(runtime: Runtime, deadline: Deadline, ms: number): Promise
     runtime.closables.add(closable);
   });
 }
+
+/** The same before the retry of a cleanup or an abort, which close() brings forward instead. */
+export function pauseCleanup(runtime: Runtime, deadline: Deadline, ms: number): Promise<void> {
+  return pause(runtime, deadline, ms).catch((error: unknown) => {
+    if (!runtime.isClosed) throw error;
+    return new Promise((resolve) => startTimer(0, resolve));
+  });
+}

@@ -10,6 +10,7 @@ import type { ClientSession } from '../sessions/client-session';
 import type { ClusterTime } from '../sessions/cluster-time';
 import { ServerSessionPool } from '../sessions/server-sessions';
 import { Topology } from '../topology/topology';
+import { PendingCleanups } from './pending-cleanups';
 import type * as spans from './tracing/tracing';
 
 /** Something that close() must end: an open cursor, a stream of writes, a pause before a retry. */
@@ -30,6 +31,7 @@ export class Runtime {
   /** The explicit sessions that have not given their server sessions back. */
   readonly sessions = new Set<ClientSession>();
   readonly closables = new Set<Closable>();
+  readonly cleanups = new PendingCleanups();
   /** The encoded Stable API fields. */
   readonly serverApi: Buffer | undefined;
   /** The latest that any server has sent. */

@@ -19,7 +19,8 @@ export async function shutDown(runtime: Runtime): Promise<void> {
     ...[...runtime.closables].map(async (closable) => closable.shutDown(deadline)),
     ...inTransactions.map((session) => endSession(runtime, session, undefined)),
   ];
-  await deadline.race('closing.', Promise.all(endings)).catch(() => undefined);
+  const cleanedUp = Promise.all(endings).then(() => runtime.cleanups.finished());
+  await deadline.race('closing.', cleanedUp).catch(() => undefined);
   const held = [...runtime.sessions].flatMap((session) => session.heldServerSession() ?? []);
   const ids = [...runtime.sessionPool.drain(), ...held].map(({ id }) => ({ id }));
   // A committed transaction keeps its connection, in case the commit is repeated.

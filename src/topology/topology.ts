@@ -133,6 +133,10 @@ export class Topology {
     });
   }
 
+  get isClosed(): boolean {
+    return this.#state === 'closed';
+  }
+
   /** Ends the monitors, the pools and every waiting selection. */
   close(): void {
     const wasOpen = this.#state === 'open';

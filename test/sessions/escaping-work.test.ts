@@ -5,9 +5,10 @@ import { failureOf, ids } from '../driver/harness';
 import { runScript } from '../driver/script';
 import { useReplicaSet } from '../support/deployments';
 import { afterCollection, collectGarbage } from '../support/garbage';
+import { startLoadBalancer } from '../support/load-balancer';
 import { TcpProxy } from '../support/tcp-proxy';
 import { eventually } from '../support/wait';
-import { bulkOf, CALLS, gate, insert, nextTurn, TRANSIENT, useClients, useFailCommand } from './harness';
+import { bulkOf, CALLS, gate, insert, nextTurn, OVERLOAD, TRANSIENT, useClients, useFailCommand } from './harness';
 
 const set = useReplicaSet({ members: 1 });
 const fail = useFailCommand(set);
@@ -202,6 +203,83 @@ describe('a first statement that is given up on its way leaves no transaction op
     await session.endSession();
     release.open();
     await eventually(() => expect(answered).toEqual(['abortTransaction 0', 'insert 1', 'abortTransaction 1']));
+    expect(await openTransactions()).toEqual([]);
+  });
+
+  test('close() waits to repeat that rollback', async () => {
+    const { client, session } = await begin({ uri: proxy.uri });
+    const { release, answered } = holdInsert();
+    await failureOf(session.withTransaction(() => insert(client, { session }), { timeoutMS: 1000 }));
+    await session.endSession();
+    const closing = client.manager.close();
+    await nextTurn();
+    release.open();
+    await closing;
+    expect(answered).toEqual(['abortTransaction 0', 'insert 1', 'abortTransaction 1']);
+    expect(await openTransactions()).toEqual([]);
+  });
+});
+
+describe('close() lets a rollback finish', () => {
+  let balancer: Awaited<ReturnType<typeof startLoadBalancer>>;
+  beforeEach(async () => (balancer = await startLoadBalancer(set.members[0])));
+  afterEach(() => balancer.proxy.stop());
+
+  async function inTransaction() {
+    const { client, session } = await begin({ uri: balancer.uri });
+    session.startTransaction();
+    await increment(client, 0, { session });
+    expect(await openTransactions()).toHaveLength(1);
+    return { client, session };
+  }
+
+  test('on a new connection, after timeoutMS has closed the pinned one', async () => {
+    const { client, session } = await inTransaction();
+    balancer.proxy.onRequest = ({ name }) => (name === 'insert' ? 'swallow' : undefined);
+    await failureOf(insert(client, { session, timeoutMS: 300 }));
+    await client.manager.close();
+    expect(await openTransactions()).toEqual([]);
+  });
+
+  test('that was sent before it, and must be retried', async () => {
+    const { client, session } = await inTransaction();
+    const [held, verdict] = [gate(), gate<'cut'>()];
+    balancer.proxy.onRequest = () => ((balancer.proxy.onRequest = undefined), held.open(), verdict.promise);
+    const aborting = session.abortTransaction();
+    await held.promise;
+    const closing = client.manager.close();
+    await nextTurn();
+    verdict.open('cut');
+    await Promise.all([aborting, closing]);
+    expect(await openTransactions()).toEqual([]);
+  });
+
+  test('that is backing off', async () => {
+    const { client, session } = await inTransaction();
+    await fail(['abortTransaction'], { errorCode: 462, errorLabels: OVERLOAD });
+    const failed = new Promise((commandFailed) => client.manager.addSubscriber({ commandFailed }));
+    await Promise.all([session.abortTransaction(), failed.then(() => client.manager.close())]);
+    expect(await openTransactions()).toEqual([]);
+  });
+
+  test('that is queued in a session which has moved on', async () => {
+    const { client, session } = await inTransaction();
+    // With a spare connection, endSessions would go out at once.
+    await client.run({ ping: 1 });
+    const [held, release] = [gate(), gate()];
+    balancer.proxy.onReply = ({ name }) => (name === 'insert' ? (held.open(), release.promise) : undefined);
+    const calls = Promise.allSettled([
+      insert(client, { session }),
+      session.abortTransaction(),
+      client.find({}, { session }),
+    ]);
+    await held.promise;
+    const closing = client.manager.close();
+    await nextTurn();
+    release.open();
+    await Promise.all([calls, closing]);
+    const sent = client.named('commandStarted').map(({ commandName }) => commandName);
+    expect(sent.slice(-3)).toEqual(['insert', 'abortTransaction', 'endSessions']);
     expect(await openTransactions()).toEqual([]);
   });
 });

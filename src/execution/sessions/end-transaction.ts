@@ -83,8 +83,12 @@ export function abort(
     transaction.unpin();
     return Promise.resolve();
   }
+  // It counts while it is queued too, unless it is only waiting to unpin after a commit.
+  const finish = transaction.sent === 'end' ? undefined : runtime.cleanups.begin();
   return session.queue
-    .runTogether(Deadline.start(timeoutMS), (queue) => rollBack(runtime, session, transaction, queue, timeoutMS))
+    .runTogether(Deadline.start(timeoutMS), (queue) =>
+      rollBack(runtime, session, transaction, queue, timeoutMS).finally(finish),
+    )
     .catch(() => undefined);
 }
 
@@ -103,12 +107,15 @@ async function rollBack(
     );
     const call = { deadline: Deadline.start(timeoutMS), session, queue, transaction };
     const address = transaction.pin?.server.address;
+    const finish = runtime.cleanups.begin();
     await execute(runtime, operation, call).catch((error: unknown) => {
       const again = (): void => abortLater(runtime, session.serverSession, transaction, address);
       const cameFirst = error instanceof DriverException && error.code === ErrorCode.NoSuchTransaction;
-      if (cameFirst) void transaction.lateStart?.then(again);
+      if (cameFirst)
+        void transaction.lateStart?.then((isAnswered) => isAnswered && again()).finally(runtime.cleanups.begin());
       else if (transaction.sent === 'statements' && error instanceof OperationTimeoutException) again();
     });
+    finish();
   }
   transaction.unpin();
   runtime.tracing?.endTransaction(transaction);
