@@ -143,7 +143,8 @@ class Execution<T> implements ReplyHandler {
     const { deadline, transaction } = call;
     const message = assemble(this.#operation, context, this.#identity);
     if (transaction !== undefined) {
-      transaction.noteSent();
+      // A pinned connection may have closed since the last statement, and the server is then still owed an end.
+      if (!(transaction.isOver && connection.closed)) transaction.noteSent();
       context.pinTransaction();
     }
     this.#wasSent = true;

@@ -220,7 +220,7 @@ describe('a first statement that is given up on its way leaves no transaction op
   });
 });
 
-describe('close() lets a rollback finish', () => {
+describe('behind a load balancer', () => {
   let balancer: Awaited<ReturnType<typeof startLoadBalancer>>;
   beforeEach(async () => (balancer = await startLoadBalancer(set.members[0])));
   afterEach(() => balancer.proxy.stop());
@@ -233,7 +233,26 @@ describe('close() lets a rollback finish', () => {
     return { client, session };
   }
 
-  test('on a new connection, after timeoutMS has closed the pinned one', async () => {
+  test.each(['abortTransaction', 'commitTransaction'])(
+    '%s that finds its connection closed, and gets no other in time, is followed by a rollback',
+    async (end) => {
+      const { client, session } = await inTransaction();
+      const handshake = gate();
+      balancer.proxy.onRequest = ({ name, isHello }) =>
+        name === 'insert' ? 'swallow' : isHello ? handshake.promise : undefined;
+      await failureOf(insert(client, { session, timeoutMS: 300 }));
+      await Promise.allSettled([session[end]({ timeoutMS: 300 })]);
+      handshake.open();
+      await session.endSession();
+      await eventually(async () => expect(await openTransactions()).toEqual([]));
+      expect(await client.stored()).toEqual([
+        { _id: 0, n: 0 },
+        { _id: 1, n: 0 },
+      ]);
+    },
+  );
+
+  test('close() rolls back on a new connection, after timeoutMS has closed the pinned one', async () => {
     const { client, session } = await inTransaction();
     balancer.proxy.onRequest = ({ name }) => (name === 'insert' ? 'swallow' : undefined);
     await failureOf(insert(client, { session, timeoutMS: 300 }));
@@ -241,7 +260,7 @@ describe('close() lets a rollback finish', () => {
     expect(await openTransactions()).toEqual([]);
   });
 
-  test('that was sent before it, and must be retried', async () => {
+  test('close() finishes a rollback that was sent before it, and must be retried', async () => {
     const { client, session } = await inTransaction();
     const [held, verdict] = [gate(), gate<'cut'>()];
     balancer.proxy.onRequest = () => ((balancer.proxy.onRequest = undefined), held.open(), verdict.promise);
@@ -254,7 +273,7 @@ describe('close() lets a rollback finish', () => {
     expect(await openTransactions()).toEqual([]);
   });
 
-  test('that is backing off', async () => {
+  test('close() finishes a rollback that is backing off', async () => {
     const { client, session } = await inTransaction();
     await fail(['abortTransaction'], { errorCode: 462, errorLabels: OVERLOAD });
     const failed = new Promise((commandFailed) => client.manager.addSubscriber({ commandFailed }));
@@ -262,7 +281,7 @@ describe('close() lets a rollback finish', () => {
     expect(await openTransactions()).toEqual([]);
   });
 
-  test('that is queued in a session which has moved on', async () => {
+  test('close() finishes a rollback that is queued in a session which has moved on', async () => {
     const { client, session } = await inTransaction();
     // With a spare connection, endSessions would go out at once.
     await client.run({ ping: 1 });
