@@ -67,6 +67,8 @@ export class Stage {
       isClosedEarly = true;
       void manager.close();
     });
+    if (scenario.closeAt !== undefined)
+      manager.addSubscriber({ commandSucceeded: ({ reply }) => traffic.noteRead((reply as any).cursor?.id) });
     const expect = (problem: string, leftOver: () => unknown[] | Promise<unknown[]>) => {
       let left: unknown[] = [];
       const check = async () => (left = await leftOver()).length === 0;
@@ -87,7 +89,7 @@ export class Stage {
     // After a cut the server is unknown for a moment, and close() does not wait for it.
     if (!isClosedEarly || traffic.cuts === 0) {
       await expect('The server has an open transaction.', () => this.#openTransactions(appName, traffic));
-      await expect('The server has an open cursor.', () => this.#openCursors(traffic));
+      await expect('The server has an open cursor.', () => this.#openCursors(traffic, isClosedEarly));
     }
     if (clears > 0 && traffic.cuts === 0) problems.push('A pool was cleared with no fault.');
     let isClosed = false;
@@ -120,9 +122,9 @@ export class Stage {
       await this.observer.db('admin').command({ killSessions: lost.map(({ lsid }) => ({ id: lsid.id })) });
   }
 
-  async #openCursors(traffic: Traffic) {
+  async #openCursors(traffic: Traffic, isClosed: boolean) {
     const open = await this.#currentOp({ type: 'idleCursor' });
-    return open.filter(({ cursor }) => traffic.couldKill(cursor.cursorId)).map(({ ns }) => ns);
+    return open.filter(({ cursor }) => traffic.couldKill(cursor.cursorId, isClosed)).map(({ ns }) => ns);
   }
 
   async #wrongCounters(run: string, writes: readonly Write[]): Promise<string[]> {

@@ -1,4 +1,4 @@
-// Plays a scenario's faults in the proxy, and learns from the wire alone what the driver had the means to end.
+// Plays a scenario's faults in the proxy, and learns from the wire what the driver had the means to end.
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Frame, ProxyLink, TcpProxy, Verdict } from '../support/tcp-proxy';
 import type { Scenario } from './scenario';
@@ -14,6 +14,8 @@ export class Traffic {
   readonly #killed = new Set<string>();
   /** Each cursor whose id the driver knows, with its connection. */
   readonly #cursors = new Map<string, ProxyLink>();
+  /** The cursors whose first reply was passed on, and that the driver has not reported. */
+  readonly #unread = new Set<string>();
   /** The transactions whose last commit or abort got no definite answer. Nothing more may be sent for those. */
   readonly #inDoubt = new Set<string>();
   readonly #numbers = new Map<Frame, number>();
@@ -41,8 +43,14 @@ export class Traffic {
     };
   }
 
+  /** The wire cannot show whether a reply was read before close() ended its socket, so there the driver's events say. */
+  noteRead(cursorId: unknown): void {
+    this.#unread.delete(String(cursorId));
+  }
+
   /** Behind a load balancer, a router ends a cursor with its connection, and no other connection can reach it. */
-  couldKill(cursorId: unknown): boolean {
+  couldKill(cursorId: unknown, isClosed: boolean): boolean {
+    if (isClosed && this.#unread.has(String(cursorId))) return false;
     const link = this.#cursors.get(String(cursorId));
     if (link === undefined || this.#killed.has(String(cursorId))) return false;
     return !this.scenario.behindLoadBalancer || this.proxy.links.has(link);
@@ -63,8 +71,10 @@ export class Traffic {
 
   #note({ name, body, link, request }: Frame): void {
     // A find that has a time limit may have been given up just as its reply was passed on.
-    if (name === 'find' && body.ok && request.body.maxTimeMS === undefined)
+    if (name === 'find' && body.ok && request.body.maxTimeMS === undefined) {
       this.#cursors.set(String(body.cursor.id), link);
+      this.#unread.add(String(body.cursor.id));
+    }
     if (/Transaction$/.test(name) && (body.ok || body.code === NO_SUCH_TRANSACTION))
       this.#inDoubt.delete(transactionOf(request.body));
   }
