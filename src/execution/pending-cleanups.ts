@@ -11,7 +11,7 @@ export class PendingCleanups {
     };
   }
 
-  /** Resolves when none is left, those begun meanwhile included. For one caller. */
+  /** Resolves when none is left, those begun meanwhile included. One call at a time. */
   finished(): Promise<void> {
     return new Promise((resolve) => (this.#count === 0 ? resolve() : (this.#onNone = resolve)));
   }

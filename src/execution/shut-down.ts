@@ -30,5 +30,7 @@ export async function shutDown(runtime: Runtime): Promise<void> {
     const endSessions = ids.slice(at, at + SESSIONS_PER_COMMAND);
     await cleanUp(runtime, 'admin', { endSessions }, { deadline, readPreference: PRIMARY_PREFERRED });
   }
+  // A reply that came meanwhile may have opened a cursor.
+  await deadline.race('closing.', runtime.cleanups.finished()).catch(() => undefined);
   runtime.topology.close();
 }

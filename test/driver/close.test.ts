@@ -3,6 +3,7 @@ import { BulkWriteException, Command, DriverException, LogicException, WriteConc
 import { Client } from '../../src/library';
 import { CATALOG } from '../../src/monitoring/catalog';
 import { failureOf, inserts, type Probe, range, useProbes } from './harness';
+import { gate } from '../sessions/harness';
 import { watchResources } from '../soak/resources';
 import { replyFrame, type ScriptedServer, useScriptedServers } from '../support/scripted-server';
 import { eventually } from '../support/wait';
@@ -206,6 +207,33 @@ test.each(MOMENTS)('close() %s ends every call, socket and timer', async (_, opt
 test('the count of what is left sees sockets, and timers that do not hold the process open', async () => {
   await read(probe({ uri: (await startServer()).uri }));
   expect(resources.count()).toEqual({ sockets: 2, timers: 1 });
+});
+
+test('close() kills a cursor whose reply comes while it is ending the sessions', async () => {
+  const server = await startServer({ kind: 'mongos' });
+  const client = probe({ uri: server.uri });
+  const [reply, ended, handshake] = [gate(), gate(), gate()];
+  server.on('find', () => reply.promise.then(() => found([], 7n)));
+  const finding = client.find();
+  await arrival(server, 'find');
+  await client.run({ ping: 1 });
+  server.on('endSessions', () => ended.promise).on('hello', () => handshake.promise);
+  server.on('killCursors', () => handshake.promise);
+  let killed = false;
+  client.manager.addSubscriber({
+    commandSucceeded({ commandName }) {
+      if (commandName === 'endSessions') void setImmediate().then(handshake.open);
+      killed ||= commandName === 'killCursors';
+    },
+  });
+  const closing = client.manager.close();
+  await arrival(server, 'endSessions');
+  reply.open();
+  await finding;
+  ended.open();
+  await closing;
+  expect(killed).toBe(true);
+  await expectNothingLeft();
 });
 
 test("close() ends a change stream's wait", async () => {
