@@ -68,7 +68,7 @@ class Execution<T> implements ReplyHandler {
   /** The session's queue, while this holds it. */
   #queue: OperationQueue | undefined;
   #stopWaiting: (() => void) | undefined;
-  #onLateEnd: ((isAnswered: boolean) => void) | undefined;
+  #onLateEnd: (() => void) | undefined;
   #identity: Identity = { txnNumber: undefined, startsTransaction: undefined };
   #deprioritized: string[] | undefined;
   #wasSent = false;
@@ -312,7 +312,6 @@ class Execution<T> implements ReplyHandler {
   #discard(reply: Reply): void {
     this.#context.connection.background = false;
     if (reply.ok) this.#operation.discard?.(reply, this.#context);
-    this.#onLateEnd?.(true);
     this.#end();
   }
 
@@ -337,7 +336,7 @@ class Execution<T> implements ReplyHandler {
 
   /** Gives back all that the operation holds. */
   #end(): void {
-    this.#onLateEnd?.(false);
+    this.#onLateEnd?.();
     this.#context.release();
     this.#releaseQueue();
   }

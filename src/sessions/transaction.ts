@@ -67,8 +67,8 @@ export class Transaction {
   isAborting = false;
   /** Whether a stream's `onProgress` is being called, which a commit would have to wait for. */
   isInStreamCallback = false;
-  /** Set if `timeoutMS` gave up on its first statement. It says whether the server answers that all the same. */
-  lateStart: Promise<boolean> | undefined;
+  /** Set if `timeoutMS` gave up on its first statement. It resolves when that is answered, or its connection ends. */
+  lateStart: Promise<void> | undefined;
   /** Streams of writes under way, whose parts are queued one by one. */
   readonly streams = new Set<Promise<unknown>>();
   recoveryToken: Buffer | undefined;

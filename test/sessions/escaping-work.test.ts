@@ -206,6 +206,18 @@ describe('a first statement that is given up on its way leaves no transaction op
     expect(await openTransactions()).toEqual([]);
   });
 
+  test("it is repeated too if the statement's reply is lost", async () => {
+    const { client, session } = await begin({ uri: proxy.uri });
+    const { release } = holdInsert();
+    await failureOf(session.withTransaction(() => insert(client, { session }), { timeoutMS: 1000 }));
+    await session.endSession();
+    const ran = gate();
+    proxy.onReply = ({ name }) => (name === 'insert' ? (ran.open(), 'cut') : undefined);
+    release.open();
+    await ran.promise;
+    await eventually(async () => expect(await openTransactions()).toEqual([]));
+  });
+
   test('close() waits to repeat that rollback', async () => {
     const { client, session } = await begin({ uri: proxy.uri });
     const { release, answered } = holdInsert();

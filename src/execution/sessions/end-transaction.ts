@@ -111,8 +111,7 @@ async function rollBack(
     await execute(runtime, operation, call).catch((error: unknown) => {
       const again = (): void => abortLater(runtime, session.serverSession, transaction, address);
       const cameFirst = error instanceof DriverException && error.code === ErrorCode.NoSuchTransaction;
-      if (cameFirst)
-        void transaction.lateStart?.then((isAnswered) => isAnswered && again()).finally(runtime.cleanups.begin());
+      if (cameFirst) void transaction.lateStart?.then(again).finally(runtime.cleanups.begin());
       else if (transaction.sent === 'statements' && error instanceof OperationTimeoutException) again();
     });
     finish();
