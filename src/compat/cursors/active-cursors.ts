@@ -3,10 +3,16 @@ export interface Interruptible {
   interrupt(): void;
 }
 
+type Reference = WeakRef<Interruptible>;
+
+/** One for all clients: on Node 20, a registry that is collected while its callbacks are due stops every other one. */
+const dropped = new FinalizationRegistry<[Set<Reference>, Reference]>(([references, reference]) =>
+  references.delete(reference),
+);
+
 /** A client's cursors that are open on a server. They are held weakly, so that the driver can free a dropped one. */
 export class ActiveCursors {
-  readonly #references = new Set<WeakRef<Interruptible>>();
-  readonly #dropped = new FinalizationRegistry<WeakRef<Interruptible>>((each) => this.#references.delete(each));
+  readonly #references = new Set<Reference>();
 
   get size(): number {
     return this.#references.size;
@@ -16,10 +22,10 @@ export class ActiveCursors {
   add(cursor: Interruptible): () => void {
     const reference = new WeakRef(cursor);
     this.#references.add(reference);
-    this.#dropped.register(cursor, reference, reference);
+    dropped.register(cursor, [this.#references, reference], reference);
     return (): void => {
       this.#references.delete(reference);
-      this.#dropped.unregister(reference);
+      dropped.unregister(reference);
     };
   }
 
