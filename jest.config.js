@@ -6,7 +6,7 @@ module.exports = {
   testPathIgnorePatterns: ['/node_modules/', '<rootDir>/test/(runtimes|drop-in|servers)/'],
   transform: { '\\.ts$': ['@swc/jest', { jsc: { parser: { syntax: 'typescript' }, target: 'es2023' } }] },
   globalSetup: '<rootDir>/test/support/global-setup.ts',
-  setupFilesAfterEnv: ['<rootDir>/test/support/near-servers.ts'],
+  setupFilesAfterEnv: ['<rootDir>/test/support/near-servers.ts', '<rootDir>/test/support/finalizers.ts'],
   testTimeout: 60_000,
   // Jest would use one worker on two cores, but these tests spend much of their time waiting for servers.
   maxWorkers: Math.min(require('node:os').availableParallelism(), 8),
