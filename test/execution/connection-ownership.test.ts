@@ -71,12 +71,14 @@ describe('behind a load balancer', () => {
   test('leaving a long cursor while a getMore is ahead kills it on its connection, and clears nothing', async () => {
     const client = await balanced().seed(5000, { pad: 'x'.repeat(1000) });
     await Promise.all(range(5).map(() => ping(client)));
-    const ahead = gate();
+    const [answered, ahead] = [gate(), gate()];
     balancer.proxy.onReply = ({ name }) =>
-      name === 'getMore' && client.sent('getMore').length > 1 ? ahead.promise : undefined;
+      name === 'getMore' && client.sent('getMore').length > 1 ? (answered.open(), ahead.promise) : undefined;
     for await (const { _id } of await client.find()) {
       if (_id < 150) continue;
       expect(client.sent('getMore')).toHaveLength(2);
+      // The driver waits only briefly for the reply, so the server must have given it by now.
+      await answered.promise;
       setImmediate(ahead.open);
       break;
     }
