@@ -4,10 +4,9 @@ import { InvalidArgumentException, UnexpectedValueException } from '../errors/ex
 import { checkOptionNames } from '../errors/option-names';
 import { Decoder } from './decoding/decoder';
 import { documentEnd, Elements } from './elements';
-import type * as Conversions from './extended-json/conversions';
-import type { ExtendedJSONFormat } from './extended-json/generator';
 import { Fault } from './fault';
 import { BsonType, MAX_DOCUMENT_SIZE, readInt32 } from './format';
+import { json, type JSONOptions } from './json-options';
 import { OwnValue } from './own-value';
 import { printBigInts } from './printable';
 import { compileTypeMap, DEFAULT_PLAN, type DecodePlan, replyPlanOf, type TypeMap } from './type-map';
@@ -15,13 +14,7 @@ import type { Document } from './values';
 
 const EMPTY = Buffer.from([5, 0, 0, 0, 0]);
 const FROM_JSON_OPTIONS = new Set(['legacy']);
-
-let conversions: typeof Conversions | undefined;
-
-/** Loaded on first use, so that it adds nothing to the time of an import. */
-function extendedJSON(): typeof Conversions {
-  return (conversions ??= require('./extended-json/conversions') as typeof Conversions);
-}
+const TO_JSON_OPTIONS = new Set(['format', 'bigints']);
 
 /** `bytes` as a Buffer, once it is known to hold exactly one document. */
 export function asDocumentBytes(bytes: Uint8Array): Buffer {
@@ -73,7 +66,7 @@ export class RawDocument extends OwnValue {
     const legacy = options?.legacy ?? false;
     if (typeof legacy !== 'boolean')
       throw new InvalidArgumentException('RawDocument.fromJSON: "legacy" must be true or false.');
-    const { bytes, isArray } = extendedJSON().parseExtendedJSON(text, legacy);
+    const { bytes, isArray } = json().parseExtendedJSON(text, legacy);
     return RawDocument.adopt(bytes, isArray);
   }
 
@@ -147,14 +140,22 @@ export class RawDocument extends OwnValue {
     return document.toJSON === printBigInts ? printBigInts.call(document) : document;
   }
 
+  /** The document as JSON in UTF-8: by default that of `JSON.stringify(raw.toObject())`, but with no objects in between. */
+  toJSONBuffer(options?: JSONOptions | null): Buffer {
+    checkOptionNames('toJSONBuffer', options ?? undefined, TO_JSON_OPTIONS);
+    const documents = new (json().JSONDocuments)('toJSONBuffer', options, true, RawDocument);
+    const plan = this.#plainPlan(this.#plan.numbers);
+    return documents.piece(() => (documents.addStored(this.#bytes, 0, this.#bytes.length, plan, this.#isArray), true));
+  }
+
   /** The document as canonical Extended JSON, which keeps every value's type. */
   toCanonicalExtendedJSON(): string {
-    return this.#generate('canonicalExtendedJSON');
+    return this.toJSONBuffer({ format: 'canonical' }).toString();
   }
 
   /** The document as relaxed Extended JSON, with plain numbers and readable dates. No number is rounded. */
   toRelaxedExtendedJSON(): string {
-    return this.#generate('relaxedExtendedJSON');
+    return this.toJSONBuffer({ format: 'relaxed' }).toString();
   }
 
   /** @internal */
@@ -182,11 +183,6 @@ export class RawDocument extends OwnValue {
   #decode(plan: DecodePlan): unknown {
     const type = this.#isArray ? BsonType.array : BsonType.document;
     return new Decoder(this.#bytes, plan, RawDocument).root(0, this.#bytes.length, type);
-  }
-
-  #generate(format: ExtendedJSONFormat): string {
-    const type = this.#isArray ? BsonType.array : BsonType.document;
-    return extendedJSON().generateExtendedJSON(this.#bytes, type, format, this.#plan.lossy);
   }
 
   #find(key: string): Elements | undefined {

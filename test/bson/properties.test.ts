@@ -1,6 +1,6 @@
 import * as bson from 'bson';
 import fc from 'fast-check';
-import { decode, encode, UnexpectedValueException } from '../../src';
+import { decode, encode, RawDocument, UnexpectedValueException } from '../../src';
 import { hexOf } from './bytes';
 
 const RUNS = { seed: 1815, numRuns: 300 };
@@ -151,4 +151,69 @@ test('an object is encoded alike after keys that are new, and after known ones',
     expect(decode(encode({ [`never seen ${i}`]: values }))).toEqual({ [`never seen ${i}`]: expected });
     expect(decode(encode({ a: [...known, ...values] }))).toEqual({ a: [...known, ...expected] });
   }
+});
+
+describe('toJSONBuffer gives what JSON.stringify gives', () => {
+  const asString = (_, value) => (typeof value === 'bigint' ? String(value) : value);
+  const agrees = (value) => {
+    const input = theirBytes(value);
+    expect(new RawDocument(input).toJSONBuffer().toString()).toBe(JSON.stringify(decode(input), asString));
+  };
+  const many = (arbitrary) => fc.record({ items: fc.array(arbitrary, { minLength: 30, maxLength: 60 }) });
+
+  test('for any document', () => holds(document, agrees));
+
+  test('for decimals of few digits, and their neighbours', () => {
+    const decimal = fc
+      .tuple(fc.maxSafeInteger(), fc.nat(16), fc.nat(9), fc.constantFrom(1, 1, 1, 1 + 2 ** -52))
+      .map(([digits, cut, places, nudge]) => new bson.Double((Math.trunc(digits / 10 ** cut) / 10 ** places) * nudge));
+    holds(many(decimal), agrees);
+  });
+
+  test('for runs of doubles', () =>
+    holds(many(fc.oneof({ arbitrary: fc.double(), weight: 20 }, fc.integer())), agrees));
+
+  test('for every day of 400 years, and any time', () => {
+    agrees({ days: Array.from({ length: 147_000 }, (_, day) => new Date(day * 86_400_000)) });
+    holds(many(fc.date({ min: new Date(-1e4), max: new Date(253_402_300_810_000), noInvalidDate: true })), agrees);
+  });
+
+  test('for text that is full of escapes', () => {
+    const unit = fc.constantFrom(...'"\\\0\n\x1f !#[]\x7fé😀\u2028a');
+    holds(fc.dictionary(cstring, fc.string({ unit, maxLength: 300, size: 'max' }), { noNullPrototype: true }), agrees);
+  });
+});
+
+describe('a long array of doubles', () => {
+  const fractions = (count: number) => Array.from({ length: count }, (_, index) => index + 0.5);
+
+  test.each([15, 16, 17, 100, 101, 1536, 10_001])(
+    'of %d items is written and read as bson does, with any one changed',
+    (count) => {
+      for (const odd of [0.25, NaN, 7, -0, 2 ** 40, 'text', null, new Date(0)]) {
+        for (const at of [0, 9, count >> 1, count - 1]) {
+          const value = { items: fractions(count).with(at, odd as number) };
+          expect(encode(value).equals(theirBytes(value))).toBe(true);
+          expect(theirBytes(decode(theirBytes(value))).equals(theirBytes(value))).toBe(true);
+        }
+      }
+    },
+  );
+
+  test('is read, or refused, as any other array is, whichever byte is damaged', () => {
+    const outcomeOf = (input, numbers) => {
+      try {
+        return (decode(input, { numbers }).items as unknown[]).map((item) => Number(item));
+      } catch (error) {
+        return error.message;
+      }
+    };
+    const whole = theirBytes({ items: fractions(20) });
+    for (let at = 15; at < whole.length; at++) {
+      for (const byte of [0, 1, 0x09, 0x31]) {
+        const input = Buffer.from(whole).fill(byte, at, at + 1);
+        expect(outcomeOf(input, 'native')).toEqual(outcomeOf(input, 'exact'));
+      }
+    }
+  });
 });

@@ -18,10 +18,14 @@ export type Edit = readonly [file: string, from: string, to: string];
 /** The exports of the modules above, with the copy's `poison` byte and a count of the readers that it has compiled. */
 export type Copy = Record<string, any>;
 
-/** With no key ever learnt, nothing has a shape and nothing is compiled. */
+/** With no key ever learnt, nothing has a shape and nothing is compiled. The JSON parser takes no short cut. */
 export const WITHOUT_CACHES: readonly Edit[] = [
   ['bson/decoding/decoder.ts', 'learnKey(hash, name, view, start, end + 1 - start)', 'undefined'],
   ['bson/encoding/writer.ts', 'headerAfter(this.#lastHeader, name)', 'undefined'],
+  ['bson/json/parser.ts', 'this.plainText(4)', '0'],
+  ['bson/json/parser.ts', 'this.plainText(1)', '0'],
+  ['bson/json/parser.ts', 'this.plainNumber()', '0'],
+  ['bson/json/parser.ts', 'this.plainWrapper()', '0'],
 ];
 
 /** Gives a function that makes a fresh copy at each call. */

@@ -8,6 +8,7 @@ test.each<[Target, number]>([
   ['raw', 3],
   ['encoder', 4],
   ['json', 3],
+  ['plain-json', 3],
   ['replies', 8],
   ['uri', 3],
   ['sasl', 5],
@@ -60,8 +61,14 @@ test.each<[string, Target, Edit, string]>([
   [
     'a parser with no limit on nesting',
     'json',
-    ['bson/extended-json/parser.ts', 'depth >= MAX_DEPTH', 'false'],
+    ['bson/json/parser.ts', 'depth >= MAX_DEPTH', 'false'],
     'other than a driver exception',
+  ],
+  [
+    'JSON that is not checked for UTF-8',
+    'plain-json',
+    ['bson/json/transcoder.ts', 'this.#bits |= bits | word;', ''],
+    'disagree',
   ],
   [
     'a header that is lost when it comes in pieces',

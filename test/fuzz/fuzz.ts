@@ -1,7 +1,7 @@
 import { fuzzDecoder, fuzzEncoder, fuzzRawDocument } from './codec-targets';
 import { bundle, type Edit, WITHOUT_CACHES } from './copies';
 import { Dice } from './dice';
-import { fuzzExtendedJSON } from './json-target';
+import { fuzzExtendedJSON, fuzzPlainJSON } from './json-target';
 import { isRefusal } from './round';
 import { fuzzSasl } from './sasl-target';
 import { fuzzConnectionStrings } from './uri-target';
@@ -12,6 +12,7 @@ export const TARGETS = {
   raw: fuzzRawDocument,
   encoder: fuzzEncoder,
   json: fuzzExtendedJSON,
+  'plain-json': fuzzPlainJSON,
   replies: fuzzReplies,
   uri: fuzzConnectionStrings,
   sasl: fuzzSasl,

@@ -29,7 +29,13 @@ export function fuzzExtendedJSON({ dice, cached, plain, count }: Round): void {
         const [one, other] = [cached, plain].map((copy) => outcomeOf(copy, bytes, () => generate(copy, bytes, format)));
         const decoded = outcomeOf(plain, bytes, () => plain.decode(bytes, { root: 'map', document: 'map' }));
         check(one === other, 'Two generators disagree.', bytes, one, other);
-        check(isRefusal(one) === isRefusal(decoded), 'The generator and the decoder disagree.', bytes, one, decoded);
+        check(
+          isRefusal(decoded) ? one === decoded : !isRefusal(one),
+          'The generator and the decoder disagree.',
+          bytes,
+          one,
+          decoded,
+        );
         check(isRefusal(one) || isJSON(JSON.parse(one)), 'The generated text is not JSON.', bytes, one);
         count(one);
       }
@@ -45,6 +51,32 @@ export function fuzzExtendedJSON({ dice, cached, plain, count }: Round): void {
       if (legacy) continue;
       const stored = outcomeOf(plain, mutant, () => plain.RawDocument.fromJSON(parse(plain).toCanonicalExtendedJSON()));
       check(stored === one, 'A parsed document changes on its way through canonical text.', mutant, one, stored);
+    }
+  }
+}
+
+/** Turns BSON and its mutants into plain JSON, which must be what the decoder and `JSON.stringify` make of them. */
+export function fuzzPlainJSON({ dice, cached, plain, count }: Round): void {
+  const asString = (_, value) => (typeof value === 'bigint' ? String(value) : value);
+  for (let sample = 0; sample < 150; sample++) {
+    const fields = randomFields(dice);
+    // A repeated key is left to the decoder, so most samples have none.
+    const original = documentOf(dice.oneIn(4) ? fields : [...new Map(fields.map((each) => [each[0], each])).values()]);
+    for (let i = 0; i < 10; i++) {
+      const bytes = i === 0 ? original : mutateSized(dice, original);
+      if (isRefusal(outcomeOf(plain, bytes, () => new plain.RawDocument(bytes)))) continue;
+      const typeMap = { root: 'object', document: 'object', utf8: dice.pick(['strict', 'lossy']) };
+      const expected = outcomeOf(plain, bytes, () =>
+        Buffer.from(JSON.stringify(plain.decode(bytes, typeMap), asString)),
+      );
+      for (const copy of [cached, plain]) {
+        const own = surround(copy, bytes).subarray(MARGIN, -MARGIN);
+        const given = outcomeOf(copy, bytes, () =>
+          copy.RawDocument.adopt(own, false, copy.compileTypeMap(typeMap)).toJSONBuffer(),
+        );
+        check(given === expected, 'The JSON and the decoder disagree.', bytes, typeMap.utf8, given, expected);
+      }
+      count(expected);
     }
   }
 }

@@ -1,4 +1,4 @@
-import { cstringEnd, documentEnd, type Elements, overrun } from '../elements';
+import { cstringEnd, documentEnd, Elements, overrun } from '../elements';
 import { Fault } from '../fault';
 import { BsonType, MAX_DEPTH, MAX_FIELDS } from '../format';
 import { persistableClassOf, revive, type UnserializableClass } from '../persistable';
@@ -6,16 +6,21 @@ import { isServerReport, makePrintable } from '../printable';
 import type { RawDocument } from '../raw-document';
 import { type DecodePlan, type PathRule, ruleAt, rulesBelow, type Target } from '../type-map';
 import { Code, type Document } from '../values';
+import { doublesIn } from './double-array';
 import { asReference, noteKey } from './mongodb-values';
 import { ScalarReader } from './scalar-reader';
 import { READER_WIDTH } from './shape-compiler';
 import { findKey, isFarIndex, type Key, learnKey, type Shape, topKey } from './shapes';
+import { inStoredOrder } from './stored-order';
 
 type Rules = readonly PathRule[] | undefined;
 
 /** Stand-ins for `fieldsAsRaw`: the rules inside such an array, and those of a place that no other rule reaches. */
 const RAW_ITEMS: readonly PathRule[] = [];
 const NO_RULES: readonly PathRule[] = [];
+
+/** From this many bytes, an array that begins with a double is tried as an array of them. */
+const LEAST_DOUBLES_SIZE = 176;
 
 /** Decodes documents that lie in one buffer, under one plan. */
 export class Decoder extends ScalarReader {
@@ -192,6 +197,14 @@ export class Decoder extends ScalarReader {
   }
 
   #array(end: number, parent: Key, rules: Rules): unknown[] {
+    if (
+      end - this.offset >= LEAST_DOUBLES_SIZE &&
+      this.bytes[this.offset] === BsonType.double &&
+      this.plan.numbers !== 'exact'
+    ) {
+      const doubles = doublesIn(this.bytes, this.view, this.offset, end);
+      if (doubles !== undefined) return doubles;
+    }
     const items: unknown[] = [];
     try {
       while (this.offset < end) {
@@ -227,10 +240,16 @@ export class Decoder extends ScalarReader {
     const end = start + this.view.getInt32(start, true);
     if (end > limit) throw overrun();
     const code = this.string(end);
+    const scopeStart = this.offset;
     const scope = this.#container(BsonType.document, end, 'object', key, undefined) as Document;
     if (this.offset !== end) throw overrun();
-    return new Code(code, scope);
+    const isOrdered = keepsOrder(this.plan.root) || keepsOrder(this.plan.document);
+    return new Code(code, isOrdered ? inStoredOrder(scope, new Elements(this.bytes, scopeStart, end)) : scope);
   }
+}
+
+function keepsOrder(target: Target): boolean {
+  return target === 'map' || target === 'bson';
 }
 
 /** An instance of the class that the document names, or else of `fallback`; with neither, the document. */

@@ -8,7 +8,7 @@ import { checkHoldsNothing, warnOfToBSON } from './hidden-content';
 import { anyKindOf, type Kind, kindOf } from './kinds';
 import { checkBsonValue, checkKeys, converted, type Convertible, writeAnyDate, writeAnyRegExp } from './mongodb-rules';
 import { writeBigInt, writeBinary, writeBsonValue, writeDate, writeNumber, writeRegExp } from './scalar-writer';
-import type { Writer } from './writer';
+import { isFraction, type Writer } from './writer';
 
 /**
  * What a document is for, which settles what `undefined` means in it.
@@ -35,6 +35,9 @@ const UNDEFINED_REFUSED =
 /** In place of a type, for a value that wrote nothing: one that is left out, and one that is null only in an array. */
 const LEFT_OUT = 0;
 const IGNORED = -1;
+
+/** With so many items left, a run of doubles is worth a loop of its own. */
+const LEAST_DOUBLES = 16;
 
 function roleBelow(role: Role, key: string): Role {
   if (role === 'filter') return role;
@@ -269,9 +272,14 @@ function writeArray(writer: Writer, items: readonly unknown[], role: Role, depth
   let index = 0;
   try {
     for (const { length } = items; index < length; index++) {
+      let item = items[index];
+      if (length - index >= LEAST_DOUBLES && isFraction(item)) {
+        item = writer.fractions(items, index, length, item);
+        if ((index = writer.nextIndex) === length) break;
+      }
       const at = writer.offset;
       writer.indexHeader(index);
-      const type = writeValue(writer, items[index], itemRole, depth + 1);
+      const type = writeValue(writer, item, itemRole, depth + 1);
       if (type === LEFT_OUT) writer.offset = at;
       else writer.buffer[at] = type === IGNORED ? BsonType.null : type;
     }
@@ -321,19 +329,7 @@ function writeSerializable(writer: Writer, value: Serializable, role: Role, dept
 function writeBsonClass(writer: Writer, value: { _bsontype: string }, role: Role, depth: number): number {
   const bsonType = value._bsontype;
   if (bsonType === 'RawDocument') return writeRaw(writer, value as RawDocument, depth);
-  if (bsonType === 'DBRef') {
-    const { collection, oid, db, fields } = value as DBRef;
-    const reference: Document = { $ref: collection, $id: oid, ...(db == null ? {} : { $db: db }), ...fields };
-    const { plan } = writer;
-    if (plan.isMongodb) {
-      // `bson` writes a reference under options of its own, and loses a field of this name.
-      writer.plan = { ...plan, ignoreUndefined: true, checkKeys: false };
-      delete reference.__proto__;
-    }
-    writeFields(writer, reference, role, depth, undefined);
-    writer.plan = plan;
-    return BsonType.document;
-  }
+  if (bsonType === 'DBRef') return writeReference(writer, value as DBRef, role, depth);
   if (bsonType !== 'Code') return writeBsonValue(writer, value, bsonType);
   const { code, scope } = value as Code;
   if (scope == null) {
@@ -346,4 +342,21 @@ function writeBsonClass(writer: Writer, value: { _bsontype: string }, role: Role
     throw new Fault("a Code's scope must be a document");
   writer.view.setInt32(start, writer.offset - start, true);
   return BsonType.codeWithScope;
+}
+
+function writeReference(writer: Writer, { collection, oid, db, fields }: DBRef, role: Role, depth: number): number {
+  const head: Document = { $ref: collection, $id: oid, ...(db == null ? {} : { $db: db }) };
+  const { plan } = writer;
+  if (!plan.isMongodb) {
+    // An object would put an integer-like key before `$ref`.
+    const entries = new Map([...Object.entries(head), ...Object.entries(fields ?? {})]);
+    return writeEntries(writer, entries, role, depth, undefined);
+  }
+  // `bson` writes a reference under options of its own, and loses a field of this name.
+  const reference: Document = { ...head, ...fields };
+  delete reference.__proto__;
+  writer.plan = { ...plan, ignoreUndefined: true, checkKeys: false };
+  writeFields(writer, reference, role, depth, undefined);
+  writer.plan = plan;
+  return BsonType.document;
 }

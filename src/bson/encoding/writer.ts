@@ -1,5 +1,5 @@
 import { Fault } from '../fault';
-import { type FastBuffer, MAX_DOCUMENT_SIZE } from '../format';
+import { BsonType, type FastBuffer, MAX_DOCUMENT_SIZE } from '../format';
 import { type EncodePlan, STRICT } from './encoding-options';
 import { FIRST_HEADER, headerAfter } from './key-cache';
 
@@ -12,7 +12,19 @@ const SHORT_STRING = 20;
 const MOST_NEW_KEYS = 256;
 const UNFAMILIAR_OBJECTS = 32;
 
+/** The digits of each index up to 9,999 as one word, once it has been needed. */
+const INDEX_KEYS = new Int32Array(10_000);
+
 let spare: Writer | undefined;
+
+function keyOf(index: number): number {
+  return Buffer.from(String(index).padEnd(4, '\0')).readInt32LE();
+}
+
+/** Whether it is a number that every set of rules stores as a double. */
+export function isFraction(value: unknown): value is number {
+  return typeof value === 'number' && value !== Math.floor(value);
+}
 
 /** A growing buffer that BSON is appended to. Lengths are reserved first and patched afterwards. */
 export class Writer {
@@ -30,6 +42,9 @@ export class Writer {
 
   /** For how many more objects a key that was new lately makes a new hidden class likely. It outlasts a document. */
   unfamiliar = 0;
+
+  /** Where `fractions` stopped. */
+  nextIndex = 0;
 
   #newKeys = 0;
   #lastHeader = FIRST_HEADER;
@@ -189,6 +204,44 @@ export class Writer {
       buffer[at] = 0x30 + (rest % 10);
     buffer[offset + digits + 1] = 0;
     this.offset = offset + digits + 2;
+  }
+
+  /**
+   * Writes `item`, which is at `index`, and the items after it for as long as they are fractions too. Gives the first that
+   * is not, whose index is then `nextIndex`. V8 reads unboxed doubles here, since no other arrays come.
+   */
+  fractions(items: readonly unknown[], index: number, length: number, item: unknown): unknown {
+    while (index < length && isFraction(item)) {
+      if (index >= INDEX_KEYS.length || this.offset + 14 > this.buffer.length) {
+        const at = this.offset;
+        this.indexHeader(index);
+        this.buffer[at] = BsonType.double;
+        this.double(item);
+        if (++index < length) item = items[index];
+        continue;
+      }
+      const { view } = this;
+      let at = this.offset;
+      const last = Math.min(length, INDEX_KEYS.length, index + (((this.buffer.length - at) / 14) | 0));
+      for (let value = item; ;) {
+        const key = INDEX_KEYS[index] || (INDEX_KEYS[index] = keyOf(index));
+        view.setUint8(at, BsonType.double);
+        view.setInt32(at + 1, key, true);
+        at += 6 - (Math.clz32(key) >> 3);
+        view.setUint8(at - 1, 0);
+        view.setFloat64(at, value, true);
+        this.offset = at += 8;
+        if (++index === length) break;
+        const next = items[index];
+        if (index === last || !isFraction(next)) {
+          item = next;
+          break;
+        }
+        value = next;
+      }
+    }
+    this.nextIndex = index;
+    return item;
   }
 
   /** Reserves a length, and returns where it is. */

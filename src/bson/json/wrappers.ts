@@ -4,12 +4,12 @@ import { writeBigInt, writeBinary, writeRegex } from '../encoding/scalar-writer'
 import type { Writer } from '../encoding/writer';
 import { Fault } from '../fault';
 import { BinarySubtype, BsonType } from '../format';
-import { Decimal128 } from '../values';
+import { parseDate } from './dates';
+import { parseDecimal128 } from './decimal128';
 import { INTEGER, NOT_FINITE, NUMBER, parseDouble, parseInteger } from './numbers';
 
 const WRAPPER_KEY =
   /^\$(oid|symbol|number(Int|Long|Double|Decimal)|binary|uuid|code|timestamp|regularExpression|dbPointer|date|m(in|ax)Key|undefined)$/;
-const DATE = /^\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d{1,3}0*)?(Z|[+-]\d\d:?\d\d)$/i;
 
 export const LEGACY_HINT = 'the older form needs the option { legacy: true }';
 
@@ -68,7 +68,7 @@ function writeWrapped(writer: Writer, key: string, value: Elements): number {
       return BsonType.double;
     }
     case '$numberDecimal':
-      writer.bytes(decimalOf(textOf(value, 'a number in a string')));
+      writer.bytes(parseDecimal128(textOf(value, 'a number in a string')));
       return BsonType.decimal128;
     case '$binary':
       return writeBase64(writer, inside(value, 'base64', 'subType'));
@@ -134,13 +134,7 @@ function writeDate(writer: Writer, value: Elements, holdsWrapper: boolean, legac
     writer.int64(isInt64 ? value.bytes.readBigInt64LE(value.valueStart) : BigInt(value.number()));
     return BsonType.date;
   }
-  // Date.parse alone would take 30 February, drop microseconds, and read a time with no zone as local.
-  const expected = 'a time such as "2024-01-31T09:30:00.000Z", with a zone and no more than milliseconds';
-  const text = textOf(value, expected, DATE);
-  const day = text.slice(0, 10);
-  const time = Date.parse(`${day}T${text.slice(11).toUpperCase()}`);
-  demand(!Number.isNaN(time) && new Date(day).toISOString().startsWith(day), 'a time that exists');
-  writer.safeInt64(time);
+  writer.safeInt64(parseDate(textOf(value, 'a time in a string, or a $numberLong')));
   return BsonType.date;
 }
 
@@ -182,14 +176,6 @@ function uint32Of(value: Elements): number {
   const number = value.number();
   demand(isInteger(value) && number >= 0 && number < 2 ** 32, 'unsigned 32-bit integers');
   return number;
-}
-
-function decimalOf(text: string): Uint8Array {
-  try {
-    return Decimal128.fromString(text).bytes;
-  } catch {
-    throw new Fault('expected a number that a Decimal128 holds exactly');
-  }
 }
 
 function copyOf(value: Elements): Buffer {

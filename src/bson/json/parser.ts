@@ -2,12 +2,14 @@
 import { Writer } from '../encoding/writer';
 import { Fault } from '../fault';
 import { BsonType, MAX_DEPTH } from '../format';
+import { CommonValues, NOT_COMMON } from './common-values';
 import { NOT_FINITE, NUMBER, writeJsonNumber } from './numbers';
 import { LEGACY_HINT, unwrap } from './wrappers';
 
 /** A byte-order mark counts: files that were joined together have them between their lines. */
 const SPACE = /[ \t\r\n\uFEFF]*/y;
 const WORD = /[\w.+-]*/y;
+const [QUOTE, OPEN_ARRAY, OPEN_OBJECT, END] = [0x22, 0x5b, 0x7b, -1];
 
 /** The BSON of a JSON object or array. */
 export function parseExtendedJSON(text: string, legacy: boolean): { bytes: Buffer; isArray: boolean } {
@@ -34,56 +36,63 @@ function lineAndColumn(text: string, position: number): string {
 }
 
 /** Each method that reads a value writes it, and returns its type. */
-class ExtendedJSONParser {
-  /** How far it has read. After a failure, where the fault is. */
-  position = 0;
-  readonly #text: string;
-  readonly #writer: Writer;
+class ExtendedJSONParser extends CommonValues {
   readonly #legacy: boolean;
   /** How many wrappers it has read. */
   #wrappers = 0;
 
   constructor(text: string, writer: Writer, legacy: boolean) {
-    this.#text = text;
-    this.#writer = writer;
+    super(text, writer);
     this.#legacy = legacy;
   }
 
   root(): number {
     const first = this.#peek();
-    if (first !== '{' && first !== '[') throw this.#unexpected('a document or an array');
+    if (first !== OPEN_OBJECT && first !== OPEN_ARRAY) throw this.#unexpected('a document or an array');
     const type = this.#value(0);
-    if (this.#peek() !== '') throw this.#unexpected('nothing more');
+    if (this.#peek() !== END) throw this.#unexpected('nothing more');
     return type;
   }
 
   #value(depth: number): number {
     const first = this.#peek();
-    if (first === '"') {
-      this.#writer.string(this.#string());
+    if (first === QUOTE) {
+      const { writer } = this;
+      const size = this.plainText(4);
+      if (size > 0) writer.view.setInt32(writer.offset - size - 4, size, true);
+      else writer.string(this.#string());
       return BsonType.string;
     }
-    if (first !== '{' && first !== '[') return this.#word();
+    if (first !== OPEN_OBJECT && first !== OPEN_ARRAY) return this.plainNumber() || this.#word();
     if (depth >= MAX_DEPTH) throw new Fault(`it is nested more than ${MAX_DEPTH} levels deep`);
-    return first === '{' ? this.#object(depth) : this.#array(depth);
+    if (first === OPEN_ARRAY) return this.#array(depth);
+    const type = depth > 0 && depth + 1 < MAX_DEPTH ? this.plainWrapper() : NOT_COMMON;
+    if (type === NOT_COMMON) return this.#object(depth);
+    this.#wrappers++;
+    return type;
   }
 
   #object(depth: number): number {
-    const writer = this.#writer;
+    const writer = this.writer;
     const opening = this.position++;
     const start = writer.open();
     const wrappersBefore = this.#wrappers;
     let hasDollarKey = false;
     if (!this.#take('}')) {
       do {
-        if (this.#peek() !== '"') throw this.#unexpected('a key in double quotes');
-        const key = this.#string();
-        const at = writer.offset;
-        hasDollarKey ||= key.startsWith('$');
-        writer.byte(0);
-        writer.cstring(key, 'a key');
+        if (this.#peek() !== QUOTE) throw this.#unexpected('a key in double quotes');
+        const [keyAt, at] = [this.position, writer.offset];
+        if (this.plainText(1) === 0) {
+          writer.byte(0);
+          writer.cstring(this.#string(), 'a key');
+        }
+        hasDollarKey ||= writer.buffer[at + 1] === 0x24;
         if (!this.#take(':')) throw this.#unexpected('":"');
-        this.#element(at, key, depth);
+        try {
+          this.#element(at, depth);
+        } catch (error) {
+          throw Fault.under(error, this.#stringAt(keyAt));
+        }
       } while (this.#take(','));
       if (!this.#take('}')) throw this.#unexpected('"," or "}"');
     }
@@ -99,7 +108,7 @@ class ExtendedJSONParser {
   }
 
   #array(depth: number): number {
-    const writer = this.#writer;
+    const writer = this.writer;
     const start = writer.open();
     this.position++;
     if (!this.#take(']')) {
@@ -107,7 +116,12 @@ class ExtendedJSONParser {
       do {
         const at = writer.offset;
         writer.indexHeader(index);
-        this.#element(at, index++, depth);
+        try {
+          this.#element(at, depth);
+        } catch (error) {
+          throw Fault.under(error, index);
+        }
+        index++;
       } while (this.#take(','));
       if (!this.#take(']')) throw this.#unexpected('"," or "]"');
     }
@@ -116,19 +130,24 @@ class ExtendedJSONParser {
   }
 
   /** The value of the element whose header was written `at`. */
-  #element(at: number, key: string | number, depth: number): void {
-    try {
-      const type = this.#value(depth + 1);
-      this.#writer.buffer[at] = type;
-    } catch (error) {
-      throw Fault.under(error, key);
-    }
+  #element(at: number, depth: number): void {
+    const type = this.#value(depth + 1);
+    this.writer.buffer[at] = type;
+  }
+
+  /** A string that has been read before. */
+  #stringAt(start: number): string {
+    const { position } = this;
+    this.position = start;
+    const value = this.#string();
+    this.position = position;
+    return value;
   }
 
   #word(): number {
-    const writer = this.#writer;
+    const writer = this.writer;
     WORD.lastIndex = this.position;
-    const word = WORD.exec(this.#text)?.[0];
+    const word = WORD.exec(this.text)?.[0];
     if (!word) throw this.#unexpected('a value');
     let type: number = BsonType.null;
     if (word === 'true' || word === 'false') {
@@ -145,7 +164,7 @@ class ExtendedJSONParser {
   }
 
   #string(): string {
-    const text = this.#text;
+    const text = this.text;
     const start = this.position;
     let isPlain = true;
     let end = start + 1;
@@ -160,27 +179,26 @@ class ExtendedJSONParser {
     return value;
   }
 
-  /** Moves to the next character that is not white space, and gives it, or '' at the end. */
-  #peek(): string {
-    const code = this.#text.charCodeAt(this.position);
-    if (code <= 0x20 || code === 0xfeff) {
-      SPACE.lastIndex = this.position;
-      SPACE.test(this.#text);
-      this.position = SPACE.lastIndex;
-    }
-    return this.#text.charAt(this.position);
+  /** Moves to the next character that is not white space, and gives its code. */
+  #peek(): number {
+    const code = this.text.charCodeAt(this.position);
+    if (code > 0x20 && code !== 0xfeff) return code;
+    SPACE.lastIndex = this.position;
+    SPACE.test(this.text);
+    this.position = SPACE.lastIndex;
+    return this.position < this.text.length ? this.text.charCodeAt(this.position) : END;
   }
 
   /** Moves past `character`, if it comes next. */
   #take(character: string): boolean {
-    if (this.#peek() !== character) return false;
+    if (this.#peek() !== character.charCodeAt(0)) return false;
     this.position++;
     return true;
   }
 
   #unexpected(expected: string): Fault {
-    if (this.#peek() === '') return new Fault(`the text ends where ${expected} should be`);
-    const [found] = this.#text.slice(this.position, this.position + 20).split(/[\r\n]/);
+    if (this.#peek() === END) return new Fault(`the text ends where ${expected} should be`);
+    const [found] = this.text.slice(this.position, this.position + 20).split(/[\r\n]/);
     return new Fault(`expected ${expected}, but found ${JSON.stringify(found)}`);
   }
 }
