@@ -129,8 +129,10 @@ export class BulkWriteCommand {
       return addModel(
         {
           insert,
-          updateAs: (form, filter, update, options) =>
-            append({ kind: 'update' }, 0, writeUpdate(writer, filter, update, options, form, true)),
+          updateAs: (form, filter, update, options): void => {
+            append({ kind: 'update' }, 0, writeUpdate(writer, filter, update, options, form, true));
+            if (options?.upsert) this.#group.hasUpserts = true;
+          },
           delete: (filter, options) => append({ kind: 'delete' }, 0, writeDelete(writer, filter, options ?? {}, true)),
         },
         model,
@@ -169,6 +171,7 @@ export class BulkWriteCommand {
       namespaces: this.#namespaces,
       largestDocument: this.#largestDocument,
       comment: this.#comment,
+      isVerbose: this.#records !== undefined,
     };
   }
 

@@ -57,7 +57,7 @@ export class WriteResult {
     return Object.fromEntries(this.#outcome.upserts.map(({ index, mapped }) => [index, mapped._id]));
   }
 
-  /** The operations that the server refused, by rising index. */
+  /** The operations that failed, by rising index. */
   getWriteErrors(): WriteError[] {
     return this.#outcome.writeErrors
       .map(({ index, fields, mapped }) => WriteError.from(index, mapped, fields))

@@ -50,6 +50,11 @@ export class DriverException extends Error {
     if (!this.hasErrorLabel(label)) this.errorLabels.push(label);
   }
 
+  /** @internal */
+  setErrorLabels(labels: readonly string[]): void {
+    this.errorLabels.splice(0, Infinity, ...labels);
+  }
+
   /** The name, message, code, labels and cause, for structured logs. */
   toJSON(): Record<string, unknown> {
     const { name, message, code, errorLabels, cause } = this;

@@ -107,6 +107,9 @@ describe('a reply to a write', () => {
       if (isVital || `${path} ${odd}` === 'upserted.0._id missing') {
         expect(error.cause).toBeInstanceOf(UnexpectedValueException);
         expect([error.getUnknownIndexes(), result.getMatchedCount()]).toEqual([[0, 1, 2], 0]);
+      } else if (path === 'writeErrors.0.code') {
+        // From a router, only its code shows that an error is its operation's own.
+        expect([error.getUnknownIndexes(), errorsOf(error), error.getReportedErrors().length]).toEqual([[2], [], 1]);
       } else {
         expect([error.getUnknownIndexes(), result.getModifiedCount()]).toEqual([[], path === 'nModified' ? null : 1]);
         expect(errorsOf(error).map(([index]) => index)).toEqual(path === 'writeErrors' ? [] : [2]);

@@ -2,14 +2,14 @@ import type { Document } from '../../bson/values';
 import { nameException, ServerException } from '../../errors/exceptions';
 import type { BulkWriteCommandOutcome } from '../../execution/writes/bulk-write-command-outcome';
 import type { BulkWriteCommandResult } from '../bulk-write-command-result';
-import { describe, exceptionOptionsOf } from './bulk-write-exception';
+import { type BulkOutcome, describe, exceptionOptionsOf, indexesOf, reportedErrorsOf, rising } from './bulk-outcome';
 import { WriteConcernError, WriteError } from './write-errors';
 
 /**
  * A BulkWriteCommand that did not wholly succeed. Each of its operations is in the write errors, the unknown indexes
  * or the unattempted indexes, or else was applied. A failure that cut it short is the `cause`.
  */
-export class BulkWriteCommandException extends ServerException {
+export class BulkWriteCommandException extends ServerException implements BulkOutcome {
   static {
     nameException(this, 'BulkWriteCommandException');
   }
@@ -43,7 +43,7 @@ export class BulkWriteCommandException extends ServerException {
     return this.#outcome.anySucceeded ? this.#result : null;
   }
 
-  /** The operations that the server refused, keyed by index. */
+  /** The operations that failed, keyed by index. */
   getWriteErrors(): Record<number, WriteError> {
     const { writeErrors } = this.#outcome;
     return Object.fromEntries(
@@ -56,14 +56,24 @@ export class BulkWriteCommandException extends ServerException {
     return this.#outcome.writeConcernErrors.map((fields) => WriteConcernError.from(fields));
   }
 
-  /** The operations that were sent, and may or may not have been applied. */
+  /** The operations that were sent, and may or may not have been applied, in whole or in part. */
   getUnknownIndexes(): number[] {
-    return [...this.#outcome.unknown];
+    return rising(this.#outcome.unknown);
   }
 
   /** The operations that no server ran. They are safe to send again. */
   getUnattemptedIndexes(): number[] {
-    return [...this.#outcome.unattempted];
+    return rising(this.#outcome.unattempted);
+  }
+
+  /** Of those with a write error, the ones that may have changed some documents first. The others changed none. */
+  getPartlyAppliedIndexes(): number[] {
+    return rising(this.#outcome.partlyApplied);
+  }
+
+  /** Every error that a server listed: the write errors, and those that it gave to operations that are unknown. */
+  getReportedErrors(): WriteError[] {
+    return reportedErrorsOf(this.#outcome);
   }
 
   /** With what was and was not written. */
@@ -73,8 +83,7 @@ export class BulkWriteCommandException extends ServerException {
       partialResult: this.getPartialResult(),
       writeErrors: this.getWriteErrors(),
       writeConcernErrors: this.getWriteConcernErrors(),
-      unknownIndexes: this.getUnknownIndexes(),
-      unattemptedIndexes: this.getUnattemptedIndexes(),
+      ...indexesOf(this.#outcome),
     };
   }
 }

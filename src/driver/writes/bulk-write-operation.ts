@@ -1,6 +1,4 @@
 import type { DecodePlan } from '../../bson/type-map';
-import { serverExceptionFrom } from '../../errors/classify';
-import { ErrorCode } from '../../errors/codes';
 import type { Call } from '../../execution/operation';
 import type { OperationContext } from '../../execution/operation-context';
 import { BulkOperation } from '../../execution/writes/bulk-operation';
@@ -9,10 +7,13 @@ import type { BulkWrite } from '../bulk-write';
 import type { ManagerRuntime } from '../calls/manager-runtime';
 import type { Namespace } from '../calls/namespace';
 import { WriteResult } from '../write-result';
+import { causeIn } from './bulk-outcome';
 import { BulkWriteException } from './bulk-write-exception';
 
 /** Sends a BulkWrite, and gives its WriteResult. */
 export class BulkWriteOperation extends BulkOperation<WriteResult> {
+  /** What accounts for its operations, once it has been cut short with something sent. */
+  failure: BulkWriteException | undefined;
   readonly #runtime: ManagerRuntime;
   readonly #bulk: BulkWrite;
 
@@ -27,7 +28,8 @@ export class BulkWriteOperation extends BulkOperation<WriteResult> {
   }
 
   protected interrupted(error: unknown): unknown {
-    if (this.outcome.server !== undefined) return BulkWriteException.of(this.#runtime, this.outcome, error);
+    if (this.outcome.server !== undefined)
+      return (this.failure = BulkWriteException.of(this.#runtime, this.outcome, error));
     this.#bulk.unclaim();
     return error;
   }
@@ -40,16 +42,6 @@ export function outcomeFor(call: Call, plan: DecodePlan): WriteOutcome {
 
 /** The result of a bulk whose commands were all answered. Throws if the answers hold errors. */
 export function resultOf(runtime: ManagerRuntime, outcome: WriteOutcome, call: Call): WriteResult {
-  if (outcome.writeErrors.length === 0 && outcome.writeConcernErrors.length === 0)
-    return WriteResult.of(runtime, outcome);
-  throw BulkWriteException.of(runtime, outcome, timeoutIn(outcome, call));
-}
-
-/** The timeout to report, if `timeoutMS` is why the server gave one of the errors in `outcome`. */
-export function timeoutIn({ writeErrors, writeConcernErrors }: WriteOutcome, { deadline }: Call): unknown {
-  const expired = [...writeConcernErrors, ...writeErrors.map(({ fields }) => fields)].find(
-    ({ code }) => code === ErrorCode.MaxTimeMSExpired,
-  );
-  const isTimeout = expired !== undefined && deadline.timeoutMS !== undefined;
-  return isTimeout ? deadline.timeoutAfter('writing', serverExceptionFrom(expired)) : undefined;
+  if (outcome.hasErrors) throw BulkWriteException.of(runtime, outcome, causeIn(outcome, call));
+  return WriteResult.of(runtime, outcome);
 }

@@ -5,11 +5,13 @@ import { BulkWriteCommandOperation } from '../../execution/writes/bulk-write-com
 import { BulkWriteCommandOutcome } from '../../execution/writes/bulk-write-command-outcome';
 import type { BulkWriteCommand } from '../bulk-write-command';
 import { BulkWriteCommandResult } from '../bulk-write-command-result';
+import { causeIn } from './bulk-outcome';
 import { BulkWriteCommandException } from './bulk-write-command-exception';
-import { timeoutIn } from './bulk-write-operation';
 
 /** Sends a BulkWriteCommand, and gives its result. */
 export class SendBulkWriteCommand extends BulkWriteCommandOperation<BulkWriteCommandResult> {
+  /** What accounts for its operations, once it has been cut short with something sent. */
+  failure: BulkWriteCommandException | undefined;
   readonly #bulk: BulkWriteCommand;
   readonly #result: BulkWriteCommandResult;
 
@@ -22,12 +24,13 @@ export class SendBulkWriteCommand extends BulkWriteCommandOperation<BulkWriteCom
 
   protected finish({ call }: OperationContext): BulkWriteCommandResult {
     const { outcome } = this;
-    if (outcome.writeErrors.length === 0 && outcome.writeConcernErrors.length === 0) return this.#result;
-    throw BulkWriteCommandException.of(outcome, this.#result, timeoutIn(outcome, call));
+    if (!outcome.hasErrors) return this.#result;
+    throw BulkWriteCommandException.of(outcome, this.#result, causeIn(outcome, call));
   }
 
   protected interrupted(error: unknown): unknown {
-    if (this.outcome.server !== undefined) return BulkWriteCommandException.of(this.outcome, this.#result, error);
+    if (this.outcome.server !== undefined)
+      return (this.failure = BulkWriteCommandException.of(this.outcome, this.#result, error));
     this.#bulk.unclaim();
     return error;
   }

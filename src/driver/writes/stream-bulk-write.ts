@@ -6,12 +6,13 @@ import { execute } from '../../execution/executor';
 import { withCallerStack } from '../../execution/failures/caller-stack';
 import type { Call, Operation } from '../../execution/operation';
 import type { OperationContext } from '../../execution/operation-context';
-import { type Closable, closedError } from '../../execution/runtime';
+import { closedError } from '../../execution/runtime';
 import { BulkOperation } from '../../execution/writes/bulk-operation';
 import type { WriteOutcome } from '../../execution/writes/write-outcome';
+import { SessionStream } from '../../sessions/session-stream';
 import type { Pin } from '../../sessions/transaction';
 import { BulkWrite, type BulkWriteOptions } from '../bulk-write';
-import { checkCallOptions, type ExecuteOptions, resolveCall } from '../calls/call-options';
+import { checkCallOptions, type ExecuteOptions, onAbortOf, resolveCall } from '../calls/call-options';
 import { WRITE } from '../calls/inherited-options';
 import type { ManagerRuntime } from '../calls/manager-runtime';
 import { type Namespace, parseNamespace } from '../calls/namespace';
@@ -25,13 +26,13 @@ import type { WriteModel } from './write-models';
 export interface StreamBulkWriteOptions
   extends
     Omit<BulkWriteOptions, 'forceServerObjectId'>,
-    Pick<ExecuteOptions, 'writeConcern' | 'session' | 'typeMap' | 'timeoutMS' | 'signal'> {
+    Pick<ExecuteOptions, 'writeConcern' | 'session' | 'typeMap' | 'timeoutMS' | 'signal' | 'onAbort'> {
   /** Called after each batch with the running result, and with how many operations the server has answered for. */
   readonly onProgress?: (result: WriteResult, operationsDone: number) => unknown;
 }
 
 const OPTION_NAMES = new Set(
-  'ordered bypassDocumentValidation comment let maxTimeMS encoding writeConcern session typeMap timeoutMS signal onProgress'.split(
+  'ordered bypassDocumentValidation comment let maxTimeMS encoding writeConcern session typeMap timeoutMS signal onAbort onProgress'.split(
     ' ',
   ),
 );
@@ -69,6 +70,7 @@ class BulkStream {
   readonly #call: Call;
   readonly #bulkOptions: BulkWriteOptions;
   readonly #onProgress: StreamBulkWriteOptions['onProgress'];
+  readonly #onAbort: StreamBulkWriteOptions['onAbort'];
   readonly #outcome: WriteOutcome;
   #part: BulkWrite;
   /** The index of the first operation of `#part`. */
@@ -78,6 +80,7 @@ class BulkStream {
   /** The last part's commands; and those together with the `onProgress` after them, which no deadline can end. */
   #executing: Promise<void> | undefined;
   #sending: Promise<void> | undefined;
+  #isSending = false;
   #failure: { readonly error: unknown } | undefined;
   /** Whether nothing more may be sent. */
   #isStopped = false;
@@ -88,6 +91,7 @@ class BulkStream {
     const { ordered, bypassDocumentValidation, comment, maxTimeMS, encoding, onProgress } = options;
     if (onProgress != null && typeof onProgress !== 'function')
       throw wrongOption(owner, 'onProgress', 'a function', onProgress);
+    this.#onAbort = onAbortOf(owner, options);
     this.#runtime = runtime;
     this.#target = parseNamespace(namespace);
     this.#bulkOptions = { ordered, bypassDocumentValidation, comment, maxTimeMS, encoding, let: options.let };
@@ -97,39 +101,37 @@ class BulkStream {
     this.#outcome = outcomeFor(this.#call, runtime.planOf(options.typeMap));
   }
 
-  /** A commit that is called meanwhile waits for the whole stream, as it does for any other operation. */
+  /** In a session the whole stream is one call, which later ones wait for. */
   run(operations: Iterable<WriteModel> | AsyncIterable<WriteModel>): Promise<WriteResult> {
-    const { transaction } = this.#call;
-    const running = this.#write(operations);
-    if (transaction === undefined) return running;
-    const forget = (): void => void transaction.streams.delete(running);
-    transaction.streams.add(running);
-    running.then(forget, forget);
-    return running;
+    const { session, transaction } = this.#call;
+    if (session === undefined) return this.#write(operations);
+    const progress = { count: (): number => this.#taken, flush: (): void => this.#sendPart() };
+    const turn = new SessionStream(session.queueForCall(), session.streams, transaction, progress);
+    return turn.run(() => this.#write(operations));
   }
 
   async #write(operations: Iterable<WriteModel> | AsyncIterable<WriteModel>): Promise<WriteResult> {
     const { deadline } = this.#call;
     const outcome = this.#outcome;
-    const { closables } = this.#runtime;
     // The source or `onProgress` may keep the pump waiting for ever, and close() must not wait with it.
-    let closable!: Closable;
-    const closed = new Promise<never>((_, reject) => (closable = { shutDown: (): void => reject(closedError()) }));
-    closables.add(closable);
+    let finish!: () => void;
+    const closed = new Promise<never>((_, reject) => {
+      finish = this.#runtime.running.begin(true, () => reject(closedError()));
+    });
     try {
       deadline.check('about to write.');
       await deadline.race('writing a stream of operations.', Promise.race([this.#pump(operations), closed]));
     } catch (error) {
       this.#stop(error);
     }
-    closables.delete(closable);
-    if (this.#failure !== undefined) deadline.throwIfAborted();
+    finish();
     await this.#executing?.catch(() => undefined);
-    for (let index = this.#first; index < this.#taken; index++) outcome.unattempted.push(index);
+    for (let index = this.#first; index < this.#taken; index++) outcome.addVerdict(index, 'unattempted');
     if (this.#failure === undefined) return resultOf(this.#runtime, outcome, this.#call);
-    throw outcome.server === undefined
-      ? withCallerStack(this.#failure.error, deadline)
-      : BulkWriteException.of(this.#runtime, outcome, this.#failure.error);
+    const failure = outcome.server && BulkWriteException.of(this.#runtime, outcome, this.#failure.error);
+    if (failure !== undefined && deadline.abortedSignal !== undefined) this.#onAbort?.(failure);
+    deadline.throwIfAborted();
+    throw failure ?? withCallerStack(this.#failure.error, deadline);
   }
 
   async #pump(operations: Iterable<WriteModel> | AsyncIterable<WriteModel>): Promise<void> {
@@ -164,12 +166,17 @@ class BulkStream {
   async #flush(): Promise<boolean> {
     await this.#sending;
     if (this.#isStopped) return false;
+    this.#sendPart();
+    return true;
+  }
+
+  #sendPart(): void {
     const part = this.#part;
-    if (part.count() === 0) return true;
+    if (part.count() === 0 || this.#isSending || this.#isStopped) return;
+    this.#isSending = true;
     this.#first += part.count();
     this.#part = BulkWrite.startingAt(this.#first, this.#bulkOptions);
     this.#sending = this.#send(part, this.#first).catch((error) => this.#stop(error));
-    return true;
   }
 
   async #send(part: BulkWrite, end: number): Promise<void> {
@@ -181,17 +188,8 @@ class BulkStream {
     await (this.#executing = execute(this.#runtime, operation, call));
     if (operation.pin !== undefined) await this.#awaitServer(operation.pin);
     if (operation.hasStopped) this.#isStopped = true;
-    await this.#reportProgress(end - outcome.unattempted.length);
-  }
-
-  #reportProgress(done: number): unknown {
-    const { transaction } = this.#call;
-    if (transaction !== undefined) transaction.isInStreamCallback = true;
-    try {
-      return this.#onProgress?.(WriteResult.of(this.#runtime, this.#outcome), done);
-    } finally {
-      if (transaction !== undefined) transaction.isInStreamCallback = false;
-    }
+    await this.#onProgress?.(WriteResult.of(this.#runtime, outcome), end - outcome.unattempted.length);
+    this.#isSending = false;
   }
 
   /**

@@ -1,7 +1,7 @@
 // What the executor makes of a failure: the facts for the retry policy, and the exception for the caller.
 import { serverExceptionFrom } from '../../errors/classify';
 import { ErrorCode } from '../../errors/codes';
-import { ConnectionException, type DriverException, OperationTimeoutException } from '../../errors/exceptions';
+import { ConnectionException, DriverException, OperationTimeoutException } from '../../errors/exceptions';
 import { isRecord } from '../../errors/option-names';
 import type { Transaction } from '../../sessions/transaction';
 import type { Reply } from '../../wire/reply';
@@ -9,6 +9,7 @@ import { type Identity, isRetryableWrite } from '../assemble';
 import type { Operation } from '../operation';
 import type { OperationContext } from '../operation-context';
 import { closedError } from '../runtime';
+import { labelsOfCall } from '../writes/verdicts';
 import type { Attempt } from './retry-policy';
 
 /** The attempt that has just failed. */
@@ -55,8 +56,14 @@ export function explained(
   { call, failures }: OperationContext,
   error: unknown,
 ): unknown {
+  const isAborted = call.deadline.isAbortedBy(error);
+  if (error instanceof DriverException && !isAborted && operation.kind !== 'read' && operation.kind !== 'getMore') {
+    // A timeout has the labels of the failure before it, though its own attempt may have run.
+    const mayHaveWritten = error === failures.error ? failures.anotherMayHaveRun : failures.anyMayHaveRun;
+    error.setErrorLabels(labelsOfCall(error.errorLabels, mayHaveWritten));
+  }
   const explanation = operation.explain?.(error, failures) ?? error;
-  const thrown = call.deadline.isAbortedBy(error) ? error : explanation;
+  const thrown = isAborted ? error : explanation;
   if (operation.kind !== 'cleanup') call.transaction?.noteFailure(thrown);
   return thrown;
 }

@@ -11,6 +11,7 @@ import { ErrorLabel } from '../../errors/labels';
 import type { ResolvedOptions } from '../../options/settings';
 import type { Reply } from '../../wire/reply';
 import type { OperationKind } from '../operation';
+import { isRetryableOverload, mayHaveRun } from '../writes/verdicts';
 
 const BASE_BACKOFF_MS = 100;
 const MAX_BACKOFF_MS = 10_000;
@@ -29,20 +30,6 @@ const RETRYABLE_CODES: ReadonlySet<number> = new Set([
   ErrorCode.InterruptedDueToReplStateChange,
   ErrorCode.NotPrimaryNoSecondaryOk,
   ErrorCode.NotPrimaryOrSecondary,
-]);
-
-/** Codes with which a server turns a whole command away before it runs any of it. */
-const REFUSAL_CODES: ReadonlySet<number> = new Set([
-  ErrorCode.BadValue,
-  ErrorCode.FailedToParse,
-  ErrorCode.Unauthorized,
-  ErrorCode.TypeMismatch,
-  ErrorCode.InvalidOptions,
-  ErrorCode.InvalidNamespace,
-  ErrorCode.APIVersionError,
-  ErrorCode.APIStrictError,
-  ErrorCode.IDLFailedToParse,
-  ErrorCode.IDLUnknownField,
 ]);
 
 /** One failed attempt at a command. */
@@ -64,6 +51,8 @@ export interface Failures {
   readonly anySent: boolean;
   /** Whether the server may have applied some attempt. */
   readonly anyMayHaveRun: boolean;
+  /** The same, leaving out the attempt behind `error`. */
+  readonly anotherMayHaveRun: boolean;
   readonly anyOverload: boolean;
   readonly anyButOverload: boolean;
 }
@@ -72,9 +61,15 @@ export const NO_FAILURES: Failures = {
   count: 0,
   anySent: false,
   anyMayHaveRun: false,
+  anotherMayHaveRun: false,
   anyOverload: false,
   anyButOverload: false,
 };
+
+/** The same failures, and an attempt that was sent and whose outcome is not among them. */
+export function withUnknownAttempt(failures: Failures): Failures {
+  return { ...failures, anySent: true, anyMayHaveRun: true, anotherMayHaveRun: true };
+}
 
 function isPoolCleared(error: DriverException): boolean {
   return (
@@ -86,12 +81,8 @@ function isSelectionError(error: DriverException): boolean {
   return error instanceof ConnectionException && error.stage === 'selection';
 }
 
-function isRetryableOverload(error: DriverException): boolean {
-  return error.hasErrorLabel(ErrorLabel.SystemOverloadedError) && error.hasErrorLabel(ErrorLabel.RetryableError);
-}
-
 /** The labels that the driver adds to the server's. */
-export function labelsFor(attempt: Attempt, error: DriverException, earlier: Failures): string[] {
+export function labelsFor(attempt: Attempt, error: DriverException): string[] {
   const { kind } = attempt;
   const labels: string[] = [];
   // A server labels its own errors, but not those of a handshake.
@@ -99,11 +90,7 @@ export function labelsFor(attempt: Attempt, error: DriverException, earlier: Fai
     isNetworkError(error) || isPoolCleared(error) || (!attempt.wasSent && RETRYABLE_CODES.has(error.code));
   if (isInterrupted && attempt.retryable && kind !== 'read') labels.push(ErrorLabel.RetryableWriteError);
   if (kind === 'commit') {
-    // An overloaded server's refusal says nothing of an earlier attempt.
-    const staysUnknown =
-      isRetryableOverload(error) && earlier.error?.hasErrorLabel(ErrorLabel.UnknownTransactionCommitResult);
-    if (isInterrupted || staysUnknown || leavesCommitUnknown(error))
-      labels.push(ErrorLabel.UnknownTransactionCommitResult);
+    if (isInterrupted || leavesCommitUnknown(error)) labels.push(ErrorLabel.UnknownTransactionCommitResult);
   } else if (attempt.inTransaction && (isInterrupted || isSelectionError(error))) {
     labels.push(ErrorLabel.TransientTransactionError);
   }
@@ -121,6 +108,8 @@ export function adviceFor({ kind, retryable }: Attempt, { code, message }: Drive
 function leavesCommitUnknown(error: DriverException): boolean {
   if (isSelectionError(error) || error instanceof OperationTimeoutException) return true;
   if (error.hasErrorLabel(ErrorLabel.RetryableWriteError) || error.code === ErrorCode.MaxTimeMSExpired) return true;
+  // A mongos has lost the shard that it asked to commit.
+  if (error.code === ErrorCode.FailedToSatisfyReadPreference) return true;
   const isWriteConcernError =
     error instanceof ServerException && error.getResultDocument().writeConcernError !== undefined;
   return (
@@ -133,17 +122,14 @@ function leavesCommitUnknown(error: DriverException): boolean {
 /** Adds a failure. The one to report is the last that reached the server and may have written, or else the first. */
 export function withFailure(failures: Failures, attempt: Attempt, error: DriverException, reply?: Reply): Failures {
   const didNothing = !attempt.wasSent || error.hasErrorLabel(ErrorLabel.NoWritesPerformed);
-  const wasRefused =
-    reply === undefined &&
-    error instanceof ServerException &&
-    (REFUSAL_CODES.has(error.code) || isRetryableOverload(error));
   const keepsEarlier = didNothing && failures.error !== undefined;
   return {
     count: failures.count + 1,
     error: keepsEarlier ? failures.error : error,
     reply: keepsEarlier ? failures.reply : reply,
     anySent: failures.anySent || attempt.wasSent,
-    anyMayHaveRun: failures.anyMayHaveRun || !(didNothing || wasRefused),
+    anyMayHaveRun: failures.anyMayHaveRun || mayHaveRun(error, attempt.wasSent, reply !== undefined),
+    anotherMayHaveRun: keepsEarlier ? failures.anotherMayHaveRun : failures.anyMayHaveRun,
     // A connection that could not be opened only hints at overload, and with `timeoutMS` it does not cap the retries.
     anyOverload:
       failures.anyOverload ||

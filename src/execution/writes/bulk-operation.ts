@@ -1,21 +1,26 @@
 import type { Writer } from '../../bson/encoding/writer';
 import { BsonType } from '../../bson/format';
 import { COMMAND_OVERHEAD } from '../../connection/limits';
-import { InvalidArgumentException, ServerException } from '../../errors/exceptions';
+import { type DriverException, InvalidArgumentException, ServerException } from '../../errors/exceptions';
 import { ErrorLabel } from '../../errors/labels';
 import type { DocumentSequence } from '../../wire/message';
 import type { Reply } from '../../wire/reply';
+import { isRetryableWrite } from '../assemble';
 import type { Failures } from '../failures/retry-policy';
 import { MORE, type Operation, type OperationKind } from '../operation';
 import type { OperationContext } from '../operation-context';
-import { MAX_UPSERT_BYTES } from './reply-size-limit';
+import { FEW_STATEMENTS, MAX_UPSERT_BYTES } from './reply-size-limit';
 import type { StatementGroup, WriteBatch, WriteCommand } from './statement-group';
+import { mayBeReplyOverflow, type SentCommand, verdictsOf, verdictWithoutAnswer } from './verdicts';
 import type { WriteOutcome } from './write-outcome';
+import { readWriteReply, writeErrorsField } from './write-reply';
 
 /** Room in a message for the fields that the driver adds to a write command. */
 const ENVELOPE_SIZE = 2048;
-/** The one option that every write command has. */
-const ORDERED_FIELD_SIZE = 10;
+/** The one option that every write command has, up to its value. */
+const ORDERED_KEY = '\x08ordered\0';
+/** Into how many parts a batch is cut when its reply was too large. */
+const PARTS = 8;
 const STATEMENT_NAMES = { insert: 'document', update: 'update', delete: 'delete', bulkWrite: 'operation' };
 
 /** A bulk's encoded statements. */
@@ -25,6 +30,13 @@ export interface BulkPlan {
   readonly options: Readonly<Partial<Record<WriteCommand, Buffer>>>;
   readonly maxTimeMS: number | undefined;
   readonly groups: readonly StatementGroup[];
+}
+
+/** A batch that has run and whose reply was too large. It is asked for again in parts, which a server does not apply twice. */
+interface Repeat {
+  readonly first: number;
+  readonly end: number;
+  mostCount: number;
 }
 
 /** Sends a bulk's groups, batch by batch, and keeps the outcome. A subclass says what the caller gets. */
@@ -41,7 +53,11 @@ export abstract class BulkOperation<T> implements Operation<T> {
   #batch: WriteBatch | undefined;
   /** The batch before it in the same group. */
   #previous: WriteBatch | undefined;
+  #repeat: Repeat | undefined;
+  /** Whether the current batch of an unordered bulk goes as an ordered one. */
+  #isCautious = false;
   #server: OperationContext['server'] | undefined;
+  #isToRouter = false;
   #isOver = false;
 
   constructor(database: string, collection: string | undefined, plan: BulkPlan, outcome: WriteOutcome) {
@@ -61,6 +77,11 @@ export abstract class BulkOperation<T> implements Operation<T> {
     return this.#plan.groups[this.#groupIndex];
   }
 
+  /** Where the current batch begins in its group. */
+  get #nextPosition(): number {
+    return this.#previous === undefined ? 0 : this.#previous.first + this.#previous.count;
+  }
+
   get kind(): OperationKind {
     return 'write';
   }
@@ -77,6 +98,10 @@ export abstract class BulkOperation<T> implements Operation<T> {
     return !this.#group.hasMulti(this.#batch?.first ?? 0, this.#batch?.count ?? Infinity);
   }
 
+  get keepsTxnNumber(): boolean {
+    return this.#repeat !== undefined;
+  }
+
   write(writer: Writer, context: OperationContext): DocumentSequence | undefined {
     const { limits } = context.connection;
     const group = this.#group;
@@ -84,13 +109,37 @@ export abstract class BulkOperation<T> implements Operation<T> {
     writer.header(this.collection === undefined ? BsonType.int32 : BsonType.string, group.kind);
     if (this.collection === undefined) writer.int32(1);
     else writer.string(this.collection);
+    const optionsAt = writer.offset;
     writer.bytes(this.#plan.options[group.kind] as Buffer);
     if (this.#plan.maxTimeMS !== undefined && context.call.deadline.timeoutMS === undefined) {
       writer.header(BsonType.int64, 'maxTimeMS');
       writer.safeInt64(this.#plan.maxTimeMS);
     }
     this.#server = context.server;
-    return (this.#batch ??= this.cut(context, group, this.#previous, limits.maxMessageSizeBytes - writer.offset));
+    this.#isToRouter = context.isRouter;
+    const batch = (this.#batch ??= this.cut(
+      context,
+      group,
+      this.#previous,
+      limits.maxMessageSizeBytes - writer.offset,
+    ));
+    if (this.#repeat !== undefined) {
+      writer.header(BsonType.int32, 'stmtId');
+      writer.int32(batch.first - this.#repeat.first);
+    } else if ((this.#isCautious = batch.count > FEW_STATEMENTS && this.#needsCaution(context))) {
+      writer.buffer[writer.buffer.indexOf(ORDERED_KEY, optionsAt, 'latin1') + ORDERED_KEY.length] = 1;
+    }
+    return batch;
+  }
+
+  /**
+   * Whether a reply that is too large would be lost for good, with nothing known yet of the size of errors. An ordered
+   * command has one at most. A mongod runs it just as it does an unordered one until then, and a mongos does not.
+   */
+  #needsCaution(context: OperationContext): boolean {
+    const { isAcknowledged, replySizeLimit } = this.outcome;
+    if (this.stopsAtError(context) || !isAcknowledged || replySizeLimit.hasSeenErrors || context.isRouter) return false;
+    return (this.#group.kind === 'insert' || this.#group.kind === 'update') && !isRetryableWrite(this, context);
   }
 
   /** The next batch: what fits in the `room` that the command leaves, and can be answered in one reply. */
@@ -107,6 +156,8 @@ export abstract class BulkOperation<T> implements Operation<T> {
       maxCount = Math.min(maxCount, replySizeLimit.maxCount);
       maxBytes = Math.min(maxBytes, replySizeLimit.maxBytes);
     } else if (isAcknowledged && group.hasUpserts) maxBytes = Math.min(maxBytes, MAX_UPSERT_BYTES);
+    if (this.#repeat !== undefined)
+      maxCount = Math.min(maxCount, this.#repeat.mostCount, this.#repeat.end - this.#nextPosition);
     return group.batchAfter(previous, maxCount, maxBytes);
   }
 
@@ -116,15 +167,63 @@ export abstract class BulkOperation<T> implements Operation<T> {
   }
 
   read(reply: Reply, context: OperationContext): T | typeof MORE {
-    const failedAt = this.outcome.add(reply, this.#group, this.answeredBatch(), this.stopsAtError(context));
-    return this.endBatch(context, failedAt, reply.hasWriteConcernError);
+    const { outcome } = this;
+    const group = this.#group;
+    const batch = this.answeredBatch();
+    if (!outcome.isAcknowledged) return this.endBatch(context, false, false);
+    const read = readWriteReply(reply, group.kind, batch.count);
+    const { errors } = read;
+    const verdicts = errors.length === 0 ? undefined : verdictsOf(this.sentCommand(reply, context), read);
+    if (verdicts !== undefined && context.wasRetryableWrite) {
+      const isOverflow = errors.some(({ index, code }) => verdicts[index] === 'unknown' && mayBeReplyOverflow(code));
+      if (isOverflow && this.#divide()) return MORE;
+    }
+    const field = verdicts && writeErrorsField(reply);
+    const unsentAt = this.#isCautious ? (verdicts?.indexOf('unattempted') ?? -1) : -1;
+    outcome.replySizeLimit.note(field ? field.end - field.start : 0, batch, errors, unsentAt >= 0);
+    if (verdicts !== undefined && unsentAt >= 0 && errors.length === 1) {
+      verdicts.length = unsentAt;
+      this.#batch = group.batchAfter(this.#previous, unsentAt, Infinity);
+    }
+    outcome.add(reply, read, group, batch.first, verdicts);
+    return this.endBatch(context, errors.length > 0, reply.hasWriteConcernError);
+  }
+
+  divides(error: DriverException): boolean {
+    if (!(error instanceof ServerException && mayBeReplyOverflow(error.code) && this.#divide())) return false;
+    this.outcome.server = this.#server;
+    return true;
+  }
+
+  #divide(): boolean {
+    const { first, count } = this.#batch as WriteBatch;
+    if (count === 1 || this.#plan.ordered || this.#group.kind === 'bulkWrite') return false;
+    this.#repeat = { first, end: first + count, ...this.#repeat, mostCount: Math.ceil(count / PARTS) };
+    this.#batch = undefined;
+    return true;
+  }
+
+  /** What the verdicts need to know of the command that `reply` answers. */
+  protected sentCommand(reply: Reply, { call, failures }: OperationContext): SentCommand {
+    const group = this.#group;
+    const { first, count } = this.#batch as WriteBatch;
+    return {
+      kind: group.kind,
+      count,
+      isOrdered: this.#plan.ordered || this.#isCautious,
+      inTransaction: call.transaction !== undefined,
+      isToRouter: this.#isToRouter,
+      mayHaveRunBefore: reply === failures.reply ? failures.anotherMayHaveRun : failures.anyMayHaveRun,
+      isMulti: (index) => group.hasMulti(first + index, 1),
+    };
   }
 
   /** Its document, if it is one insert that could share a command with others. */
   get loneDocument(): Buffer | undefined {
     const { groups, options, maxTimeMS } = this.#plan;
     const isLone = groups.length === 1 && groups[0].count === 1 && groups[0].kind === 'insert';
-    const isPlain = maxTimeMS === undefined && !groups[0].hasRawBytes && options.insert?.length === ORDERED_FIELD_SIZE;
+    const isPlain =
+      maxTimeMS === undefined && !groups[0].hasRawBytes && options.insert?.length === ORDERED_KEY.length + 1;
     return isLone && isPlain ? (this.#batch ??= groups[0].batchAfter(undefined, 1, Infinity)).chunks[0] : undefined;
   }
 
@@ -139,25 +238,26 @@ export abstract class BulkOperation<T> implements Operation<T> {
     return this.#batch as WriteBatch;
   }
 
-  /** Goes on to the next batch, or finishes. `failedAt` is the position of this one's first write error. */
+  /** Goes on to the next batch, or finishes. The outcome has the verdicts on this one by now. */
   protected endBatch(
     context: OperationContext,
-    failedAt: number | undefined,
+    hasWriteErrors: boolean,
     hasWriteConcernError: boolean,
   ): T | typeof MORE {
     const { outcome } = this;
-    const group = this.#group;
     const batch = this.#batch as WriteBatch;
     const end = batch.first + batch.count;
-    const stopsAtError = failedAt !== undefined && this.stopsAtError(context);
+    outcome.mayHaveWritten ||= !outcome.isAcknowledged;
     // After a failed retry the next command would fare no better.
-    const stops =
-      stopsAtError || (hasWriteConcernError && outcome.errorLabels.includes(ErrorLabel.RetryableWriteError));
+    this.hasStopped =
+      (hasWriteErrors && this.stopsAtError(context)) ||
+      (hasWriteConcernError && outcome.errorLabels.includes(ErrorLabel.RetryableWriteError));
     this.#batch = undefined;
-    this.#previous = end < group.count ? batch : undefined;
-    this.hasStopped = stops;
-    if (stops) this.#abandonFrom(stopsAtError ? failedAt + 1 : end);
-    else if (end < group.count) return MORE;
+    this.#previous = end < this.#group.count ? batch : undefined;
+    if (this.#repeat?.end === end) this.#repeat = undefined;
+    else if (this.#repeat !== undefined) this.#repeat.mostCount *= 2;
+    if (this.hasStopped) this.#abandonFrom(end, this.#repeat?.end ?? end, true);
+    else if (end < this.#group.count) return MORE;
     else if (this.#groupIndex + 1 < this.#plan.groups.length) {
       this.#groupIndex++;
       return MORE;
@@ -169,28 +269,26 @@ export abstract class BulkOperation<T> implements Operation<T> {
   explain(error: unknown, failures: Failures): unknown {
     if (this.#isOver) return error;
     const { outcome } = this;
-    const batch = this.#batch;
-    let next = this.#previous ? this.#previous.first + this.#previous.count : 0;
+    const first = this.#nextPosition;
+    const end = this.#repeat?.end ?? first + (this.#batch?.count ?? 0);
     if (failures.anySent) outcome.server = this.#server;
     if (failures.anySent && failures.error instanceof ServerException)
       outcome.errorReply = failures.error.getResultDocument();
-    if (batch !== undefined && failures.anyMayHaveRun) {
-      for (; next < batch.first + batch.count; next++)
-        if (!this.isAnswered(next)) outcome.unknown.push(this.#group.indexAt(next));
-    }
-    this.#abandonFrom(next);
+    this.#abandonFrom(this.settleBatch() ? end : first, end, failures.anyMayHaveRun || this.#repeat !== undefined);
     return this.interrupted(error);
   }
 
-  /** Whether a statement's outcome is known although its batch did not end. */
-  protected isAnswered(_position: number): boolean {
+  /** After a failure: adds the verdicts on the current batch if it has been answered in part, and says whether it has. */
+  protected settleBatch(): boolean {
     return false;
   }
 
-  #abandonFrom(position: number): void {
+  /** Accounts for all from `position` on. Those before `sentEnd` were in a command that is left without an answer. */
+  #abandonFrom(position: number, sentEnd: number, mayHaveRun: boolean): void {
     for (const group of this.#plan.groups.slice(this.#groupIndex)) {
-      for (let at = group === this.#group ? position : 0; at < group.count; at++)
-        this.outcome.unattempted.push(group.indexAt(at));
+      const isCurrent = group === this.#group;
+      for (let at = isCurrent ? position : 0; at < group.count; at++)
+        this.outcome.addVerdict(group.indexAt(at), verdictWithoutAnswer(mayHaveRun && isCurrent && at < sentEnd));
     }
   }
 

@@ -1,27 +1,26 @@
 import type { Writer } from '../../bson/encoding/writer';
 import { BsonType, readInt32 } from '../../bson/format';
-import { Deadline } from '../../connection/deadline';
 import { RuntimeException } from '../../errors/exceptions';
 import type { Pin } from '../../sessions/transaction';
 import { readCursor } from '../../wire/cursor-reply';
 import { BODY_START, type DocumentSequence } from '../../wire/message';
 import type { Reply } from '../../wire/reply';
-import { cleanUp } from '../cleanup';
-import type { Failures } from '../failures/retry-policy';
+import { kill, killCursorIn, type OwnCursor, ownCursor } from '../cursors/stray-cursor';
+import { type Failures, withUnknownAttempt } from '../failures/retry-policy';
 import { MORE, type OperationKind } from '../operation';
 import type { OperationContext } from '../operation-context';
 import { BulkOperation, type BulkPlan, tooLarge } from './bulk-operation';
-import type { BulkWriteCommandOutcome } from './bulk-write-command-outcome';
+import type { BulkWriteCommandOutcome, Results } from './bulk-write-command-outcome';
 import type { StatementGroup, WriteBatch } from './statement-group';
 
 const WIRE_VERSION = 25;
 const RESULTS = { database: 'admin', collection: '$cmd.bulkWrite' };
 /** What the specification leaves for the header and for the fields that the driver adds. */
 const MESSAGE_OVERHEAD = 1000;
+/** Results repeat each upserted id, and a server gives up at 30 MiB of them. */
+const MAX_VERBOSE_UPSERT_BYTES = 18 * 1024 * 1024;
 /** Where an operation holds its namespace's index: after the length, the type and a key of six letters. */
 const NAMESPACE_INDEX_AT = 12;
-/** How long a kill waits for the getMore on its pinned connection. */
-const GET_MORE_WAIT_MS = 1000;
 
 /** The encoded operations of a BulkWriteCommand, which make one group. */
 export interface BulkWriteCommandPlan extends BulkPlan {
@@ -30,14 +29,7 @@ export interface BulkWriteCommandPlan extends BulkPlan {
   readonly largestDocument: { readonly index: number; readonly size: number };
   /** The encoded `comment` field. */
   readonly comment: Buffer | undefined;
-}
-
-/** A results cursor that is open on the server. */
-interface ResultsCursor {
-  readonly id: bigint;
-  readonly collection: string;
-  readonly pin: Pin;
-  readonly context: OperationContext;
+  readonly isVerbose: boolean;
 }
 
 /**
@@ -49,10 +41,9 @@ export abstract class BulkWriteCommandOperation<T> extends BulkOperation<T> {
   cleaningUp: Promise<void> | undefined;
   declare protected readonly outcome: BulkWriteCommandOutcome;
   readonly #plan: BulkWriteCommandPlan;
-  #cursor: ResultsCursor | undefined;
-  /** Of the current command: its first write error, and whether it missed its write concern. */
-  #failedAt: number | undefined;
-  #hasWriteConcernError = false;
+  #cursor: OwnCursor | undefined;
+  /** Of the current command, once it has been answered. */
+  #results: Results | undefined;
 
   constructor(plan: BulkWriteCommandPlan, outcome: BulkWriteCommandOutcome) {
     super('admin', undefined, plan, outcome);
@@ -89,38 +80,34 @@ export abstract class BulkWriteCommandOperation<T> extends BulkOperation<T> {
   override read(reply: Reply, context: OperationContext): T | typeof MORE {
     const { outcome } = this;
     const batch = this.answeredBatch();
-    if (!outcome.isAcknowledged) return this.endBatch(context, undefined, false);
-    const stopsAtError = this.stopsAtError(context);
+    if (!outcome.isAcknowledged) return this.endBatch(context, false, false);
     const { id, namespace } = readCursor(reply, RESULTS);
-    if (this.#cursor === undefined) {
-      this.#failedAt = undefined;
-      this.#hasWriteConcernError = reply.hasWriteConcernError;
-      if (id !== 0n) this.#open(id, namespace, context);
-      outcome.addCounts(reply, batch, stopsAtError);
-    }
-    const failedAt = outcome.addResults(reply, batch, stopsAtError);
-    this.#failedAt ??= failedAt;
+    if (this.#cursor === undefined && id !== 0n) this.#open(id, namespace, context);
+    const results = (this.#results ??= outcome.addCounts(reply, this.sentCommand(reply, context), batch.first));
+    outcome.addResults(reply, results);
     if (id !== 0n) return MORE;
+    this.#cursor?.holding.note('free');
     this.#cursor?.pin.connection?.unpin();
-    this.#cursor = undefined;
-    return this.endBatch(context, this.#failedAt, this.#hasWriteConcernError);
+    this.#cursor = this.#results = undefined;
+    outcome.endResults(this.#plan.groups[0], results, this.#plan.isVerbose, true);
+    return this.endBatch(context, results.errorCount + results.errors.length > 0, results.hasWriteConcernError);
   }
 
   discard(reply: Reply, context: OperationContext): void {
-    if (this.#cursor !== undefined || reply.cursorAt === 0) return;
-    const { id, namespace } = readCursor(reply, RESULTS);
-    if (id !== 0n) void kill(this.#open(id, namespace, context));
+    if (this.#cursor === undefined) killCursorIn(reply, context, RESULTS);
   }
 
   override explain(error: unknown, failures: Failures): unknown {
     const cursor = this.#cursor;
     if (cursor === undefined) return super.explain(error, failures);
     this.cleaningUp = kill(cursor);
-    return super.explain(error, { ...failures, anySent: true, anyMayHaveRun: true });
+    return super.explain(error, withUnknownAttempt(failures));
   }
 
-  protected override isAnswered(position: number): boolean {
-    return position <= this.outcome.lastIndex;
+  protected override settleBatch(): boolean {
+    if (this.#results === undefined) return false;
+    this.outcome.endResults(this.#plan.groups[0], this.#results, this.#plan.isVerbose, false);
+    return true;
   }
 
   protected override checkLimits(context: OperationContext): void {
@@ -141,12 +128,13 @@ export abstract class BulkWriteCommandOperation<T> extends BulkOperation<T> {
     previous: WriteBatch | undefined,
     room: number,
   ): WriteBatch {
-    const { namespaces } = this.#plan;
+    const { namespaces, isVerbose } = this.#plan;
     const counted = new Set<Buffer>();
     const namespaceBytes = (position: number): number =>
       counted.size === counted.add(namespaces[position]).size ? 0 : namespaces[position].length;
     // `room` is short of the header, which the overhead covers, and not of the command's closing byte.
-    const maxBytes = room + BODY_START - 1 - MESSAGE_OVERHEAD;
+    let maxBytes = room + BODY_START - 1 - MESSAGE_OVERHEAD;
+    if (isVerbose && group.hasUpserts) maxBytes = Math.min(maxBytes, MAX_VERBOSE_UPSERT_BYTES);
     const batch = group.batchAfter(previous, connection.limits.maxWriteBatchSize, maxBytes, namespaceBytes);
     const numbers = new Map<Buffer, number>();
     let position = batch.first;
@@ -162,21 +150,11 @@ export abstract class BulkWriteCommandOperation<T> extends BulkOperation<T> {
     return { ...batch, companion: { identifier: 'nsInfo', chunks, byteLength } };
   }
 
-  #open(id: bigint, namespace: string, context: OperationContext): ResultsCursor {
+  #open(id: bigint, namespace: string, context: OperationContext): void {
     // The reply may be that of an earlier attempt, whose retry found no server.
     const pin = context.hasServer
       ? context.pin('cursor')
       : { server: this.outcome.server as Pin['server'], connection: undefined };
-    return (this.#cursor = { id, collection: namespace.slice(namespace.indexOf('.') + 1), pin, context });
+    this.#cursor = ownCursor(id, namespace, pin, context);
   }
-}
-
-async function kill({ id, collection, pin, context }: ResultsCursor): Promise<void> {
-  const { runtime, call, serverSession } = context;
-  const pooled = pin.connection;
-  if (pooled?.state === 'pinnedInUse') await pooled.released(GET_MORE_WAIT_MS);
-  const kill = { deadline: Deadline.start(call.deadline.timeoutMS), pin, cursorSession: serverSession };
-  if (pooled?.connection.closed !== true)
-    await cleanUp(runtime, 'admin', { killCursors: collection, cursors: [id] }, kill);
-  pooled?.unpin();
 }

@@ -1,23 +1,16 @@
-import { Elements } from '../../bson/elements';
 import { DEFAULT_PLAN, type DecodePlan } from '../../bson/type-map';
 import type { Document } from '../../bson/values';
 import { errorLabelsOf } from '../../errors/classify';
-import { UnexpectedValueException } from '../../errors/exceptions';
-import { isRecord } from '../../errors/option-names';
 import type { TopologyServer } from '../../topology/topology-server';
 import type { Reply } from '../../wire/reply';
 import { mapUserValues } from '../failures/user-values';
 import { ReplySizeLimit } from './reply-size-limit';
-import type { WriteBatch, StatementGroup } from './statement-group';
+import type { StatementGroup } from './statement-group';
+import { mayHaveWritten, type Verdict } from './verdicts';
+import type { Entry, WriteReply } from './write-reply';
 
-/** A statement's error or upserted id, under the caller's index. */
-interface Indexed {
-  readonly index: number;
-  readonly fields: Document;
-}
-
-/** The same, and in `mapped` with the user's values under the type map. */
-interface Outcome extends Indexed {
+/** A statement's error or upserted id, under the caller's index. `mapped` has the user's values under the type map. */
+export interface Outcome extends Entry {
   readonly mapped: Document;
 }
 
@@ -30,7 +23,10 @@ export class WriteOutcome {
   modified: number | null = 0;
   deleted = 0;
   readonly upserts: Outcome[] = [];
+  /** The errors that are their operations' own. */
   readonly writeErrors: Outcome[] = [];
+  /** The errors that a server gave to operations whose outcome is unknown. */
+  readonly otherErrors: Outcome[] = [];
   /** One for each command that did not meet its write concern. */
   readonly writeConcernErrors: Document[] = [];
   /** The reply of a command that failed as a whole, and so ended the bulk. */
@@ -39,6 +35,9 @@ export class WriteOutcome {
   readonly errorLabels: string[] = [];
   readonly unknown: number[] = [];
   readonly unattempted: number[] = [];
+  readonly partlyApplied: number[] = [];
+  /** Whether any operation may have changed anything. */
+  mayHaveWritten = false;
   /** Where the last command went. Undefined while none has been sent. */
   server: TopologyServer | undefined;
   readonly replySizeLimit = new ReplySizeLimit();
@@ -49,34 +48,41 @@ export class WriteOutcome {
     this.#plan = plan;
   }
 
-  /**
-   * Adds the reply to a batch, and returns the position in the group of its first write error, if any.
-   * A reply that does not make sense adds nothing and throws: the batch's outcome is then unknown.
-   */
-  add(reply: Reply, group: StatementGroup, batch: WriteBatch, stopsAtError: boolean): number | undefined {
-    if (!this.isAcknowledged) return undefined;
-    const { n, nModified } = reply;
-    if (!isCount(n) || (group.kind === 'update' && !isCount(nModified ?? 0))) throw malformed('its counts');
-    const details =
-      reply.hasWriteErrors || reply.hasUpserted || reply.hasWriteConcernError ? reply.document() : undefined;
-    const errors = details ? statementsOf(details, 'writeErrors', batch) : NONE;
-    const upserts = details ? statementsOf(details, 'upserted', batch) : NONE;
-    if (upserts.length > (group.kind === 'update' ? n : 0) || upserts.some(lacksId)) throw malformed('"upserted"');
-    if (group.kind === 'insert' ? n > batch.count : (nModified ?? 0) > n) throw malformed('its counts');
-    if (group.kind === 'insert') this.inserted += Math.min(n, mostInserted(batch, errors, stopsAtError));
+  /** Whether a reply has had an error in it. */
+  get hasErrors(): boolean {
+    return this.writeErrors.length + this.otherErrors.length + this.writeConcernErrors.length + this.unknown.length > 0;
+  }
+
+  /** Adds the reply to the statements of `group` from `first` on. Without `verdicts`, all of them were applied. */
+  add(reply: Reply, read: WriteReply, group: StatementGroup, first: number, verdicts?: readonly Verdict[]): void {
+    const { n = 0, errors, upserts } = read;
+    // Some servers count an insert that failed, or all that were sent.
+    if (group.kind === 'insert') this.inserted += verdicts?.filter((each) => each === 'applied').length ?? n;
     else if (group.kind === 'delete') this.deleted += n;
-    else this.addUpdates(n - upserts.length, nModified);
-    this.replySizeLimit.note(errors.length > 0 ? writeErrorBytes(reply) : 0, batch, errors);
-    if (details === undefined) return undefined;
+    else this.addUpdates(n - upserts.length, reply.nModified);
+    if (verdicts === undefined) this.mayHaveWritten = true;
+    if (verdicts === undefined && upserts.length === 0 && !reply.hasWriteConcernError) return;
     const mapped = this.underTypeMap(reply);
-    const keep = (into: Outcome[], entries: readonly Indexed[], list: unknown): void =>
-      entries.forEach(({ index, fields }, at) =>
-        into.push({ index: group.indexAt(index), fields, mapped: (list as Document[])[at] }),
-      );
-    keep(this.upserts, upserts, mapped.upserted);
-    keep(this.writeErrors, errors, mapped.writeErrors);
-    this.addConcernAndLabels(details);
-    return errors[0]?.index;
+    const outcomes = (entries: readonly Entry[], list: unknown): Outcome[] =>
+      entries.map(({ index, fields }, at) => ({ index, fields, mapped: (list as Document[])[at] }));
+    for (const upsert of outcomes(upserts, mapped.upserted))
+      this.upserts.push({ ...upsert, index: group.indexAt(first + upsert.index) });
+    if (verdicts !== undefined) this.addVerdicts(group, first, verdicts, outcomes(errors, mapped.writeErrors));
+    this.addConcernAndLabels(reply.document());
+  }
+
+  /** Adds what is known of the statements of `group` from `first` on. The indexes of `errors` count from there. */
+  addVerdicts(group: StatementGroup, first: number, verdicts: readonly Verdict[], errors: readonly Outcome[]): void {
+    verdicts.forEach((verdict, at) => this.addVerdict(group.indexAt(first + at), verdict));
+    for (const error of errors) {
+      const list = verdicts[error.index] === 'unknown' ? this.otherErrors : this.writeErrors;
+      list.push({ ...error, index: group.indexAt(first + error.index) });
+    }
+  }
+
+  addVerdict(index: number, verdict: Verdict): void {
+    this.mayHaveWritten ||= mayHaveWritten(verdict);
+    if (verdict !== 'applied' && verdict !== 'refused') this[verdict].push(index);
   }
 
   protected addUpdates(matched: number, modified: number | undefined): void {
@@ -96,41 +102,4 @@ export class WriteOutcome {
     if (reply.writeConcernError != null) this.writeConcernErrors.push(Object(reply.writeConcernError) as Document);
     for (const label of errorLabelsOf(reply)) if (!this.errorLabels.includes(label)) this.errorLabels.push(label);
   }
-}
-
-const NONE: readonly Indexed[] = [];
-
-export function isCount(value: unknown): value is number {
-  return Number.isSafeInteger(value) && (value as number) >= 0;
-}
-
-/** Some servers count an insert that failed, or all that were sent. The errors say how many can have been stored. */
-function mostInserted({ first, count }: WriteBatch, errors: readonly Indexed[], stopsAtError: boolean): number {
-  if (errors.length === 0) return count;
-  return stopsAtError ? errors[0].index - first : count - new Set(errors.map(({ index }) => index)).size;
-}
-
-function lacksId({ fields }: Indexed): boolean {
-  return !('_id' in fields);
-}
-
-/** The entries of one of a reply's lists, each with its position in the group. */
-function statementsOf(reply: Document, name: string, batch: WriteBatch): readonly Indexed[] {
-  const list = reply[name] ?? [];
-  if (!Array.isArray(list)) throw malformed(`"${name}"`);
-  return list.map((fields: unknown) => {
-    if (!isRecord(fields) || !isCount(fields.index) || fields.index >= batch.count)
-      throw malformed(`an index in "${name}"`);
-    return { index: batch.first + fields.index, fields };
-  });
-}
-
-function writeErrorBytes({ bytes, start, end }: Reply): number {
-  for (const field = new Elements(bytes, start, end); field.next();)
-    if (field.keyIs('writeErrors')) return field.end - field.start;
-  return 0;
-}
-
-export function malformed(part: string): UnexpectedValueException {
-  return new UnexpectedValueException(`The server's reply to a write is not valid in ${part}.`);
 }

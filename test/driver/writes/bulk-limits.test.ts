@@ -110,7 +110,9 @@ test('an unordered bulk that succeeds takes few commands, and one large error ha
   const large = { _id: 'x'.repeat(400_000) };
   const error = await failureOf(db.write(inserts([large, large, ...Array(12_000).fill({})], UNORDERED)));
   expect(outcomes(error)).toEqual([1, 0, 0]);
-  expect(db.commands.map(({ documents }) => documents.length)).toEqual([2048, 8185, 1769]);
+  expect(db.commands.map(({ documents }) => documents.length)).toEqual([2048, 64, 8185, 3751]);
+  // The first stopped at its error. The second showed how large errors are.
+  expect(db.commands.map(({ ordered }) => ordered)).toEqual([true, false, false, false]);
 });
 
 testSince('5.0')("a time series, whose reply counts the inserts that failed, gives the server's error", async () => {

@@ -73,7 +73,7 @@ function run(call, names: string[], { hasTimeout = false, ...options } = {}) {
   for (const name of names) {
     const { attempt, error } = failure(call, name, hasTimeout);
     errors.push(error);
-    for (const label of labelsFor(attempt, error, failures)) error.addErrorLabel(label);
+    for (const label of labelsFor(attempt, error)) error.addErrorLabel(label);
     failures = withFailure(failures, attempt, error);
     if (!mayRetry(attempt, error, failures, { ...OPTIONS, ...options })) break;
     retries++;
@@ -147,7 +147,7 @@ test.each([
   ...['transient', 'overload', 'concernUnknown', 'concernImpossible'].map((name) => ['commit', name, []]),
 ])('%s, %s: the driver adds %j', (call, name, labels) => {
   const { attempt, error } = failure(call, name);
-  expect(labelsFor(attempt, error, NO_FAILURES)).toEqual(labels);
+  expect(labelsFor(attempt, error)).toEqual(labels);
 });
 
 test.each([
