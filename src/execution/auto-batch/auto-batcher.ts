@@ -24,7 +24,7 @@ function signatureOf(option: { bsonSerialize(): unknown } | undefined): string {
 }
 
 /** The queues of one kind of command, by everything that their calls must have in common. Null for calls that go alone. */
-class Queues<Queue extends { flush(): void }> {
+class Queues<Queue extends { flush(isLast: boolean): void }> {
   readonly #byKey = new Map<string, Queue | null>();
   #lastParts: readonly [string, string, string, string] = ['', '', '', ''];
   #last: Queue | null = null;
@@ -43,7 +43,7 @@ class Queues<Queue extends { flush(): void }> {
   }
 
   flush(): void {
-    for (const queue of this.#byKey.values()) queue?.flush();
+    for (const queue of this.#byKey.values()) queue?.flush(true);
   }
 }
 
@@ -96,9 +96,11 @@ export class AutoBatcher {
     this.#lookups.flush();
   }
 
-  /** A session, a server, a deadline or a span is one caller's own. */
+  /** A session, a server, a deadline or a span is one caller's own. Behind a router, so is a shard's fate. */
   #mayShare({ session, address, deadline }: Call): boolean {
     const hasLimit = deadline.canEnd || deadline.timeoutMS !== undefined;
+    const { type } = this.#runtime.topology.description;
+    if (type === 'Sharded' || type === 'LoadBalanced') return false;
     return session === undefined && address === undefined && !hasLimit && this.#runtime.tracing === undefined;
   }
 }

@@ -1,10 +1,13 @@
 import { nextTick } from 'node:process';
 import { startTimer } from '../../connection/clock';
+import { ownCopy } from '../../errors/own-copy';
 import { AsyncContext } from '../../monitoring/async-context';
 import { start } from '../executor';
 import { throwToCaller } from '../failures/caller-stack';
+import { NO_FAILURES } from '../failures/retry-policy';
 import type { Call, Operation } from '../operation';
 import type { Runtime } from '../runtime';
+import type { CollectionCheck } from './collection-check';
 
 /** With two commands out, the server works on one while this process works on the other. */
 const COMMANDS_OUT = 2;
@@ -58,13 +61,15 @@ export class BatchedCall<Item, O extends Operation<unknown> = Operation<unknown>
 /** Gathers the calls that may share a command. A call never joins one that has been sent. */
 export abstract class BatchQueue<Member extends BatchedCall<unknown>> {
   protected readonly runtime: Runtime;
+  readonly #check: CollectionCheck;
   #waiting: Member[] = [];
   #out = 0;
   #isScheduled = false;
   #stopTimer: (() => void) | undefined;
 
-  constructor(runtime: Runtime) {
+  constructor(runtime: Runtime, check: CollectionCheck) {
     this.runtime = runtime;
+    this.#check = check;
   }
 
   /** How many of `members`, from `first` on, fit one command. At least one, and at most `most`. */
@@ -98,11 +103,12 @@ export abstract class BatchQueue<Member extends BatchedCall<unknown>> {
     if (this.#waiting.length > 0) this.#schedule();
   };
 
-  /** Sends the calls that are waiting. */
-  flush(): void {
+  /** Sends the calls that are waiting. `isLast` leaves no time to ask whether they may share. */
+  flush(isLast: boolean = false): void {
     const members = this.#waiting;
     const isDivided = this.#out === 0 && members.length >= LEAST_DIVIDED;
-    const most = Math.min(MOST_CALLS, isDivided ? Math.ceil(members.length / COMMANDS_OUT) : Infinity);
+    const share = isDivided ? Math.ceil(members.length / COMMANDS_OUT) : Infinity;
+    const most = isLast && !this.#check.isKnown ? 1 : Math.min(MOST_CALLS, share);
     this.#waiting = [];
     this.#stopTimer?.();
     this.#stopTimer = undefined;
@@ -116,6 +122,21 @@ export abstract class BatchQueue<Member extends BatchedCall<unknown>> {
 
   /** The command is no one caller's, so its events come in the Manager's context. */
   #sendShared(members: readonly Member[]): void {
-    this.runtime.hub.background.run(() => void this.send(members).then(this.#onEnd));
+    this.runtime.hub.background.run(() => void this.#sendIfAllowed(members).then(this.#onEnd));
+  }
+
+  async #sendIfAllowed(members: readonly Member[]): Promise<void> {
+    let mayShare = this.#check.mayShare(members[0].operation, members[0].call);
+    try {
+      if (typeof mayShare !== 'boolean') mayShare = await mayShare;
+    } catch (error) {
+      for (const member of members) {
+        const own = ownCopy(error);
+        member.fail(member.operation.explain?.(own, NO_FAILURES) ?? own);
+      }
+      return;
+    }
+    if (mayShare) await this.send(members);
+    else for (const member of members) member.sendAlone();
   }
 }

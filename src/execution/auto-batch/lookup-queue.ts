@@ -1,11 +1,10 @@
 import type { Elements } from '../../bson/elements';
-import { encode, encodeElements } from '../../bson/encode';
+import { encode } from '../../bson/encode';
 import type { Writer } from '../../bson/encoding/writer';
 import { BsonType } from '../../bson/format';
-import type { Document } from '../../bson/values';
-import { now } from '../../connection/clock';
 import { Deadline } from '../../connection/deadline';
-import { ConnectionException } from '../../errors/exceptions';
+import { ConnectionException, ServerException } from '../../errors/exceptions';
+import { ErrorLabel } from '../../errors/labels';
 import { copyOf } from '../../errors/own-copy';
 import { readCursor } from '../../wire/cursor-reply';
 import { Reply } from '../../wire/reply';
@@ -15,12 +14,11 @@ import type { Operation } from '../operation';
 import type { OperationContext } from '../operation-context';
 import type { Runtime } from '../runtime';
 import { type BatchedCall, BatchQueue, MOST_CALLS } from './batch-queue';
+import { CollectionCheck } from './collection-check';
 import { type IdKey, keyOf, type WantedId } from './lookup';
 
 /** About how large a reply may be. The last one says how many documents that is. */
 const REPLY_BYTES = 1024 * 1024;
-/** How long it is taken on trust that a name is that of a collection, and not a view. */
-const TRUST_MS = 60_000;
 /** A cursor's reply with one document, which is cut out at `DOCUMENT_AT`; and the lengths that enclose it. */
 const ONE = encode({ cursor: { firstBatch: [{}], id: 0n }, ok: 1 });
 const LENGTHS_AT = [0, 12, 28];
@@ -34,11 +32,10 @@ export type BatchedLookup = BatchedCall<WantedId>;
 export class LookupQueue extends BatchQueue<BatchedLookup> {
   readonly #options: Buffer;
   #mostCalls = MOST_CALLS;
-  #listing: { readonly at: number; readonly isCollection: Promise<boolean> } | undefined;
 
   /** `options` are the fields that all of its look-ups have. */
   constructor(runtime: Runtime, options: Buffer) {
-    super(runtime);
+    super(runtime, new CollectionCheck(runtime, 'lookups'));
     this.#options = options;
   }
 
@@ -49,34 +46,16 @@ export class LookupQueue extends BatchQueue<BatchedLookup> {
   protected async send(members: readonly BatchedLookup[]): Promise<void> {
     let unanswered = members;
     try {
-      // In a view with a collation, two documents can have ids that are equal and differ in their bytes.
-      if (!members.some(({ item }) => item.type === BsonType.string) || (await this.#isCollection(members[0]))) {
-        const lookup = new SharedLookup(members, this.#options);
-        unanswered = await execute(this.runtime, lookup, members[0].call);
-        this.#mostCalls = Math.max(Math.floor(REPLY_BYTES / lookup.documentSize), 2);
-      }
+      const lookup = new SharedLookup(members, this.#options);
+      unanswered = await execute(this.runtime, lookup, members[0].call);
+      this.#mostCalls = Math.max(Math.floor(REPLY_BYTES / lookup.documentSize), 2);
     } catch (error) {
+      const isOverload = error instanceof ServerException && error.hasErrorLabel(ErrorLabel.SystemOverloadedError);
       // Any other failure may be due to one caller's document.
-      if (error instanceof ConnectionException) return members.forEach((member) => member.fail(copyOf(error)));
+      if (isOverload || error instanceof ConnectionException)
+        return members.forEach((member) => member.fail(copyOf(error)));
     }
     for (const member of unanswered) member.sendAlone();
-  }
-
-  #isCollection({ operation: { database, collection }, call }: BatchedLookup): Promise<boolean> {
-    if (this.#listing !== undefined && now() - this.#listing.at < TRUST_MS) return this.#listing.isCollection;
-    const command = { listCollections: 1, filter: { name: collection }, nameOnly: true, authorizedCollections: true };
-    const listing: Operation<boolean> = {
-      kind: 'read',
-      commandName: 'listCollections',
-      database,
-      retryable: true,
-      write: (writer) => void writer.bytes(encodeElements(command)),
-      read: (reply) => ((reply.document().cursor as Document).firstBatch as Document[])[0]?.type === 'collection',
-    };
-    const { deadline, readPreference } = call;
-    const isCollection = execute(this.runtime, listing, { deadline, readPreference });
-    this.#listing = { at: now(), isCollection: isCollection.catch(() => false) };
-    return isCollection;
   }
 }
 
@@ -132,7 +111,7 @@ class SharedLookup implements Operation<readonly BatchedLookup[]> {
     for (const { item } of this.#members) found.set(item.key, undefined);
     for (; batch.next(); count++) {
       const key = idKeyOf(batch);
-      // An id that nobody asked for is equal to one by some rule of the server's. One that comes twice is a view's.
+      // An id that nobody asked for is equal to one by some rule of the server's. One comes twice from a view that was made since the check.
       isDoubtful ||= !found.has(key) || found.get(key) !== undefined;
       hasText ||= typeof key === 'string';
       found.set(key, reply.bytes.subarray(batch.valueStart, batch.end));

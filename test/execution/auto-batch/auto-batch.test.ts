@@ -192,7 +192,9 @@ test('concurrent calls of the library share commands, and a lone one is sent as 
   expect(found.map(({ n }) => n)).toEqual(range(10));
   await things.findOne({ _id: 1 });
   expect(commands).toMatchObject([
+    { listCollections: 1 },
     { insert: 'library', ordered: false },
+    { listCollections: 1 },
     { find: 'library' },
     { filter: { _id: 1 }, limit: 1 },
   ]);
@@ -280,11 +282,16 @@ test("each caller goes on in its own context, and a shared command's events come
   const events: unknown[] = [];
   client.manager.addSubscriber({ commandStarted: () => events.push(user.getStore()) });
   const call = (n: number) => user.run(n, () => insert(client).then(() => user.getStore()));
-  expect([await Promise.all([1, 2].map(call)), await call(3), events]).toEqual([[1, 2], 3, [undefined, 3]]);
+  expect([await Promise.all([1, 2].map(call)), await call(3), events]).toEqual([[1, 2], 3, [undefined, undefined, 3]]);
 });
 
-test('close() sends the calls that were waiting to share, and settles them all', async () => {
+test.each([
+  ['together', true, [2]],
+  ['alone, if their collection is not known yet', false, [1, 1]],
+])('close() sends the calls that were waiting to share %s, and settles them all', async (_, isKnown, sent) => {
   const client = await batching().seed(1);
+  await Promise.all(range(2).map(() => (isKnown ? insert(client) : client.run({ ping: 1 }))));
+  client.commands.length = 0;
   const calls = [insert(client), insert(client), lookUp(client, 0), lookUp(client, 1)];
   const outcomes = Promise.all(
     calls.map((call) =>
@@ -296,7 +303,7 @@ test('close() sends the calls that were waiting to share, and settles them all',
   );
   await client.manager.close();
   for (const outcome of await outcomes) expect(['done', 'LogicException']).toContain(outcome);
-  expect(sizes(client, 'insert')).toEqual([2]);
+  expect(sizes(client, 'insert')).toEqual(sent);
 });
 
 describe('through a proxy', () => {
