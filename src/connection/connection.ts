@@ -51,6 +51,9 @@ export class Connection {
   // The pool's bookkeeping.
   generation = 0;
   idleSince = 0;
+  releaseNumber = 0;
+  /** Whether the driver gave up on a request of which no byte of the reply had come. */
+  wasSilent = false;
   purpose: string | undefined;
   onClose: (() => void) | undefined;
   /** The error that it was closed with, if any. */
@@ -76,6 +79,7 @@ export class Connection {
   /** `failed` is the doing of the network or the server, and only that may count against the server. */
   #state: 'open' | 'closedByDriver' | 'failed' = 'open';
   #handler: ReplyHandler | undefined;
+  #hasHeard = false;
   #timer: ReplyTimer | undefined;
   /** The `responseTo` of the reply that may come next. */
   #expected: number | undefined;
@@ -200,6 +204,7 @@ export class Connection {
 
   #close(state: 'closedByDriver' | 'failed', error: unknown): void {
     if (this.closed) return;
+    this.wasSilent = state === 'closedByDriver' && this.#handler !== undefined && !this.#hasHeard;
     this.#state = state;
     this.failure = error;
     releaseFrames(error);
@@ -229,6 +234,7 @@ export class Connection {
       return false;
     }
     this.#handler = handler;
+    this.#hasHeard = false;
     if (!this.#background) this.#socket?.ref();
     return true;
   }
@@ -279,6 +285,7 @@ export class Connection {
       if (begun === undefined) return;
       // Left for later, a stray start would swallow the next call's reply.
       this.#checkAsked(begun);
+      this.#hasHeard = true;
       this.#timer?.noteProgress();
       Reply.checkStart(begun);
     } catch (error) {

@@ -1,5 +1,5 @@
 import { type DriverException, OperationTimeoutException } from '../errors/exceptions';
-import { now, startTimer } from './clock';
+import { now, spread, startTimer } from './clock';
 
 /** Every wait on one signal shares one listener, or Node would warn of a leak at the eleventh. */
 const abortWatchers = new WeakMap<AbortSignal, { callbacks: Set<() => void>; listener: () => void }>();
@@ -8,7 +8,7 @@ function watchAbort(signal: AbortSignal, callback: () => void): () => void {
   let watchers = abortWatchers.get(signal);
   if (watchers === undefined) {
     const callbacks = new Set<() => void>();
-    watchers = { callbacks, listener: (): void => callbacks.forEach((each) => each()) };
+    watchers = { callbacks, listener: notifierOf(callbacks) };
     abortWatchers.set(signal, watchers);
   }
   const { callbacks, listener } = watchers;
@@ -17,6 +17,11 @@ function watchAbort(signal: AbortSignal, callback: () => void): () => void {
   return (): void => {
     if (callbacks.delete(callback) && callbacks.size === 0) signal.removeEventListener('abort', listener);
   };
+}
+
+/** Made apart from `watchAbort`, whose scope would keep the first watcher for as long as the signal lives. */
+function notifierOf(callbacks: ReadonlySet<() => void>): () => void {
+  return (): void => callbacks.forEach((each) => spread(() => callbacks.has(each) && each()));
 }
 
 function isAborted(signal: AbortSignal): boolean {
@@ -68,9 +73,27 @@ export class Deadline {
     return this.#signals.length === 0 ? Deadline.start(timeoutMS) : new Deadline(timeoutMS, this.#signals);
   }
 
+  /** The signals of both, with the running clock of `other` if that has a `timeoutMS`. */
+  joinedBy(other: Deadline): Deadline {
+    const clock = other.timeoutMS === undefined ? this : other;
+    const signals = [...new Set([...other.#signals, ...this.#signals])];
+    return new Deadline(clock.timeoutMS, signals, clock.#endsAt, clock.#limit);
+  }
+
+  /** This deadline, or one with a new clock of `timeoutMS` if that is the longer limit. 0 is the longest. */
+  lastingAtLeast(timeoutMS: number | undefined): Deadline {
+    if (!this.timeoutMS || timeoutMS === undefined) return this;
+    return timeoutMS === 0 || timeoutMS > this.timeoutMS ? this.withTimeout(timeoutMS) : this;
+  }
+
   /** This deadline, ending at `time` if that is sooner. `limit` names the reason in the exception. */
   endingBy(time: number, limit: string): Deadline {
     return time < this.#endsAt ? new Deadline(this.timeoutMS, this.#signals, time, limit) : this;
+  }
+
+  /** The call's own signal, or else the nearest. */
+  get signal(): AbortSignal | undefined {
+    return this.#signals.at(0);
   }
 
   /** One of its signals that has been aborted, if any has. */

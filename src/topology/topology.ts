@@ -108,7 +108,12 @@ export class Topology {
       };
       const waiter: Waiter = {
         criteria,
-        succeed: (server) => (context.run(() => leave('succeeded', { address: server.address })), resolve(server)),
+        succeed: (server): void => {
+          // Of very many that were aborted at once, some have yet to be told.
+          if (deadline.abortedSignal !== undefined) return waiter.fail(deadline.abortedSignal.reason);
+          context.run(() => leave('succeeded', { address: server.address }));
+          resolve(server);
+        },
         fail: (failure) => (context.run(() => leave('failed', { failure })), reject(failure)),
       };
       this.open();

@@ -122,13 +122,12 @@ describe('a proxy swallows whatever is sent on idle connections', () => {
     return pool;
   }
 
-  test.concurrent('each costs one call its timeoutMS, and is not used again', async () => {
+  test.concurrent.each(['read', 'command', 'write'])('one %s pays for them all with its timeoutMS', async (kind) => {
     const pool = await swallowed();
-    const limit = { timeoutMS: 1000 };
-    expect((await failureOf(pool.read(limit))).name).toBe('OperationTimeoutException');
-    expect((await failureOf(pool.command(limit))).name).toBe('OperationTimeoutException');
-    const error = await failureOf(pool.write(limit));
-    expect([error.cause.name, error.getUnknownIndexes()]).toEqual(['OperationTimeoutException', [0]]);
+    const error = await failureOf(pool[kind]({ timeoutMS: 1000 }));
+    expect((kind === 'write' ? error.cause : error).name).toBe('OperationTimeoutException');
+    expect(error.getUnknownIndexes?.()).toEqual(kind === 'write' ? [0] : undefined);
+    expect(pool.closed).toEqual(['idle', 'idle', 'error']);
     await pool.write();
     expect(await pool.counter()).toBe(1);
   });
@@ -140,7 +139,7 @@ describe('a proxy swallows whatever is sent on idle connections', () => {
     await eventually(() => pool.sent.length === 1);
     controller.abort('enough');
     expect(await reading).toBe('enough');
-    await eventually(() => pool.closed.length === 1);
+    await eventually(() => pool.closed.length === IDLE);
   });
 
   test.concurrent('after socketTimeoutMS a write goes again on another connection', async () => {

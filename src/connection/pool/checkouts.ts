@@ -4,7 +4,8 @@ import type { ConnectionCheckOutFailedEvent } from '../../monitoring/events';
 import { now, startTimer } from '../clock';
 import type { Connection } from '../connection';
 import type { Deadline } from '../deadline';
-import { checkOutTimeoutError } from './errors';
+import { checkOutTimeoutError, overloadError } from './errors';
+import type { Overload, Shortfall, Waiting } from './overload';
 import { WaitQueue, type Queued } from './wait-queue';
 
 /** The limits on waiting for a connection, beside the operation's deadline. Zero is no limit. */
@@ -16,10 +17,7 @@ export interface CheckoutLimits {
 }
 
 /** One operation's wait for a connection: in the queue, and then perhaps for a new one to be established. */
-export interface Checkout extends Queued<Checkout> {
-  readonly purpose: string;
-  readonly deadline: Deadline;
-  readonly startedAt: number;
+export interface Checkout extends Queued<Checkout>, Waiting {
   /** The operation's own, for its events and for the callbacks of a login. */
   readonly context: AsyncContext;
   readonly resolve: (connection: Connection) => void;
@@ -39,12 +37,14 @@ export class Checkouts {
   readonly #address: string;
   readonly #limits: CheckoutLimits;
   readonly #hub: EventHub;
+  readonly #overload: Overload;
   readonly #usage: () => string;
 
-  constructor(address: string, limits: CheckoutLimits, hub: EventHub, usage: () => string) {
+  constructor(address: string, limits: CheckoutLimits, hub: EventHub, overload: Overload, usage: () => string) {
     this.#address = address;
     this.#limits = limits;
     this.#hub = hub;
+    this.#overload = overload;
     this.#usage = usage;
   }
 
@@ -53,8 +53,8 @@ export class Checkouts {
     return this.#queue.first;
   }
 
-  /** Puts a new checkout at the back of the queue. */
-  start(purpose: string, deadline: Deadline, resolve: Checkout['resolve'], reject: Checkout['reject']): Checkout {
+  /** Puts a new checkout at the back of the queue, or fails it if it could not be served in time from there. */
+  start(purpose: string, deadline: Deadline, resolve: Checkout['resolve'], reject: Checkout['reject']): void {
     const startedAt = now();
     if (this.#hub.wantsPool) this.#hub.publish('connectionCheckOutStarted', { address: this.#address });
     const checkout: Checkout = {
@@ -68,13 +68,14 @@ export class Checkouts {
       ahead: undefined,
       behind: undefined,
     };
+    const shortfall = this.#overload.onArrival(checkout, this.#queue.length);
     this.#queue.join(checkout);
     // Connections are made in the background and idle ones hold nothing, so this alone keeps the process alive.
     if (this.#unsettled++ === 0) this.#releaseProcess = startTimer(Infinity, (): void => undefined);
+    if (shortfall !== undefined) return this.#turnAway(checkout, shortfall);
     if (deadline.timeoutMS === undefined) checkout.stopQueueTimer = this.#limit(checkout, 'waitQueueTimeoutMS');
     else checkout.stopTimer = this.#limit(checkout, 'serverSelectionTimeoutMS', deadline.remaining());
     if (deadline.canEnd) this.#watch(checkout, deadline);
-    return checkout;
   }
 
   /** Takes a checkout out of the queue, to wait for a connection of its own. */
@@ -83,7 +84,20 @@ export class Checkouts {
     checkout.stopQueueTimer?.();
   }
 
+  /** Fails a checkout whose turn has come too late, and says whether it has. One that is alone may still try. */
+  failIfLate(checkout: Checkout): boolean {
+    const { deadline } = checkout;
+    if (!deadline.canEnd) return false;
+    if (deadline.abortedSignal !== undefined || deadline.remaining() <= 0) this.#expire(checkout);
+    else if (this.#queue.length > Number(checkout === this.first)) {
+      const shortfall = this.#overload.onTurn(checkout);
+      if (shortfall !== undefined) this.#turnAway(checkout, shortfall);
+    }
+    return checkout.settled;
+  }
+
   succeed(checkout: Checkout, connection: Connection): void {
+    this.#overload.onServed(checkout, connection, checkout === this.first);
     this.#settle(checkout);
     connection.purpose = checkout.purpose;
     checkout.resolve(connection);
@@ -120,13 +134,27 @@ export class Checkouts {
   }
 
   #watch(checkout: Checkout, deadline: Deadline): void {
-    const activity = (): string => `checking out a connection to ${this.#address}. ${this.#usage()}`;
-    const end = (reason: unknown): void => this.fail(checkout, 'timeout', reason);
+    const activity = (): string => this.#activity();
     try {
       deadline.check(activity);
-      checkout.stopWatching = deadline.watch(activity, end);
+      checkout.stopWatching = deadline.watch(activity, (reason) => this.#expire(checkout, reason));
     } catch (reason) {
-      end(reason);
+      this.fail(checkout, 'timeout', reason);
     }
+  }
+
+  #expire(checkout: Checkout, reason?: unknown): void {
+    const { deadline } = checkout;
+    const signal = deadline.abortedSignal;
+    this.#overload.onExpiry(checkout, checkout === this.first);
+    this.fail(checkout, 'timeout', signal ? signal.reason : (reason ?? deadline.timeout(this.#activity())));
+  }
+
+  #turnAway(checkout: Checkout, shortfall: Shortfall): void {
+    this.fail(checkout, 'timeout', overloadError(this.#address, shortfall, this.#queue.length, this.#usage()));
+  }
+
+  #activity(): string {
+    return `checking out a connection to ${this.#address}. ${this.#usage()}`;
   }
 }

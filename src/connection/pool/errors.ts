@@ -5,8 +5,11 @@ import {
   ConnectionTimeoutException,
   LogicException,
   messageOf,
+  OperationTimeoutException,
+  type RuntimeException,
 } from '../../errors/exceptions';
 import { ErrorLabel } from '../../errors/labels';
+import type { Shortfall } from './overload';
 
 /** How a socket fails under TLS, as opposed to TLS refusing what it was sent. */
 const SOCKET_ERROR_CODES = new Set<unknown>(['ECONNRESET', 'ECONNABORTED', 'EPIPE', 'ETIMEDOUT']);
@@ -55,6 +58,21 @@ export function checkOutTimeoutError(address: string, option: string, ms: number
     `Timed out while checking out a connection from connection pool for ${address} (${option}=${ms}). ${usage}`,
     { stage: 'checkout', address },
   );
+}
+
+/** For a call that fails before its time is up, since it might not have finished. */
+export function overloadError(address: string, shortfall: Shortfall, waiting: number, usage: string): RuntimeException {
+  const [needed, left] = [shortfall.needed, Math.max(shortfall.left, 0)].map(Math.round);
+  const limit = shortfall.isBySignal
+    ? `going by other calls its signal will be aborted in ${left} ms`
+    : `timeoutMS leaves it ${left} ms`;
+  const message =
+    `The connection pool for ${address} is overloaded, so the call was not sent: with ${waiting} waiting it would ` +
+    `need about ${needed} ms, and ${limit}, which is too close. Make fewer calls, make them faster, or raise maxPoolSize. ${usage}`;
+  const errorLabels = [ErrorLabel.SystemOverloadedError];
+  return shortfall.isBySignal
+    ? new ConnectionTimeoutException(message, { stage: 'checkout', address, errorLabels })
+    : new OperationTimeoutException(message, { errorLabels });
 }
 
 /** What holds a pool: the load balancer specification's three counts, then the detail that shows what to change. */

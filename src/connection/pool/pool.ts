@@ -2,12 +2,13 @@ import type { ObjectId } from '../../bson/values';
 import { LogicException } from '../../errors/exceptions';
 import type { EventHub } from '../../monitoring/event-hub';
 import type { ConnectionClosedEvent } from '../../monitoring/events';
-import { now, startTimer } from '../clock';
+import { MOST_IN_A_TURN, now, startTimer } from '../clock';
 import { Connection } from '../connection';
 import { Deadline } from '../deadline';
 import { Checkouts, type Checkout, type CheckoutLimits } from './checkouts';
 import * as errors from './errors';
 import { Generations } from './generations';
+import { Overload } from './overload';
 
 /** The URI options that a pool obeys. Zero is no limit. */
 interface PoolOptions extends CheckoutLimits {
@@ -47,6 +48,10 @@ export class Pool {
   readonly #pending = new Map<Connection, Checkout | undefined>();
   #stopIdleTimer: (() => void) | undefined;
   #stopFillTimer: (() => void) | undefined;
+  #stopServeTimer: (() => void) | undefined;
+  /** Counts the connections that become idle. */
+  #releases = 0;
+  readonly #overload: Overload;
   readonly #generations: Generations;
   readonly #checkouts: Checkouts;
   readonly #address: string;
@@ -61,13 +66,20 @@ export class Pool {
     this.#hooks = hooks;
     const { maxPoolSize, minPoolSize, maxConnecting, maxIdleTimeMS, waitQueueTimeoutMS, loadBalanced } = options;
     this.#generations = new Generations(loadBalanced, this.#all);
-    this.#checkouts = new Checkouts(address, options, hub, (): string => {
+    this.#overload = new Overload(maxPoolSize);
+    this.#checkouts = new Checkouts(address, options, hub, this.#overload, (): string => {
       const purposes = [...this.#all].flatMap((each): string | [] => each.purpose ?? []);
       return errors.describeUsage(maxPoolSize, purposes, this.#pending.size);
     });
     if (!hub.wantsPool) return;
     const limits = Object.freeze({ maxPoolSize, minPoolSize, maxConnecting, maxIdleTimeMS, waitQueueTimeoutMS });
     hub.publish('connectionPoolCreated', { address, options: limits });
+  }
+
+  /** How many more connections it could give out, if nothing were waiting. */
+  get room(): number {
+    const { maxPoolSize } = this.#options;
+    return (maxPoolSize || Infinity) - this.#all.size + this.#pending.size + this.#idle.length;
   }
 
   /** A connection if one is free now and nobody is ahead. Otherwise nothing has happened: call `checkOut`. */
@@ -97,10 +109,12 @@ export class Pool {
     if (connection.purpose === undefined || !this.#all.has(connection)) {
       throw new LogicException(`Connection ${connection.id} is not checked out of the pool for ${this.#address}.`);
     }
+    this.#overload.onCheckIn(connection);
     connection.purpose = undefined;
     if (this.#hub.wantsPool) {
       this.#hub.publish('connectionCheckedIn', { address: this.#address, connectionId: connection.id });
     }
+    if (connection.wasSilent) this.#discardIdleBefore(connection.releaseNumber);
     this.#release(connection);
   }
 
@@ -140,6 +154,7 @@ export class Pool {
     this.#state = 'closed';
     this.#stopIdleTimer?.();
     this.#stopFillTimer?.();
+    this.#stopServeTimer?.();
     this.#sweep();
     this.#dropPending('poolClosed', (): Error => errors.poolClosedError(this.#address));
     for (const connection of this.#all) connection.destroy();
@@ -154,21 +169,28 @@ export class Pool {
   /** Answers the queue from its front, for as long as it can. */
   #serve(): void {
     const checkouts = this.#checkouts;
-    for (let next = checkouts.first; next !== undefined; next = checkouts.first) {
+    for (let next = checkouts.first, failed = 0; next !== undefined; next = checkouts.first) {
       if (this.#state === 'closed') checkouts.fail(next, 'poolClosed', errors.poolClosedError(this.#address));
       else if (this.#state === 'paused') {
         checkouts.fail(next, 'connectionError', errors.poolPausedError(this.#address, this.#pausedBy));
-      } else {
-        const connection = this.#idle.pop();
-        if (connection !== undefined) {
-          if (!this.#discardIfPerished(connection)) checkouts.succeed(next, connection);
-        } else if (this.#mayGrow(this.#options.maxPoolSize || Infinity)) {
-          checkouts.dequeue(next);
-          const checkout = next;
+      } else if (this.#idle.length === 0 && !this.#mayGrow(this.#options.maxPoolSize || Infinity)) return;
+      else if (failed === MOST_IN_A_TURN) return this.#serveLater();
+      else if (checkouts.failIfLate(next)) failed++;
+      else {
+        const [checkout, connection] = [next, this.#idle.pop()];
+        if (connection === undefined) {
+          checkouts.dequeue(checkout);
           checkout.context.run(() => void this.#establish(checkout));
-        } else return;
+        } else if (!this.#discardIfPerished(connection)) checkouts.succeed(checkout, connection);
       }
     }
+  }
+
+  #serveLater(): void {
+    this.#stopServeTimer ??= startTimer(0, () => {
+      this.#stopServeTimer = undefined;
+      this.#serve();
+    });
   }
 
   #mayGrow(size: number): boolean {
@@ -206,7 +228,7 @@ export class Pool {
     if (this.#hub.wantsPool) {
       this.#hub.publish('connectionReady', { address, connectionId: connection.id, duration: now() - createdAt });
     }
-    if (checkout === undefined || checkout.settled) this.#release(connection);
+    if (checkout === undefined || checkout.settled || this.#checkouts.failIfLate(checkout)) this.#release(connection);
     else this.#checkouts.succeed(checkout, connection);
     this.#serve();
     this.#fill();
@@ -229,6 +251,7 @@ export class Pool {
   #release(connection: Connection): void {
     const { maxIdleTimeMS } = this.#options;
     if (maxIdleTimeMS > 0) connection.idleSince = now();
+    connection.releaseNumber = ++this.#releases;
     if (!this.#discardIfPerished(connection)) this.#idle.push(connection);
     if (this.#checkouts.first !== undefined) this.#serve();
     if (maxIdleTimeMS > 0) this.#watchIdle();
@@ -264,6 +287,13 @@ export class Pool {
     this.#idle = this.#idle.filter((each): boolean => !perished.has(each));
     for (const connection of perished) this.#discardIfPerished(connection);
     this.#serve();
+  }
+
+  /** A proxy that has dropped one idle connection in silence has dropped those that were idle for longer too. */
+  #discardIdleBefore(releaseNumber: number): void {
+    const older = this.#idle.filter((each): boolean => each.releaseNumber < releaseNumber);
+    this.#idle = this.#idle.slice(older.length);
+    for (const connection of older) this.#discard(connection, 'idle');
   }
 
   /** Keeps one timer, for the connection that has been idle longest. */

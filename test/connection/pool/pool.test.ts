@@ -17,6 +17,7 @@ import { recordEvents } from '../../support/events';
 /** A clock that moves only when told to, and shows which timers are running. */
 const mockClock = { time: 0, reads: 0, timers: new Set<{ due: number; callback: () => void; mode?: string }>() };
 jest.mock('../../../src/connection/clock', () => ({
+  ...jest.requireActual('../../../src/connection/clock'),
   now: () => (mockClock.reads++, mockClock.time),
   startTimer(ms, callback, mode) {
     const timer = { due: mockClock.time + ms, callback, mode };
@@ -73,8 +74,9 @@ describe('the warm path', () => {
     const { pool, hub, take } = setUp({}, { listen: false });
     const connections = await Promise.all([take(), take()]);
     const publish = jest.spyOn(hub, 'publish');
-    mockClock.reads = 0;
     for (const connection of connections) pool.checkIn(connection);
+    mockClock.reads = 0;
+    pool.checkIn(pool.tryCheckOut('find')!);
     expect(pool.tryCheckOut('find')).toBe(connections[1]);
     expect([mockClock.reads, timerModes(), publish.mock.calls]).toEqual([0, [], []]);
   });
