@@ -28,19 +28,20 @@ function objection(file, source) {
   }
   const to = layerOf(resolve(dirname(file), source));
   if (from === 'library') {
-    return to === 'library' || to === 'index' ? undefined : 'The library imports only the public API, src/index.';
+    const allowed = ['library', 'index', 'internal'].includes(to);
+    return allowed ? undefined : 'The library imports only the public API, src/index, and src/internal.';
   }
-  const allowed = from === 'index' ? LAYERS : LAYERS.slice(0, LAYERS.indexOf(from) + 1);
+  const allowed = from === 'index' || from === 'internal' ? LAYERS : LAYERS.slice(0, LAYERS.indexOf(from) + 1);
   return allowed.includes(to) ? undefined : `${from} may not import ${to}. The layers are: ${LAYERS.join(', ')}.`;
 }
 
-/** The drop-in is a program like any user's. */
+/** The drop-in is a program like any user's, but for the driver's clock. */
 function compatObjection(file, source) {
   if (source === 'bson' || source.startsWith('node:')) return undefined;
   const path = source.startsWith('.') ? relative(SRC, resolve(dirname(file), source)).replaceAll(sep, '/') : source;
-  return source.startsWith('.') && /^(compat(\/.*)?|(library\/)?index|library|)$/.test(path)
+  return source.startsWith('.') && /^(compat(\/.*)?|(library\/)?index|internal|library|)$/.test(path)
     ? undefined
-    : 'The drop-in imports only src/index, src/library/index and bson.';
+    : 'The drop-in imports only src/index, src/library/index, src/internal and bson.';
 }
 
 const layerRule = {
@@ -53,6 +54,22 @@ const layerRule = {
       'ImportDeclaration, ExportNamedDeclaration, ExportAllDeclaration, ImportExpression, TSImportType': (node) =>
         check(node.source),
       'CallExpression[callee.name="require"]': (node) => check(node.arguments[0]),
+    };
+  },
+};
+
+const CLOCK_MODULES = /^(node:)?(timers(\/promises)?|perf_hooks)$/;
+const CLOCK_NAMES = /^((set|clear)(Timeout|Interval|Immediate)|performance|hrtime|uptime)$/;
+
+/** The library and the drop-in have no timers or monotonic time but the driver's. */
+const clockRule = {
+  create(context) {
+    if (!['library', 'compat'].includes(layerOf(context.filename))) return {};
+    const report = (node) => context.report({ node, message: "Take timers and time from src/internal's clock." });
+    return {
+      Literal: (node) => CLOCK_MODULES.test(node.value) && report(node),
+      Identifier: (node) => CLOCK_NAMES.test(node.name) && report(node),
+      'MemberExpression[object.name="AbortSignal"][property.name="timeout"]': report,
     };
   },
 };
@@ -114,10 +131,11 @@ export default defineConfig(
     files: ['src/**/*.ts'],
     extends: [ts.configs.recommendedTypeChecked],
     languageOptions: { parserOptions: { projectService: true, tsconfigRootDir: import.meta.dirname } },
-    plugins: { mongowire: { rules: { layers: layerRule, 'no-cycle': cycleRule } } },
+    plugins: { mongowire: { rules: { layers: layerRule, 'no-cycle': cycleRule, 'one-clock': clockRule } } },
     rules: {
       'mongowire/layers': 'error',
       'mongowire/no-cycle': 'error',
+      'mongowire/one-clock': 'error',
       'no-console': 'error',
       'no-restricted-syntax': ['error', { selector: 'ImportExpression', message: 'import() fails under Jest.' }],
       '@typescript-eslint/consistent-type-imports': ['error', { disallowTypeAnnotations: false }],

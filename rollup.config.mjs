@@ -7,9 +7,10 @@ import { transform } from 'esbuild';
 
 const DRIVER = resolve(import.meta.dirname, 'src/index.ts');
 const LIBRARY = resolve(import.meta.dirname, 'src/library/index.ts');
+const INTERNAL = resolve(import.meta.dirname, 'src/internal.ts');
 
 /** A bundle loads those below it, and has no copy of its own. */
-const FRONTS = { [DRIVER]: './index.js', [LIBRARY]: './library.js' };
+const LOADED_FROM = { [DRIVER]: './index.js', [LIBRARY]: './library.js', [INTERNAL]: './index.bundle.js' };
 
 /** V8 loads Unicode's tables as it parses a literal with `\p`. As a call of `RegExp`, that waits until the pattern is used. */
 const LAZY_PATTERNS = { 'regexp-unicode-property-escapes': false };
@@ -20,10 +21,12 @@ const typescript = {
     if (!importer) return null;
     if (!source.startsWith('.')) return { id: source, external: true };
     const file = ['.ts', '/index.ts'].map((ending) => resolve(dirname(importer), source) + ending).find(existsSync);
-    return file in FRONTS ? { id: FRONTS[file], external: true } : file;
+    return file in LOADED_FROM && importer !== DRIVER ? { id: LOADED_FROM[file], external: true } : file;
   },
   // The first pass drops the comments, which only take time to load. The second lays the code out again, for stack traces.
-  async transform(source) {
+  async transform(text, id) {
+    // The driver's bundle exports the internal names too, for the bundles above it. Its front leaves them out.
+    const source = id === DRIVER ? `${text}\nexport * from './internal';` : text;
     const { code } = await transform(source, {
       loader: 'ts',
       target: 'node20.19',
@@ -65,8 +68,9 @@ return exports;
   },
 };
 
-/** The names that a source file exports, those of an `export *` included. */
+/** The names that a source file exports, those of an `export *` included, but for the internal ones. */
 async function exportsOf(context, id) {
+  if (id === INTERNAL) return [];
   const names = [];
   for (const [source, bindings] of Object.entries(context.getModuleInfo(id).exportedBindings)) {
     names.push(...bindings.filter((name) => name !== '*'));

@@ -9,10 +9,12 @@ export type { EncodingOptions } from './bson/encoding/encoding-options';
 export { registerPersistable } from './bson/persistable';
 export type { Persistable, Serializable, Unserializable, UnserializableClass } from './bson/persistable';
 export { RawDocument } from './bson/raw-document';
+export type { JSONOptions, JSONStreamOptions } from './bson/json-options';
 export type { TypeMap, TypeMapTarget } from './bson/type-map';
 export * from './bson/values';
 
 export { BulkWrite, type BulkWriteOptions, type InsertedId } from './driver/bulk-write';
+export type { BulkOutcome } from './driver/writes/bulk-outcome';
 export { BulkWriteException } from './driver/writes/bulk-write-exception';
 export type { ExecuteOptions } from './driver/calls/call-options';
 export { BulkWriteCommand, type BulkWriteCommandOptions } from './driver/bulk-write-command';
@@ -21,7 +23,7 @@ export { BulkWriteCommandException } from './driver/writes/bulk-write-command-ex
 export { Command, type CommandOptions } from './driver/command';
 export { Cursor } from './driver/cursor';
 export { CursorId } from './driver/cursors/cursor-id';
-export { Manager } from './driver/manager';
+export { type CloseOptions, Manager } from './driver/manager';
 export { Query, type QueryOptions } from './driver/query';
 export { Server } from './driver/server';
 export { ServerDescription } from './driver/server-description';

@@ -1,6 +1,8 @@
 import type { Readable } from 'node:stream';
+import { setImmediate } from 'node:timers/promises';
 import type { InspectOptions } from 'node:util';
 import { decode } from '../bson/decode';
+import type { JSONOptions, JSONStreamOptions } from '../bson/json-options';
 import { compileTypeMap, type TypeMap } from '../bson/type-map';
 import type { Document } from '../bson/values';
 import { Deadline } from '../connection/deadline';
@@ -9,7 +11,8 @@ import { checkOptionNames } from '../errors/option-names';
 import { cursorClosedError } from '../execution/cursors/server-cursor';
 import { checkSignal, checkTimeoutMS, WAIT_OPTIONS, type WaitOptions } from './calls/wait-options';
 import { CursorId } from './cursors/cursor-id';
-import type { CursorReader } from './cursors/cursor-reader';
+import { type CursorReader, unreadError } from './cursors/cursor-reader';
+import { type JSONDocuments, startJSON, streamJSON } from './cursors/json-results';
 import { INSPECT, show } from './inspect';
 import type { Server } from './server';
 
@@ -49,7 +52,7 @@ export class Cursor<T = Document> implements AsyncIterable<T>, AsyncDisposable {
     try {
       if (deadline !== undefined || !reader.isReady || !reader.isLastBatch || !reader.takeSlice(documents)) {
         const limit = deadline ?? reader.deadlineFor(undefined);
-        await reader.inOrder(limit, () => reader.drainAll(documents, limit));
+        await reader.inOrder(limit, () => reader.drainAll(() => reader.takeSlice(documents), limit));
       }
     } catch (error) {
       void reader.close();
@@ -57,6 +60,78 @@ export class Cursor<T = Document> implements AsyncIterable<T>, AsyncDisposable {
     }
     this.#isFinished = true;
     return documents;
+  }
+
+  /** All the documents that are left, as a JSON array in UTF-8. No objects are made on the way. A failure closes the cursor. */
+  async toJSONBuffer(options?: (JSONOptions & WaitOptions) | null): Promise<Buffer> {
+    return await this.allJSON(startJSON('toJSONBuffer', options), options ?? undefined);
+  }
+
+  /** The same as a Node stream of bytes, in bounded memory. If it fails, what it has given is not valid JSON. */
+  jsonStream(options?: JSONStreamOptions | null): Readable {
+    const json = startJSON('jsonStream', options);
+    this.#checkUnfinished();
+    return streamJSON(
+      json,
+      () => this.nextJSON(json),
+      () => this.close(),
+    );
+  }
+
+  /** All that `json` lacks. @internal */
+  async allJSON(json: JSONDocuments, options: WaitOptions | undefined): Promise<Buffer> {
+    const reader = this.#reader;
+    const pieces: Buffer[] = [];
+    const takeSlice = (): boolean => (pieces.push(reader.takeJSON(json)), reader.batch.isEmpty);
+    this.#checkUnfinished();
+    const hasLimit = options?.signal != null || options?.timeoutMS != null;
+    const deadline = reader.deadlineFor(options);
+    try {
+      if (!hasLimit && reader.isReady && reader.isLastBatch) takeSlice();
+      if (!json.hasEnded) await reader.inOrder(deadline, () => reader.drainAll(takeSlice, deadline));
+      if (!json.hasEnded) takeSlice();
+    } catch (error) {
+      void reader.close();
+      throw error;
+    }
+    this.#isFinished = true;
+    return pieces.length === 1 ? pieces[0] : Buffer.concat(pieces);
+  }
+
+  /** The next piece of `json`, which may be empty. @internal */
+  nextJSON(json: JSONDocuments): Promise<Buffer> {
+    const reader = this.#reader;
+    const deadline = reader.deadlineFor(undefined);
+    this.#checkUnfinished();
+    if (reader.isTailable) json.noteEndless();
+    return reader.inOrder(deadline, async () => {
+      if (!reader.batch.isEmpty) await setImmediate();
+      await reader.fill(deadline);
+      if (reader.isClosed) throw unreadError();
+      const piece = reader.takeJSON(json);
+      this.#isFinished = json.hasEnded;
+      return piece;
+    });
+  }
+
+  /** As `next`, or with `once` as `tryNext`, but the end of `read` leaves the cursor as it was. @internal */
+  async nextWithin(read: Deadline, once: boolean): Promise<T | null> {
+    if (this.#reader.isClosed && !this.#isFinished) throw cursorClosedError();
+    return await this.#read(this.#reader.deadlineFor(undefined).joinedBy(read), once, read);
+  }
+
+  /** As `toArray`, but if `read` ends first, the cursor stays open and `documents` has all that was taken. @internal */
+  async collectWithin(read: Deadline, documents: T[]): Promise<void> {
+    const reader = this.#reader;
+    this.#checkUnfinished();
+    const deadline = reader.deadlineFor(undefined).joinedBy(read);
+    try {
+      await reader.inOrder(deadline, () => reader.drainAll(() => reader.takeSlice(documents), deadline, read));
+    } catch (error) {
+      if (!read.isAbortedBy(error) && read.remaining() > 0) void reader.close();
+      throw error;
+    }
+    this.#isFinished = true;
   }
 
   /** Iterates over the documents. Leaving the loop early closes the cursor. */
@@ -94,7 +169,10 @@ export class Cursor<T = Document> implements AsyncIterable<T>, AsyncDisposable {
       for (;;) {
         const documents: T[] = [];
         const deadline = reader.deadlineFor(undefined);
-        await reader.inOrder(deadline, async () => (await reader.fill(deadline)) && reader.drain(documents, deadline));
+        await reader.inOrder(
+          deadline,
+          async () => (await reader.fill(deadline)) && reader.drain(() => reader.takeSlice(documents), deadline),
+        );
         if (documents.length === 0) break;
         yield documents;
       }
@@ -209,10 +287,11 @@ export class Cursor<T = Document> implements AsyncIterable<T>, AsyncDisposable {
     return await this.#read(this.#deadlineFor(options), once);
   }
 
-  #read(deadline: Deadline, once: boolean): Promise<T | null> {
+  #read(deadline: Deadline, once: boolean, detached?: Deadline): Promise<T | null> {
     const reader = this.#reader;
     return reader.inOrder(deadline, async () => {
-      if ((await reader.fill(deadline, once)) && !reader.batch.isEmpty) return reader.batch.take(reader.plan) as T;
+      if ((await reader.fill(deadline, once, detached)) && !reader.batch.isEmpty)
+        return reader.batch.take(reader.plan) as T;
       this.#isFinished = reader.isLastBatch;
       return null;
     });

@@ -1,6 +1,6 @@
 import type { InspectOptions } from 'node:util';
 import type { Document } from '../bson/values';
-import { checkOptionNames } from '../errors/option-names';
+import { checkOptionNames, isRecord, nearestName, unknownOption } from '../errors/option-names';
 import { withCallerStack } from '../execution/failures/caller-stack';
 import { shutDown } from '../execution/shut-down';
 import type { Subscriber } from '../monitoring/events';
@@ -12,7 +12,7 @@ import type { WriteConcern } from '../options/write-concern';
 import { Once } from '../sessions/once';
 import { ExecuteMethods } from './calls/execute-methods';
 import { ManagerRuntime } from './calls/manager-runtime';
-import { instanceOption } from './calls/option-values';
+import { instanceOption, integerOption } from './calls/option-values';
 import type { SessionOptions } from './calls/session-options';
 import { deadlineOf, WAIT_OPTIONS, type WaitOptions } from './calls/wait-options';
 import { INSPECT, show } from './inspect';
@@ -21,6 +21,20 @@ import { Session } from './session';
 import type { WriteResult } from './write-result';
 import { streamBulkWrite, type StreamBulkWriteOptions } from './writes/stream-bulk-write';
 import type { WriteModel } from './writes/write-models';
+
+/** The options of `close`. */
+export interface CloseOptions {
+  /** How long calls that are running may go on, while new ones are refused. By default they are ended at once. */
+  readonly drainMS?: number;
+}
+
+/** `close` is also passed as a listener, so whatever is no object of options counts as none. */
+function drainTimeOf(options: unknown): number {
+  if (!isRecord(options)) return 0;
+  const slip = Object.keys(options).find((name) => name !== 'drainMS' && nearestName(name, ['drainMS']));
+  if (slip !== undefined) throw unknownOption('close', slip, ['drainMS']);
+  return integerOption('close', 'drainMS', options.drainMS) ?? 0;
+}
 
 /**
  * The way in to a deployment, through `executeBulkWrite`, `executeQuery`, `executeCommand` and their kin. It connects
@@ -118,12 +132,20 @@ export class Manager extends ExecuteMethods implements AsyncDisposable {
     this.#runtime.connector.appendMetadata(resolveDriverOptions({ driver: driver ?? null }).driver as DriverInfo);
   }
 
-  /** Ends cursors, transactions, sessions and sockets. Calls still under way, and later ones, fail with a LogicException. */
-  close(): Promise<void> {
-    return this.#closing.run(() => {
-      this.#runtime.autoBatcher?.flush();
-      return shutDown(this.#runtime);
-    });
+  /**
+   * Ends cursors, transactions, sessions and sockets. Later calls fail with a LogicException, and so do those still under
+   * way after `drainMS`. Once it has been called, every call waits for the same end.
+   */
+  close(options?: CloseOptions | null): Promise<void> {
+    try {
+      const drainMS = drainTimeOf(options);
+      return this.#closing.run(() => {
+        this.#runtime.autoBatcher?.flush();
+        return shutDown(this.#runtime, drainMS);
+      });
+    } catch (error) {
+      return Promise.reject(error);
+    }
   }
 
   /** Closes the Manager, for `await using`. */
@@ -133,7 +155,7 @@ export class Manager extends ExecuteMethods implements AsyncDisposable {
 
   /** The URI and the options that were set, without secrets, and the topology as the driver sees it. */
   toJSON(): Document {
-    const { settings, topology, isClosed } = this.#runtime;
+    const { settings, topology, refusesCalls } = this.#runtime;
     const options = Object.entries(settings.options).filter(([name]) =>
       settings.isSet(name as Parameters<typeof settings.isSet>[0]),
     );
@@ -143,7 +165,7 @@ export class Manager extends ExecuteMethods implements AsyncDisposable {
       uri: settings.redactedUri,
       options: Object.fromEntries(options),
       topology: setName === undefined ? { type, servers } : { type, setName, servers },
-      closed: isClosed,
+      closed: refusesCalls,
     };
   }
 

@@ -5,8 +5,9 @@ import { type Document, Timestamp, UUID } from '../bson/values';
 import type { Deadline } from '../connection/deadline';
 import { InvalidArgumentException } from '../errors/exceptions';
 import { checkOptionNames, kindOf } from '../errors/option-names';
+import { commit } from '../execution/sessions/commit';
 import { endSession } from '../execution/sessions/end-session';
-import { abort, commit } from '../execution/sessions/end-transaction';
+import { abort } from '../execution/sessions/roll-back';
 import { withTransaction } from '../execution/sessions/with-transaction';
 import { ClientSession } from '../sessions/client-session';
 import { later, readClusterTime } from '../sessions/cluster-time';
@@ -86,6 +87,11 @@ export class Session implements AsyncDisposable {
     return this.#state;
   }
 
+  /** Whether a `withTransaction` with a `timeoutMS` is running, between its attempts too. @internal */
+  get isTimed(): boolean {
+    return this.#state.deadline?.timeoutMS !== undefined;
+  }
+
   /** Starts a transaction. The server learns of it with the next operation. */
   startTransaction(options?: TransactionOptions | null): void {
     checkOptionNames('startTransaction', options ?? undefined, TRANSACTION_OPTIONS);
@@ -97,20 +103,20 @@ export class Session implements AsyncDisposable {
     await commit(this.#runtime, this.#state, this.#deadlineFor('commitTransaction', options));
   }
 
-  /** Aborts, after the operations called before it. No failure rejects it: the server aborts by itself in the end. */
+  /** Aborts, after the operations called before it, and also after a commit that surely did not run. No failure rejects it. */
   async abortTransaction(options: WaitOptions = {}): Promise<void> {
     const deadline = this.#deadlineFor('abortTransaction', options);
-    checkTransition(this.#state.state, 'abort');
+    const { attempt, transaction } = this.#state;
+    // A commit that its signal has ended may yet be refused. The rollback waits for that reply, and is sent only then.
+    if (transaction?.holding.state === 'inDoubt' && transaction.commitCalls === 0 && this.#state.queue.isBusy)
+      void abort(this.#runtime, this.#state, transaction, deadline.timeoutMS);
+    if (transaction?.isUncommitted) transaction.state = 'aborted';
+    else checkTransition(this.#state.state, 'abort');
     // A signal ends the wait, not the abort, or the transaction would keep its locks.
-    const transaction = this.#state.transaction as Transaction;
-    transaction.isAborting = true;
-    try {
-      await deadline
-        .withTimeout(undefined)
-        .race('aborting.', abort(this.#runtime, this.#state, transaction, deadline.timeoutMS));
-    } finally {
-      transaction.isAborting = false;
-    }
+    const aborting = deadline
+      .withTimeout(undefined)
+      .race('aborting.', abort(this.#runtime, this.#state, transaction as Transaction, deadline.timeoutMS));
+    await (attempt?.leave(aborting) ?? aborting);
   }
 
   /**
@@ -127,6 +133,7 @@ export class Session implements AsyncDisposable {
     if (typeof callback !== 'function')
       throw new InvalidArgumentException(`${owner} takes a function, not ${kindOf(callback)}.`);
     checkOptionNames(owner, options ?? undefined, WITH_TRANSACTION_OPTIONS);
+    this.#runtime.checkOpen();
     state.attempt?.throwIfFailed();
     checkTransition(state.deadline === undefined ? state.state : 'in_progress', 'start');
     const settings = transactionSettingsOf(owner, options ?? {}, this.#settings.transaction);
@@ -276,7 +283,7 @@ export class Session implements AsyncDisposable {
         'The write concern is w: 0, and transactions do not support unacknowledged write concerns.',
       );
     }
-    const transaction = this.#state.startTransaction(settings);
+    const transaction = this.#state.startTransaction(settings, this.#runtime.holdings);
     this.#runtime.tracing?.startTransaction(transaction);
     return transaction;
   }
@@ -288,7 +295,7 @@ export class Session implements AsyncDisposable {
   }
 
   #checkOpen(): void {
-    this.#runtime.checkOpen();
+    this.#runtime.checkOpen(this.#state);
     this.#state.checkUsable();
   }
 }

@@ -140,7 +140,7 @@ function writeSession(
   writer.bytes(session.element);
   if (transaction !== undefined) {
     identity.txnNumber = transaction.number;
-    if ((identity.startsTransaction ??= transaction.sent === 'nothing'))
+    if ((identity.startsTransaction ??= transaction.holding.state === 'none'))
       writeField(writer, 'startTransaction', true, 'data', 'the command');
     writeField(writer, 'autocommit', false, 'data', 'the command');
   } else if (isRetryableWrite(operation, context)) {

@@ -1,39 +1,126 @@
+// The commands that free what a server holds, and their repeats until it has said so.
 import { encodeElements } from '../bson/encode';
 import type { Document } from '../bson/values';
-import { now } from '../connection/clock';
+import { now, startTimer } from '../connection/clock';
 import { Deadline } from '../connection/deadline';
-import { OperationTimeoutException } from '../errors/exceptions';
+import { ErrorCode } from '../errors/codes';
+import { OperationTimeoutException, ServerException } from '../errors/exceptions';
+import type { Holding } from '../sessions/holding';
+import { FIRST_REPEAT_MS } from './cleanup-times';
 import { execute } from './executor';
+import type { Failures } from './failures/retry-policy';
 import type { Call, Operation } from './operation';
 import type { Runtime } from './runtime';
+import { isInterruption, mayHaveRun } from './writes/verdicts';
 
-/** How long a command that only cleans up may take when nothing else limits it. The server cleans up in the end anyway. */
+/** How long a command that only cleans up may take when nothing else limits it. */
 const CLEANUP_MS = 5000;
+/** How often a repeat is sent, and for how long one is tried. By then a server has ended even a cursor by itself. */
+const MOST_REPEATS = 8;
+const REPEAT_FOR_MS = 600_000;
+/** The pauses double this often. */
+const MOST_DOUBLINGS = 3;
+/** The first pause while close() waits. */
+const CLOSING_REPEAT_MS = 25;
+const MISSING_CODES: readonly number[] = [
+  ErrorCode.CursorNotFound,
+  ErrorCode.NoSuchTransaction,
+  ErrorCode.TransactionCommitted,
+];
+
+/** A command that only cleans up, and what it frees. */
+export interface Cleanup {
+  readonly database: string;
+  readonly command: Document;
+  readonly holding?: Holding;
+}
 
 /**
- * Sends a command whose outcome does not matter. If `timeoutMS` runs out before it can be sent, that ends the wait and
- * the command is sent later. Never rejects, and says whether the server took it.
+ * Sends the command once, and tells its holding what came of it. Never rejects. It says whether it is due again at once,
+ * which is so if its time ran out before it could be sent, or if it came too early and would no longer.
  */
-export async function cleanUp(runtime: Runtime, database: string, command: Document, call: Call): Promise<boolean> {
+export async function cleanUp(runtime: Runtime, { database, command, holding }: Cleanup, call: Call): Promise<boolean> {
   const elements = encodeElements(command);
-  const { timeoutMS } = call.deadline;
-  const operation: Operation<boolean> = {
+  let [isDue, wasEarly] = [false, false];
+  const operation: Operation<void> = {
     kind: 'cleanup',
     commandName: Object.keys(command)[0],
     database,
     collection: command.killCursors as string | undefined,
     retryable: false,
     omitsSession: call.session === undefined && call.pin === undefined,
-    write: (writer) => void writer.bytes(elements),
-    read: () => true,
-    explain(error, { anySent }): undefined {
-      if (!timeoutMS || anySent || !(error instanceof OperationTimeoutException) || call.pin?.connection) return;
-      // The cursor's implicit session goes back to its pool meanwhile.
-      void cleanUp(runtime, database, command, { ...call, deadline: Deadline.NONE, cursorSession: undefined });
+    write(writer): undefined {
+      writer.bytes(elements);
+      wasEarly = holding?.isEarly === true;
+      holding?.note('end');
+    },
+    read: () => holding?.note('free'),
+    explain(error, failures): void {
+      // In a transaction, the answer may be about that and not about the cursor.
+      if (call.transaction !== undefined) holding?.note('unanswered');
+      else if (holding !== undefined) isDue = noteFailedEnd(holding, error, failures, wasEarly);
     },
   };
-  const deadline = timeoutMS ? call.deadline : call.deadline.endingBy(now() + CLEANUP_MS, 'the time to clean up');
-  return await execute(runtime, operation, { ...call, deadline })
-    .catch(() => false)
-    .finally(runtime.cleanups.begin());
+  const { deadline } = call;
+  const limited = deadline.timeoutMS ? deadline : deadline.endingBy(now() + CLEANUP_MS, 'the time to clean up');
+  await execute(runtime, operation, { ...call, deadline: limited }).catch(() => undefined);
+  return isDue;
+}
+
+/** Tells a holding of the failure of its rollback or kill, and says whether that is due again at once. */
+export function noteFailedEnd(holding: Holding, error: unknown, { anySent }: Failures, wasEarly: boolean): boolean {
+  if (!(error instanceof ServerException)) holding.note('unanswered');
+  else if (error.code === ErrorCode.TransactionTooOld) holding.note('free');
+  else if (MISSING_CODES.includes(error.code)) holding.note(wasEarly ? 'unanswered' : 'missing');
+  else {
+    // It has run if only its write concern failed. If it is refused, as for a privilege, it would be again.
+    const isFinal = Boolean(error.getResultDocument().ok) || !(mayHaveRun(error, true, false) || isInterruption(error));
+    holding.note(isFinal ? 'free' : 'unanswered');
+  }
+  return anySent
+    ? wasEarly && !holding.isEarly && error instanceof ServerException
+    : error instanceof OperationTimeoutException;
+}
+
+/** Sends the command until its holding is freed, in the background. Never rejects. */
+export async function keepCleaningUp(
+  runtime: Runtime,
+  cleanup: Cleanup & { readonly holding: Holding },
+  call: Omit<Call, 'deadline'>,
+  isDue: boolean,
+): Promise<void> {
+  const { holding } = cleanup;
+  const endsAt = now() + REPEAT_FOR_MS;
+  const isWanted = (): boolean => holding.isHeld && !runtime.topology.isClosed;
+  let [pauses, closingPauses, sent] = [0, 0, 0];
+  while (isWanted() && sent < MOST_REPEATS && now() < endsAt) {
+    if (!isDue) {
+      const [first, count] = runtime.isClosed ? [CLOSING_REPEAT_MS, closingPauses++] : [FIRST_REPEAT_MS, pauses++];
+      await pauseUnlessHastened(runtime, holding, first * 2 ** Math.min(count, MOST_DOUBLINGS));
+    }
+    // No reply will say that it has arrived, so the wait for it must end some time.
+    if (holding.state === 'lost' && (runtime.isClosed || pauses > MOST_DOUBLINGS)) holding.note('opened');
+    if (!isWanted()) break;
+    const sending = cleanUp(runtime, cleanup, { ...call, deadline: Deadline.NONE });
+    // One that may have come too early is not worth waiting for once the first statement is answered.
+    isDue =
+      holding.state === 'opening' &&
+      (await Promise.race([holding.opened().then(() => true), sending.then(() => false)]));
+    if (!isDue && !(await sending) && !holding.isEarly) sent++;
+  }
+  if (holding.isHeld) holding.note('free');
+}
+
+/** The reply to a transaction's first statement cuts the pause short. */
+function pauseUnlessHastened(runtime: Runtime, holding: Holding, ms: number): Promise<void> {
+  return new Promise((resolve) => {
+    const stops = [startTimer(ms, () => end(), 'background'), runtime.running.begin(false, () => end())];
+    const end = (holding.hasten = (): void => {
+      for (const stop of stops.splice(0)) stop();
+      resolve();
+    });
+    if (holding.state !== 'opening') return;
+    const soon = Math.min(ms, FIRST_REPEAT_MS) / 4;
+    void holding.opened().then(() => stops.length > 0 && stops.push(startTimer(soon, end, 'background')));
+  });
 }

@@ -7,6 +7,7 @@ import { ErrorCode } from '../errors/codes';
 import { DriverException, LogicException, OperationTimeoutException } from '../errors/exceptions';
 import { AsyncContext } from '../monitoring/async-context';
 import { type CommandOutcome, startCommand } from '../monitoring/command-events';
+import type { Holding } from '../sessions/holding';
 import { type OperationQueue, WAITING_IN_QUEUE } from '../sessions/operation-queue';
 import type { ServerSession } from '../sessions/server-sessions';
 import { commandOf, type Message } from '../wire/message';
@@ -23,11 +24,13 @@ import {
   NO_FAILURES,
   unpins,
   withFailure,
+  withUnknownAttempt,
 } from './failures/retry-policy';
 import { type Call, cleansUp, MORE, type Operation } from './operation';
 import { OperationContext } from './operation-context';
-import { pause, pauseCleanup } from './pause';
+import { pause } from './pause';
 import { route } from './route';
+import type { Running } from './running-calls';
 import { closedError, type Runtime } from './runtime';
 import type { OperationTrace } from './tracing/tracing';
 
@@ -35,6 +38,8 @@ import type { OperationTrace } from './tracing/tracing';
 const DRAIN_MS = 1000;
 /** The same for a transaction's first statement. If the abort overtook it, it would open a transaction that nobody ends. */
 const FIRST_STATEMENT_DRAIN_MS = 10_000;
+/** The longest pause before a clean-up is retried while close() waits for it. */
+const CLOSING_BACKOFF_MS = 100;
 
 /**
  * Runs an operation: wait in the session's queue, select, check out, assemble, send, classify, perhaps retry.
@@ -58,7 +63,10 @@ export function start<T>(
 }
 
 /** One run of an operation. Every step ends by starting the next one or by settling, and none throws. */
-class Execution<T> implements ReplyHandler {
+class Execution<T> implements ReplyHandler, Running {
+  readonly isAwaited: boolean;
+  ahead: Running | undefined = undefined;
+  behind: Running | undefined = undefined;
   readonly #operation: Operation<T>;
   readonly #context: OperationContext;
   readonly #trace: OperationTrace | undefined;
@@ -68,7 +76,11 @@ class Execution<T> implements ReplyHandler {
   /** The session's queue, while this holds it. */
   #queue: OperationQueue | undefined;
   #stopWaiting: (() => void) | undefined;
-  #onLateEnd: (() => void) | undefined;
+  /** Whether it waits for the session, a server or a connection. */
+  #isWaiting = false;
+  /** Whether a command awaits its reply; and the transaction, if that command opens one. */
+  #isOut = false;
+  #opens: Holding | undefined;
   #identity: Identity = { txnNumber: undefined, startsTransaction: undefined };
   #deprioritized: string[] | undefined;
   #wasSent = false;
@@ -83,6 +95,7 @@ class Execution<T> implements ReplyHandler {
     trace: OperationTrace | undefined,
     resolve: (result: T | Promise<never>) => void,
   ) {
+    this.isAwaited = !cleansUp(operation.kind) && operation.awaitsData !== true;
     this.#operation = operation;
     this.#context = new OperationContext(runtime, call);
     this.#trace = trace;
@@ -91,16 +104,52 @@ class Execution<T> implements ReplyHandler {
   }
 
   start(): void {
-    const { session, deadline, queue = session?.queue } = this.#context.call;
+    const { session, deadline, queue = session?.queueForCall() } = this.#context.call;
+    this.#context.runtime.running.add(this);
     if (queue === undefined) return this.#attempt();
+    this.#isWaiting = true;
     if (deadline.canEnd && queue.isBusy)
       this.#stopWaiting = deadline.watch(WAITING_IN_QUEUE, (reason) => this.#reject(reason));
     queue.acquire(() => {
+      this.#isWaiting = false;
       this.#endWait();
       this.#queue = queue;
       if (this.#resolve === undefined) this.#end();
       else this.#asyncContext.run(() => this.#attempt());
     });
+  }
+
+  /**
+   * For close(). A clean-up and a commit go on, since they free locks. So does a command outside a transaction, whose
+   * reply may still come in time, unless the clean-ups need its connection.
+   */
+  interrupt(): void {
+    const context = this.#context;
+    const { call, runtime } = context;
+    const { kind } = this.#operation;
+    if (this.#outlastsClose) return;
+    this.#asyncContext.run(() => {
+      if (this.#isWaiting) {
+        // Whatever it waits for finds that it is no longer wanted.
+        if (this.#resolve !== undefined) this.#answer(this.#rejection(closedError(context.failures.error)));
+        this.#endWait();
+        this.#releaseQueue();
+      } else if (this.#opens !== undefined) {
+        if (this.#resolve !== undefined) this.#drain(closedError(), false);
+        else if (call.transaction?.pin?.connection === undefined) this.#releaseQueue();
+      } else if (
+        this.#isOut &&
+        kind !== 'commit' &&
+        (call.transaction || context.server.pool.room < runtime.holdings.size)
+      )
+        context.connection.destroy();
+    });
+  }
+
+  /** A cursor's kill inside a transaction does not: it is in the way of the rollback, like any other statement. */
+  get #outlastsClose(): boolean {
+    const { kind } = this.#operation;
+    return cleansUp(kind) && (kind !== 'cleanup' || this.#context.call.transaction === undefined);
   }
 
   #attempt(): void {
@@ -116,18 +165,23 @@ class Execution<T> implements ReplyHandler {
   }
 
   #after(waiting: Promise<void>, step: () => void): void {
+    this.#isWaiting = true;
     waiting
       .then(() => {
+        this.#isWaiting = false;
         this.#checkWanted();
         step();
       })
-      .catch((error) => this.#fail(error));
+      .catch((error) => {
+        this.#isWaiting = false;
+        this.#fail(error);
+      });
   }
 
   #checkWanted(): void {
     const { runtime, call } = this.#context;
     const { kind } = this.#operation;
-    if (runtime.isClosed && !cleansUp(kind)) throw closedError();
+    if (runtime.isClosed && !this.#outlastsClose) throw closedError();
     if (call.session?.isReleased) throw new LogicException('The session has ended.');
     if (call.transaction?.isOver && kind !== 'commit' && kind !== 'abort')
       throw new LogicException('The transaction has ended.');
@@ -143,11 +197,15 @@ class Execution<T> implements ReplyHandler {
     const { deadline, transaction } = call;
     const message = assemble(this.#operation, context, this.#identity);
     if (transaction !== undefined) {
-      // A pinned connection may have closed since the last statement, and the server is then still owed an end.
-      if (!(transaction.isOver && connection.closed)) transaction.noteSent();
+      if (transaction.state === 'starting') transaction.state = 'in_progress';
+      if (this.#identity.startsTransaction) (this.#opens = transaction.holding).note('open');
+      if (this.#operation.kind === 'write' || this.#operation.kind === 'command') transaction.noteWrite();
       context.pinTransaction();
     }
-    this.#wasSent = true;
+    // A pinned connection may have closed since its last command.
+    this.#wasSent = !connection.closed;
+    this.#isOut = true;
+    context.wasRetryableWrite = transaction === undefined && this.#identity.txnNumber !== undefined;
     if (runtime.hub.wantsCommands) this.#publishStart(message);
     this.#trace?.commandStarted(message, context, this.#identity.txnNumber);
     if (deadline.canEnd) {
@@ -173,7 +231,7 @@ class Execution<T> implements ReplyHandler {
   #onReply(reply: Reply): void {
     const context = this.#context;
     const { transaction } = context.call;
-    this.#endWait();
+    this.#endCommand();
     try {
       context.gossip(reply);
       if (transaction !== undefined && (!reply.ok || reply.hasWriteErrors)) noteFirstError(transaction, reply);
@@ -194,11 +252,18 @@ class Execution<T> implements ReplyHandler {
 
   #onError(error: unknown): void {
     const context = this.#context;
-    this.#endWait();
+    this.#endCommand();
     if (context.serverSession !== undefined) context.serverSession.dirty = true;
     this.#publishFailure(error);
     context.server.handleError(error, context.connection);
     this.#fail(error);
+  }
+
+  #endCommand(): void {
+    this.#endWait();
+    this.#isOut = false;
+    this.#opens?.note(this.#context.connection.wasSilent ? 'hungUp' : 'opened');
+    this.#opens = undefined;
   }
 
   #onRefusal(error: DriverException): void {
@@ -232,9 +297,16 @@ class Execution<T> implements ReplyHandler {
       context.failures = { ...context.failures, anySent: true, anyMayHaveRun: true };
       return this.#reject(error);
     }
-    if (result !== MORE) return this.#settle(result);
-    context.failures = NO_FAILURES;
-    this.#identity = { txnNumber: undefined, startsTransaction: undefined };
+    if (result === MORE) this.#sendNext();
+    else this.#settle(result);
+  }
+
+  /** Goes on to the operation's next command. */
+  #sendNext(): void {
+    const context = this.#context;
+    const isRepeat = this.#operation.keepsTxnNumber === true;
+    context.failures = isRepeat ? withUnknownAttempt(NO_FAILURES) : NO_FAILURES;
+    if (!isRepeat) this.#identity = { txnNumber: undefined, startsTransaction: undefined };
     this.#deprioritized = undefined;
     this.#wasSent = false;
     // Nothing acknowledges these commands, so only one connection keeps them in order.
@@ -250,10 +322,14 @@ class Execution<T> implements ReplyHandler {
     const { call, runtime } = context;
     const { options } = runtime.settings;
     this.#publishFailure(error);
-    if (!(error instanceof DriverException) || call.deadline.isAbortedBy(error) || this.#resolve === undefined)
+    if (!(error instanceof DriverException) || call.deadline.isAbortedBy(error) || this.#resolve === undefined) {
+      if (this.#wasSent) context.failures = withUnknownAttempt(context.failures);
       return this.#reject(error);
+    }
+    const mayDivide = this.#wasSent && context.wasRetryableWrite && reply === undefined;
+    if (mayDivide && this.#operation.divides?.(error)) return this.#sendNext();
     const attempt = attemptOf(this.#operation, context, this.#identity, this.#wasSent);
-    for (const label of labelsFor(attempt, error, context.failures)) error.addErrorLabel(label);
+    for (const label of labelsFor(attempt, error)) error.addErrorLabel(label);
     error.message += adviceFor(attempt, error);
     if (error.code === ErrorCode.NoSuchTransaction && call.transaction?.firstError !== undefined)
       error.message += blameFirstError(call.transaction.firstError);
@@ -262,7 +338,9 @@ class Execution<T> implements ReplyHandler {
     const isClosed = cleansUp(attempt.kind) ? runtime.topology.isClosed : runtime.isClosed;
     const retries = !isClosed && mayRetry(attempt, error, failures, options);
     const endsWithReply = !retries && failures.reply !== undefined && !(error instanceof OperationTimeoutException);
-    if (endsWithReply && this.#operation.readsWriteConcernError) return this.#read(failures.reply);
+    const reads = endsWithReply && this.#operation.readsWriteConcernError === true;
+    if (reply !== undefined && !(reads && reply === failures.reply)) this.#operation.discard?.(reply, context);
+    if (reads) return this.#read(failures.reply);
     if (retries && context.hasServer && deprioritizes(error, context.description.type === 'Mongos', options)) {
       (this.#deprioritized ??= []).push(context.server.address);
     }
@@ -272,39 +350,46 @@ class Execution<T> implements ReplyHandler {
     const delay = backoffMS(error, failures.count, Math.random());
     if (delay >= call.deadline.remaining())
       return this.#reject(call.deadline.timeoutAfter('retrying', failures.error ?? error));
-    // Even with no delay the retry waits for the event loop, or a failure that comes at once would starve the monitors.
-    const wait = cleansUp(attempt.kind) ? pauseCleanup : pause;
-    this.#after(wait(runtime, call.deadline, delay), () => this.#attempt());
+    this.#retryAfter(delay);
+  }
+
+  /** Even with no delay the retry waits for the event loop, or a failure that comes at once would starve the monitors. */
+  #retryAfter(ms: number): void {
+    const { runtime, call } = this.#context;
+    // If the deadline or close() cuts the pause short, the attempt finds that out. A clean-up then goes on at once.
+    const retry = (): void => this.#attempt();
+    const { isClosed } = runtime;
+    pause(runtime, call.deadline, isClosed ? Math.min(ms, CLOSING_BACKOFF_MS) : ms, isClosed).then(retry, retry);
+  }
+
+  /** The deadline ended while the command was out. After `timeoutMS` only a transaction's first statement is awaited. */
+  #abandon(reason: unknown): void {
+    const isAbort = this.#context.call.deadline.isAbortedBy(reason);
+    if (isAbort || this.#opens !== undefined) this.#drain(reason, isAbort);
+    else this.#context.connection.destroy(reason);
   }
 
   /**
-   * The deadline ended while the command was out, and the caller is answered now. After a signal the connection waits
-   * a while for the reply, and so does the session if a later command could overtake this one to any effect.
-   * After `timeoutMS` only a transaction's first statement is awaited, and the session goes on unless it is pinned
-   * to this connection.
+   * Answers the caller now, and lets the connection wait a while for the reply. After a signal the session waits too, if
+   * a later command could overtake this one to any effect. Otherwise it goes on, unless it is pinned to this connection.
    */
-  #abandon(reason: unknown): void {
+  #drain(reason: unknown, isAbort: boolean): void {
     const context = this.#context;
     const { call, connection } = context;
     const { transaction } = call;
     const { kind } = this.#operation;
-    const opensTransaction = transaction !== undefined && this.#identity.startsTransaction === true;
-    const isAbort = call.deadline.isAbortedBy(reason);
-    if (!isAbort && !opensTransaction) return connection.destroy(reason);
     const holdsSession =
       transaction === undefined
         ? this.#queue !== undefined && kind !== 'read' && kind !== 'getMore'
         : isAbort || transaction.pin?.connection !== undefined;
-    if (transaction !== undefined && !holdsSession) {
-      transaction.lateStart = new Promise((resolve) => (this.#onLateEnd = resolve));
-      (context.serverSession as ServerSession).dirty = true;
-    }
-    const drainMS = opensTransaction ? FIRST_STATEMENT_DRAIN_MS : DRAIN_MS;
+    if (transaction !== undefined && !holdsSession) (context.serverSession as ServerSession).dirty = true;
     // Calls that wait in the session's queue hold nothing that keeps the process alive.
     connection.background = !holdsSession;
+    this.#endWait();
+    const drainMS = this.#opens === undefined ? DRAIN_MS : FIRST_STATEMENT_DRAIN_MS;
     this.#stopWaiting = startTimer(drainMS, () => connection.destroy(), 'background');
-    context.failures = { ...context.failures, anySent: true, anyMayHaveRun: true };
-    this.#answer(this.#rejection(reason));
+    context.failures = withUnknownAttempt(context.failures);
+    if (this.#resolve !== undefined) this.#answer(this.#rejection(reason));
     this.#publishFailure(reason);
     if (!holdsSession) this.#releaseQueue();
   }
@@ -312,6 +397,7 @@ class Execution<T> implements ReplyHandler {
   #discard(reply: Reply): void {
     this.#context.connection.background = false;
     if (reply.ok) this.#operation.discard?.(reply, this.#context);
+    else this.#operation.discardRefusal?.(serverExceptionFrom(reply.document()));
     this.#end();
   }
 
@@ -336,7 +422,7 @@ class Execution<T> implements ReplyHandler {
 
   /** Gives back all that the operation holds. */
   #end(): void {
-    this.#onLateEnd?.();
+    this.#context.runtime.running.remove(this);
     this.#context.release();
     this.#releaseQueue();
   }

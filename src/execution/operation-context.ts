@@ -20,6 +20,8 @@ export class OperationContext {
   /** Ties together the events and log messages of the operation's commands. */
   readonly operationId = ++lastOperationId;
   failures: Failures = NO_FAILURES;
+  /** Whether the last command went as a retryable write, of which a server applies no statement twice. */
+  wasRetryableWrite = false;
   #server: TopologyServer | undefined;
   #description: ServerDescription | undefined;
   #pooled: PooledConnection | undefined;
@@ -48,6 +50,12 @@ export class OperationContext {
   /** How far the server is. A busy process only ever makes a round trip seem longer, so the shorter of two counts. */
   get roundTripMS(): number {
     return Math.min(this.server.description.roundTripTime ?? Infinity, this.connection.handshakeMS);
+  }
+
+  /** Whether the current attempt's server stands in front of shards. */
+  get isRouter(): boolean {
+    const { type } = this.description;
+    return type === 'Mongos' || type === 'LoadBalancer';
   }
 
   get hasServer(): boolean {
@@ -83,11 +91,11 @@ export class OperationContext {
   /** Binds the transaction to its mongos, or behind a load balancer to its connection, unless that is a cursor's. */
   pinTransaction(): void {
     const { transaction, pin } = this.call;
-    const { type } = this.description;
     if (transaction === undefined || transaction.pin !== undefined || pin !== undefined) return;
     // Any router can end a transaction, so a commit or an abort that has lost its pin takes no new one.
     if (transaction.isOver) return;
-    if (type === 'Mongos' || type === 'LoadBalancer') transaction.pin = this.pin('transaction');
+    if (this.isRouter) transaction.pin = this.pin('transaction');
+    if (this.description.type === 'Mongos') transaction.mongos ??= this.server.address;
   }
 
   /**
@@ -120,7 +128,7 @@ export class OperationContext {
     if (reply.operationTimeAt !== 0)
       session.operationTime = later(session.operationTime, readLogicalTime(reply.bytes, reply.operationTimeAt));
     if (transaction !== undefined && reply.recoveryTokenAt !== 0)
-      transaction.recoveryToken = reply.copyDocument(reply.recoveryTokenAt);
+      transaction.noteRecoveryToken(reply.copyDocument(reply.recoveryTokenAt));
     this.noteSnapshot(reply, reply.atClusterTimeAt);
   }
 

@@ -1,5 +1,6 @@
 import type { Writer } from '../bson/encoding/writer';
 import type { Deadline } from '../connection/deadline';
+import type { DriverException } from '../errors/exceptions';
 import type { ReadConcern } from '../options/read-concern';
 import type { ReadPreference } from '../options/read-preference';
 import type { WriteConcern } from '../options/write-concern';
@@ -67,6 +68,10 @@ export interface Operation<T> {
   readonly omitsReadConcern?: boolean;
   /** Whether `read` takes a reply with a write concern error, once no retry is left. */
   readonly readsWriteConcernError?: boolean;
+  /** Whether it waits for new data, as a tailable cursor does, and so has no end that close() could wait for. */
+  readonly awaitsData?: boolean;
+  /** Whether the next command repeats statements of the last, and so goes under the same `txnNumber`. */
+  readonly keepsTxnNumber?: boolean;
 
   /** Throws if the command is no longer wanted. Called before each attempt. */
   checkWanted?(): void;
@@ -74,8 +79,12 @@ export interface Operation<T> {
   write(writer: Writer, context: OperationContext): DocumentSequence | undefined;
   /** The result, from a reply with `ok: 1`. */
   read(reply: Reply, context: OperationContext): T | typeof MORE;
-  /** Cleans up after a reply that came when the caller had gone. */
+  /** Whether it answers the failure of a retryable write by repeating its statements in several commands. */
+  divides?(error: DriverException): boolean;
+  /** Cleans up after a reply that will not be read, since the caller has gone or the command failed its write concern. */
   discard?(reply: Reply, context: OperationContext): void;
+  /** Learns from a failure that came after the caller had gone. */
+  discardRefusal?(error: DriverException): void;
   /** Puts the user's values in a reply with `ok: 0` under the type map, before it becomes an exception. */
   mapFailure?(reply: Reply): void;
   /** The exception for the caller, when it is not `error` itself. */

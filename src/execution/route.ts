@@ -1,10 +1,11 @@
 import { now } from '../connection/clock';
 import { PooledConnection } from '../connection/pool/pooled-connection';
-import { ConnectionException } from '../errors/exceptions';
 import { PRIMARY } from '../options/read-preference';
+import type { Transaction } from '../sessions/transaction';
 import type { Criteria } from '../topology/selection';
 import type { Operation } from './operation';
 import type { OperationContext } from './operation-context';
+import type { Runtime } from './runtime';
 
 /**
  * Gives the context a server and a connection. With a warm pool that is done by the time this returns undefined;
@@ -30,7 +31,7 @@ export function route(
     operationName: operation.commandName,
     operationId: context.operationId,
     deprioritized,
-    address: pin?.server.address ?? call.address,
+    address: pin?.server.address ?? (operation.kind === 'abort' ? ownMongos(runtime, call.transaction) : call.address),
     secondaryWriteWireVersion: operation.secondaryWriteWireVersion,
   };
   const purpose = operation.purpose ?? operation.commandName;
@@ -42,10 +43,16 @@ export function route(
       context.useConnection(new PooledConnection(server.pool, connection));
       return undefined;
     }
-  } else if (runtime.isClosed) {
-    throw new ConnectionException('close() does not wait for a server.', { stage: 'selection' });
   }
   return waitForRoute(context, criteria, purpose);
+}
+
+/** Only the mongos that began a transaction can roll it back, so that is asked even after unpinning, if it is up. */
+export function ownMongos(runtime: Runtime, transaction: Transaction | undefined): string | undefined {
+  const address = transaction?.mongos;
+  return address !== undefined && runtime.topology.description.servers.get(address)?.type === 'Mongos'
+    ? address
+    : undefined;
 }
 
 async function waitForRoute(context: OperationContext, criteria: Criteria, purpose: string): Promise<void> {

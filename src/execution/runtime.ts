@@ -1,6 +1,5 @@
 import { encodeElements } from '../bson/encode';
 import { Connector } from '../connection/connector';
-import type { Deadline } from '../connection/deadline';
 import { VERSION } from '../connection/metadata';
 import { LogicException } from '../errors/exceptions';
 import { EventHub } from '../monitoring/event-hub';
@@ -8,16 +7,11 @@ import { Tracer } from '../monitoring/tracer';
 import type { Settings } from '../options/settings';
 import type { ClientSession } from '../sessions/client-session';
 import type { ClusterTime } from '../sessions/cluster-time';
+import { Holdings } from '../sessions/holding';
 import { ServerSessionPool } from '../sessions/server-sessions';
 import { Topology } from '../topology/topology';
-import { PendingCleanups } from './pending-cleanups';
+import { RunningCalls } from './running-calls';
 import type * as spans from './tracing/tracing';
-
-/** Something that close() must end: an open cursor, a stream of writes, a pause before a retry. */
-export interface Closable {
-  /** Never rejects. */
-  shutDown(deadline: Deadline): Promise<void> | void;
-}
 
 /** Everything that one Manager's operations share. */
 export class Runtime {
@@ -30,12 +24,14 @@ export class Runtime {
   readonly sessionPool: ServerSessionPool;
   /** The explicit sessions that have not given their server sessions back. */
   readonly sessions = new Set<ClientSession>();
-  readonly closables = new Set<Closable>();
-  readonly cleanups = new PendingCleanups();
+  readonly running = new RunningCalls();
+  readonly holdings = new Holdings();
   /** The encoded Stable API fields. */
   readonly serverApi: Buffer | undefined;
   /** The latest that any server has sent. */
   clusterTime: ClusterTime | undefined;
+  /** The first two phases of close(): no new call is taken; and nothing is sent but what cleans up. */
+  refusesCalls = false;
   isClosed = false;
   readonly #hasCallbacks: boolean;
 
@@ -61,8 +57,9 @@ export class Runtime {
     return this.#hasCallbacks || hub.wantsCommands || hub.wantsPool || hub.wantsSelection;
   }
 
-  checkOpen(): void {
-    if (this.isClosed) throw closedError();
+  /** Throws unless a new call may be made, in `session` if it has one. `isBegun` says that it is part of earlier work. */
+  checkOpen(session?: ClientSession, isBegun: boolean = false): void {
+    if (this.refusesCalls && (this.isClosed || !(isBegun || session?.isAtWork))) throw closedError();
   }
 }
 

@@ -1,11 +1,13 @@
 import type { Deadline } from '../connection/deadline';
 import { LogicException } from '../errors/exceptions';
 import type { ClusterTime, LogicalTime } from './cluster-time';
+import type { Holdings } from './holding';
 import { Once } from './once';
 import { OperationQueue } from './operation-queue';
 import type { ServerSession, ServerSessionPool } from './server-sessions';
+import { SessionStream } from './session-stream';
 import { checkTransition, Transaction, type TransactionSettings, type TransactionState } from './transaction';
-import { TransactionAttempt } from './transaction-attempt';
+import { abortedError, TransactionAttempt } from './transaction-attempt';
 
 /** Which of its earlier operations a session's reads see. */
 export type Consistency = 'causal' | 'snapshot' | 'none';
@@ -20,6 +22,8 @@ export class ClientSession {
   readonly queue = new OperationQueue();
   /** Its open cursors, which end with it. */
   readonly cursors = new Set<{ kill(deadline: Deadline): Promise<void> }>();
+  /** Its streams of writes that are under way. */
+  readonly streams = new Set<SessionStream>();
   readonly ending = new Once();
   clusterTime: ClusterTime | undefined;
   operationTime: LogicalTime | undefined;
@@ -65,18 +69,37 @@ export class ClientSession {
     return TransactionAttempt.current(this.key);
   }
 
+  /** The stream of writes whose source or `onProgress` the running code is, if any. */
+  get stream(): SessionStream | undefined {
+    return this.streams.size === 0 ? undefined : SessionStream.current(this.streams);
+  }
+
+  /** Whether a call that is made now is a part of work that began earlier, and so may go on while the Manager drains. */
+  get isAtWork(): boolean {
+    return this.deadline !== undefined || this.transaction?.isActive === true || this.stream !== undefined;
+  }
+
+  /** The queue for an operation that is called now. */
+  queueForCall(): OperationQueue {
+    if (this.streams.size === 0) return this.queue;
+    const own = this.stream;
+    for (const stream of this.streams) if (stream !== own) stream.noteWaiting();
+    return own?.queue ?? this.queue;
+  }
+
   /** Throws if the running code may not use the session. */
   checkUsable(): void {
-    if (this.hasEnded) throw new LogicException('The session has ended.');
+    if (this.hasEnded && (this.stream === undefined || this.isReleased))
+      throw new LogicException('The session has ended.');
     this.attempt?.throwIfFailed();
   }
 
-  startTransaction(settings: TransactionSettings): Transaction {
+  startTransaction(settings: TransactionSettings, holdings: Holdings): Transaction {
     if (this.consistency === 'snapshot')
       throw new LogicException('Transactions are not supported in snapshot sessions.');
     checkTransition(this.state, 'start');
     this.#leaveTransaction();
-    const transaction = (this.transaction = new Transaction(settings));
+    const transaction = (this.transaction = new Transaction(settings, holdings));
     // Earlier calls may not have drawn their numbers yet, and the server wants them rising.
     this.queue.run(() => (transaction.number = ++this.serverSession.txnNumber));
     return transaction;
@@ -85,13 +108,12 @@ export class ClientSession {
   /** The transaction that an operation called now belongs to. Outside one, the last transaction is forgotten. */
   join(): Transaction | undefined {
     this.checkUsable();
-    const { transaction } = this;
+    const { transaction, stream } = this;
+    // It comes before the calls that wait for the stream, and they may have begun a transaction.
+    if (stream?.queue !== undefined) return stream.transaction;
     if (transaction?.isActive !== false) return transaction;
-    // A callback may abort and go on without a transaction. In these cases the call is that of a branch left behind.
-    if (transaction.state === 'aborted' && (transaction.isAborting || transaction.hadTransientError) && this.attempt)
-      throw new LogicException(
-        'The callback of withTransaction has aborted, so this call would run outside its transaction.',
-      );
+    // A callback may abort and go on without a transaction. After a transient error it is about to run again.
+    if (transaction.state === 'aborted' && transaction.hadTransientError && this.attempt) throw abortedError();
     this.#leaveTransaction();
     return undefined;
   }

@@ -1,3 +1,4 @@
+import { EMPTY_DOCUMENT_SIZE } from '../bson/format';
 import type { PooledConnection } from '../connection/pool/pooled-connection';
 import { DriverException, LogicException } from '../errors/exceptions';
 import { ErrorLabel } from '../errors/labels';
@@ -5,6 +6,7 @@ import type { ReadConcern } from '../options/read-concern';
 import type { ReadPreference } from '../options/read-preference';
 import type { WriteConcern } from '../options/write-concern';
 import type { TopologyServer } from '../topology/topology-server';
+import { Holding, type Holdings } from './holding';
 
 /** The specification's five states, under the PHP extension's names. */
 export type TransactionState = 'none' | 'starting' | 'in_progress' | 'committed' | 'aborted';
@@ -53,39 +55,39 @@ export class Transaction {
   /** As the caller sees it. */
   state: Exclude<TransactionState, 'none'> = 'starting';
   number = 0;
-  /** What the server has been sent. After `statements` alone, it may be holding the transaction's locks. */
-  sent: 'nothing' | 'statements' | 'end' = 'nothing';
+  /** What the server may hold of it. */
+  readonly holding: Holding;
   /** Whether the session's queue has reached its commit or abort, after which no statement may be sent. */
   isOver = false;
+  /** Whether its rollback has been begun, which then goes on by itself. */
+  isRollingBack = false;
+  /** How many calls to commit it have yet to settle. */
+  commitCalls = 0;
   /** A failure that came too late for whoever commits to have seen it, and so stops the commit. */
   failure: { readonly error: unknown } | undefined;
   /** The first error that the server gave a statement, which is why it has no such transaction afterwards. */
   firstError: string | undefined;
   /** Whether a statement has met an error after which `withTransaction` would run its callback again. */
   hadTransientError = false;
-  /** Whether a caller's `abortTransaction` has yet to settle. */
-  isAborting = false;
-  /** Whether a stream's `onProgress` is being called, which a commit would have to wait for. */
-  isInStreamCallback = false;
-  /** Set if `timeoutMS` gave up on its first statement. It resolves when that is answered, or its connection ends. */
-  lateStart: Promise<void> | undefined;
-  /** Streams of writes under way, whose parts are queued one by one. */
-  readonly streams = new Set<Promise<unknown>>();
   recoveryToken: Buffer | undefined;
   pin: Pin | undefined;
+  /** Behind a load balancer, its cursors. Only its connection reaches them, and they end if that closes. */
+  cursors: Holding[] | undefined;
+  /** The address of the one mongos that can roll it back, which outlasts the pin. */
+  mongos: string | undefined;
 
-  constructor(settings: TransactionSettings) {
+  constructor(settings: TransactionSettings, holdings: Holdings) {
     this.settings = settings;
+    this.holding = new Holding(holdings);
   }
 
   get isActive(): boolean {
     return this.state === 'starting' || this.state === 'in_progress';
   }
 
-  /** Notes that one of its commands is being sent. */
-  noteSent(): void {
-    this.sent = this.isOver ? 'end' : 'statements';
-    if (this.state === 'starting') this.state = 'in_progress';
+  /** Whether the caller may abort although a commit was called, since that has failed and surely did not run. */
+  get isUncommitted(): boolean {
+    return this.state === 'committed' && this.commitCalls === 0 && this.holding.isHeld;
   }
 
   /** Notes that one of its operations has failed. */
@@ -95,9 +97,32 @@ export class Transaction {
     if (this.state === 'committed' && !this.isOver) this.failure ??= { error };
   }
 
+  /**
+   * An empty token makes any mongos answer a commit with "no such transaction", since it says that nothing was written.
+   * A mongos that has only recovered the commit gives one too, and must not be believed.
+   */
+  noteRecoveryToken(token: Buffer): void {
+    if (token.length > EMPTY_DOCUMENT_SIZE || !this.isOver) this.recoveryToken = token;
+  }
+
+  /** Notes that a statement is sent which may write. If its reply is lost, an empty token would be out of date. */
+  noteWrite(): void {
+    if (this.recoveryToken?.length === EMPTY_DOCUMENT_SIZE) this.recoveryToken = undefined;
+  }
+
+  /** Takes note of a cursor that one of its commands has opened. */
+  addCursor(cursor: Holding): void {
+    if (this.pin?.connection !== undefined)
+      (this.cursors = this.cursors?.filter(({ isHeld }) => isHeld) ?? []).push(cursor);
+  }
+
   unpin(): void {
     const { pin } = this;
     this.pin = undefined;
+    for (const cursor of this.cursors?.splice(0) ?? []) {
+      if (cursor.isHeld) pin?.connection?.connection.destroy();
+      cursor.note('free');
+    }
     pin?.connection?.unpin();
   }
 }

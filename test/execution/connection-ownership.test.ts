@@ -1,4 +1,5 @@
 // A connection has one owner at a time. The load balancer is a proxy in front of a real mongod.
+import { LIMIT_MS, skipTime } from '../support/skip-time';
 import { CommandException, LogicException, Query, WriteConcern } from '../../src';
 import { Connection } from '../../src/connection/connection';
 import { PooledConnection } from '../../src/connection/pool/pooled-connection';
@@ -105,14 +106,14 @@ describe('behind a load balancer', () => {
     ]);
   });
 
-  test.each([{ socketTimeoutMS: 1000 }, { timeoutMS: 1000 }])(
+  test.each([{ socketTimeoutMS: LIMIT_MS }, { timeoutMS: LIMIT_MS }])(
     'a pinned connection that the driver closed (%j) does not count against the server',
     async (options) => {
       const client = await balanced(options).seed(1);
       const session = client.manager.startSession();
       session.startTransaction();
       await insert(client, { session });
-      balancer.proxy.onReply = ({ name }) => (name === 'find' ? 'swallow' : undefined);
+      balancer.proxy.onReply = ({ name }) => (name === 'find' ? (skipTime(), 'swallow') : undefined);
       await failureOf(client.find({}, { session }));
       await session.endSession();
       expect(client.named('commandSucceeded').at(-1)!.commandName).toBe('abortTransaction');

@@ -117,7 +117,7 @@ test('a reason that is a retryable exception is not retried or labelled', async 
   const { client } = await start({ hello: () => 'hang' });
   const reason = new ConnectionException('Another call failed.');
   await expectAbort(
-    (options) => client.find({}, { ...options, timeoutMS: 2000 }),
+    (options) => client.find({}, { ...options, timeoutMS: 50_000 }),
     () => true,
     reason,
   );

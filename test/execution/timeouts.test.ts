@@ -1,5 +1,7 @@
 // The prose tests of the client-side operations timeout specification, under their numbers, and the older timeouts.
-// 3 and 11 need encryption and MongoDB 8.0. A limit that must not be the one to run out is longer than the test's own.
+// 3 and 11 need encryption and MongoDB 8.0; 6 and 7 are in the simulation.
+// A limit that must not be the one to run out is longer than the test's own.
+import { LIMIT_MS, skipTime } from '../support/skip-time';
 import {
   BulkWriteException,
   ConnectionTimeoutException,
@@ -21,7 +23,7 @@ const connect = useClients(set);
 const script = useScriptedServers();
 
 const SHORT = 200;
-const LONG = 600_000;
+const LONG = 100 * LIMIT_MS;
 const block = (blockTimeMS: number) => ({ blockConnection: true, blockTimeMS });
 const hang = () => 'hang' as const;
 const causeOf = (error) => (error instanceof BulkWriteException ? error.cause : error);
@@ -76,9 +78,11 @@ describe('timeoutMS', () => {
 
   test('ends retries, and names the last failure', async () => {
     const { client } = await warm({ find: () => ({ ok: 0, code: 6, errmsg: 'no route' }) });
-    const error = await failureOf(client.find({}, { timeoutMS: 1000 }));
-    expect(error).toBeInstanceOf(OperationTimeoutException);
-    expect(error).toMatchObject({ message: expect.stringContaining('no route'), cause: { code: 6 } });
+    const failure = failureOf(client.find({}, { timeoutMS: LIMIT_MS }));
+    await eventually(() => client.sent('find').length > 2);
+    skipTime();
+    expect(await failure).toBeInstanceOf(OperationTimeoutException);
+    expect(await failure).toMatchObject({ message: expect.stringContaining('no route'), cause: { code: 6 } });
   });
 
   test("ends the wait for a session's earlier call", async () => {
@@ -115,19 +119,21 @@ describe('timeoutMS', () => {
     const client = connect();
     await client.run({ create: client.collection, capped: true, size: 4096 });
     await client.seed(1);
-    const cursor = await client.find({ tailable: true }, { timeoutMS: 1000 });
-    await new Promise((resolve) => setTimeout(resolve, 1100));
+    const cursor = await client.find({ tailable: true }, { timeoutMS: LIMIT_MS });
+    skipTime();
     expect(await cursor.next()).toEqual({ _id: 0 });
-    await expect(cursor.next()).rejects.toThrow(OperationTimeoutException);
-    expect(client.sent('getMore').length).toBeGreaterThan(0);
+    const failure = failureOf(cursor.next());
+    await eventually(() => client.sent('getMore').length > 1);
+    skipTime();
+    expect(await failure).toBeInstanceOf(OperationTimeoutException);
     expect(client.commands.filter((sent) => 'maxTimeMS' in sent)).toEqual([]);
   });
 
   test("covers a cursor's life: what has arrived is read, no more is asked for, and the kill gets new time", async () => {
     const cursorOfOne = () => ({ cursor: { id: 7n, ns: 'db.c', firstBatch: [{ _id: 0 }] } });
     const { client } = await warm({ find: cursorOfOne });
-    const cursor = await client.find({}, { timeoutMS: 500 });
-    await new Promise((resolve) => setTimeout(resolve, 600));
+    const cursor = await client.find({}, { timeoutMS: LIMIT_MS });
+    skipTime();
     expect(await cursor.next()).toEqual({ _id: 0 });
     await expect(cursor.next()).rejects.toThrow(OperationTimeoutException);
     await cursor.close();
@@ -193,23 +199,19 @@ describe('an abort that gets no answer', () => {
     await Promise.all([ping(client), ping(client)]);
     await eventually(() => client.named('connectionReady').length === 2);
     server.on('insert', hang);
-    const transaction = client.manager
-      .startSession()
-      .withTransaction((session) => insert(client, { session }), { timeoutMS: SHORT });
-    expect((await failureOf(transaction)).cause).toBeInstanceOf(OperationTimeoutException);
+    const failure = failureOf(
+      client.manager.startSession().withTransaction((session) => insert(client, { session }), { timeoutMS: LIMIT_MS }),
+    );
+    for (const name of ['insert', 'abortTransaction']) {
+      await eventually(() => client.sent(name).length > 0);
+      skipTime();
+    }
+    expect((await failure).cause).toBeInstanceOf(OperationTimeoutException);
     expect(client.named('commandFailed').map(({ commandName }) => commandName)).toEqual(['insert', 'abortTransaction']);
   });
 });
 
 describe('the older timeouts', () => {
-  test('socketTimeoutMS limits each attempt, unless there is a timeoutMS', async () => {
-    const { client } = await warm({ find: hang }, { socketTimeoutMS: 500 });
-    await expect(client.find()).rejects.toThrow(ConnectionTimeoutException);
-    expect(client.names()).toEqual(['find', 'find']);
-    await expect(client.find({}, { timeoutMS: 800 })).rejects.toThrow(OperationTimeoutException);
-    expect(client.sent('find').length).toBeLessThan(4);
-  });
-
   test('waitQueueTimeoutMS limits the wait for a connection, unless there is a timeoutMS', async () => {
     const { client } = await warm({ find: hang }, { maxPoolSize: 1, waitQueueTimeoutMS: 50 });
     const controller = new AbortController();

@@ -12,7 +12,7 @@ const USE = `
 test('Extended JSON is loaded on first use, and shares the classes of the driver', async () => {
   const script = `
     const { RawDocument, UnexpectedValueException } = require('mongowire');
-    const isLoaded = () => Object.keys(require.cache).some((file) => file.endsWith('extended-json-conversions.bundle.js'));
+    const isLoaded = () => Object.keys(require.cache).some((file) => file.endsWith('json-conversions.bundle.js'));
     console.log(isLoaded());
     ${USE}
     console.log(isLoaded());`;

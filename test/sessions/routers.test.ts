@@ -61,6 +61,32 @@ describe('the recovery token', () => {
     expect(client.commands.at(-1)).not.toHaveProperty('recoveryToken');
   });
 
+  test('is not replaced by the empty one of a mongos that has recovered the commit', async () => {
+    const recovered = { writeConcernError: { code: 11602, errmsg: 'stepped down' }, recoveryToken: {} };
+    const { client } = await route(2, {
+      insert: answers({ n: 1, recoveryToken: { shard: 1 } }),
+      commitTransaction: answers('close', recovered),
+    });
+    const session = client.manager.startSession();
+    session.startTransaction();
+    await insert(client, { session });
+    await failureOf(session.commitTransaction());
+    await session.commitTransaction();
+    expect(client.sent('commitTransaction').map(({ recoveryToken }) => recoveryToken)).toEqual(
+      Array(3).fill({ shard: 1 }),
+    );
+  });
+
+  test('is not sent empty after a write whose reply was lost', async () => {
+    const { client } = await route(2, { ping: answers({ recoveryToken: {} }), insert: answers('close') });
+    const session = client.manager.startSession();
+    session.startTransaction();
+    await CALLS.ping(client, { session });
+    await failureOf(insert(client, { session }));
+    await session.commitTransaction();
+    expect(client.sent('commitTransaction')[0]).not.toHaveProperty('recoveryToken');
+  });
+
   test('a commit that fails on both is unknown, and not transient', async () => {
     const { client } = await route(2, { commitTransaction: () => 'close' });
     const session = client.manager.startSession();

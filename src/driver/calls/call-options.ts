@@ -9,6 +9,8 @@ import { PRIMARY, ReadPreference } from '../../options/read-preference';
 import { WriteConcern } from '../../options/write-concern';
 import type { CursorSettings } from '../cursors/cursor-reader';
 import { Session } from '../session';
+import type { BulkWriteCommandException } from '../writes/bulk-write-command-exception';
+import type { BulkWriteException } from '../writes/bulk-write-exception';
 import type { ManagerRuntime } from './manager-runtime';
 import { instanceOption, wrongOption } from './option-values';
 import { deadlineOf, type TimeoutMode, type WaitOptions } from './wait-options';
@@ -27,15 +29,25 @@ export interface ExecuteOptions extends WaitOptions {
   readonly typeMap?: TypeMap;
   /** What `timeoutMS` covers on a cursor: by default its whole life, or on a tailable one each read. */
   readonly timeoutMode?: TimeoutMode;
+  /** Called when `signal` ends a bulk of which something was sent, before the call rejects. It is told how far that got. */
+  onAbort?(this: void, failure: BulkWriteException | BulkWriteCommandException): void;
 }
 
 /** For each of the three options: whether the call takes the Manager's, only the caller's, or none. */
 export type Uses = Readonly<Record<'readPreference' | 'readConcern' | 'writeConcern', 'inherited' | 'given' | 'none'>>;
 
 const EXECUTE_OPTIONS: ReadonlySet<string> = new Set(
-  'readPreference readConcern writeConcern session typeMap timeoutMS timeoutMode signal'.split(' '),
+  'readPreference readConcern writeConcern session typeMap timeoutMS timeoutMode signal onAbort'.split(' '),
 );
 const NO_OPTIONS: ExecuteOptions = {};
+
+/** Marks a call as part of work that began before close(). A symbol, which the check of option names passes over. @internal */
+export const BEGUN = Symbol('begun');
+
+/** @internal */
+export interface BegunOptions {
+  readonly [BEGUN]?: boolean;
+}
 
 /** The last argument of an `execute…` method, as options. */
 export function optionsFrom(owner: string, given: unknown): ExecuteOptions {
@@ -54,6 +66,12 @@ export function checkCallOptions(owner: string, given: unknown, known: ReadonlyS
   checkOptionNames(owner, given, known);
 }
 
+/** The option `onAbort` of a bulk. */
+export function onAbortOf(owner: string, { onAbort }: ExecuteOptions): ExecuteOptions['onAbort'] {
+  if (onAbort == null || typeof onAbort === 'function') return onAbort ?? undefined;
+  throw wrongOption(owner, 'onAbort', 'a function', onAbort);
+}
+
 /** Checks a call's options, fills in what they inherit, and starts its clock. */
 export function resolveCall(
   owner: string,
@@ -62,9 +80,9 @@ export function resolveCall(
   options: ExecuteOptions,
   uses: Uses,
 ): Call {
-  runtime.checkOpen();
   const { settings } = runtime;
   const session = instanceOption(owner, 'session', options.session, Session)?.stateFor(runtime);
+  if (runtime.refusesCalls) runtime.checkOpen(session, (options as BegunOptions)[BEGUN]);
   const deadline = deadlineOf(owner, options, session, settings.options.timeoutMS);
   let readPreference = instanceOption(owner, 'readPreference', options.readPreference, ReadPreference);
   let readConcern = instanceOption(owner, 'readConcern', options.readConcern, ReadConcern);

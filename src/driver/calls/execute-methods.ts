@@ -14,7 +14,7 @@ import { Query } from '../query';
 import type { WriteResult } from '../write-result';
 import { BulkWriteOperation, outcomeFor } from '../writes/bulk-write-operation';
 import { SendBulkWriteCommand } from '../writes/send-bulk-write-command';
-import { cursorSettingsOf, type ExecuteOptions, optionsFrom, resolveCall } from './call-options';
+import { cursorSettingsOf, type ExecuteOptions, onAbortOf, optionsFrom, resolveCall } from './call-options';
 import { type CommandMethod, READ, usesOf, WRITE } from './inherited-options';
 import type { ManagerRuntime } from './manager-runtime';
 import { checkDatabaseName, parseNamespace } from './namespace';
@@ -33,6 +33,11 @@ export abstract class ExecuteMethods {
     this.#address = address;
   }
 
+  /** @internal */
+  static runtimeOf(methods: ExecuteMethods): ManagerRuntime {
+    return methods.#runtime;
+  }
+
   /** Writes a bulk to `database.collection`. Rejects with a BulkWriteException unless it wholly succeeds or nothing was sent. */
   executeBulkWrite(
     namespace: string,
@@ -46,10 +51,16 @@ export abstract class ExecuteMethods {
       if (!(bulk instanceof BulkWrite))
         throw new InvalidArgumentException(`${owner} takes a BulkWrite, not ${kindOf(bulk)}.`);
       const given = optionsFrom(owner, options);
+      const onAbort = onAbortOf(owner, given);
       const call = resolveCall(owner, runtime, this.#address, given, WRITE);
       const outcome = outcomeFor(call, runtime.planOf(given.typeMap));
       const operation = new BulkWriteOperation(runtime, target, bulk, outcome);
-      return runtime.autoBatcher?.write(namespace, operation, call) ?? execute(runtime, operation, call);
+      const writing = runtime.autoBatcher?.write(namespace, operation, call) ?? execute(runtime, operation, call);
+      if (onAbort === undefined) return writing;
+      return writing.catch((error: unknown) => {
+        if (call.deadline.isAbortedBy(error) && operation.failure !== undefined) onAbort(operation.failure);
+        throw error;
+      });
     } catch (error) {
       return Promise.reject(error);
     }
@@ -68,12 +79,14 @@ export abstract class ExecuteMethods {
     if (!(bulk instanceof BulkWriteCommand))
       throw new InvalidArgumentException(`${owner} takes a BulkWriteCommand, not ${kindOf(bulk)}.`);
     const given = optionsFrom(owner, options);
+    const onAbort = onAbortOf(owner, given);
     const call = resolveCall(owner, runtime, this.#address, given, WRITE);
     const operation = new SendBulkWriteCommand(bulk, call, runtime.planOf(given.typeMap));
     try {
       return await execute(runtime, operation, call);
     } catch (error) {
       if (!call.deadline.isAbortedBy(error)) await operation.cleaningUp;
+      else if (operation.failure !== undefined) onAbort?.(operation.failure);
       throw error;
     }
   }

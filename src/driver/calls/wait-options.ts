@@ -16,6 +16,29 @@ export type TimeoutMode = 'cursorLifetime' | 'iteration';
 
 export const WAIT_OPTIONS: ReadonlySet<string> = new Set(['timeoutMS', 'signal']);
 
+/** A symbol, which the check of option names passes over and a spread copies. */
+const SHARED = Symbol('shared deadline');
+
+interface SharingOptions extends WaitOptions {
+  readonly [SHARED]?: Deadline;
+}
+
+/**
+ * The options that make a call one of several under `limit`: it gets the time that is left, and its timeout quotes the
+ * whole. Throws if none is left.
+ */
+export function sharing(limit: Deadline, activity: string): Pick<WaitOptions, 'timeoutMS'> {
+  limit.check(activity);
+  const options: SharingOptions = { timeoutMS: limit.timeoutMS, [SHARED]: limit };
+  return options;
+}
+
+/** Starts `timeoutMS` on `deadline`, unless the options share a clock that is already running. */
+export function timed(deadline: Deadline, timeoutMS: number | undefined, options: SharingOptions): Deadline {
+  const shared = timeoutMS ? options[SHARED] : undefined;
+  return shared?.timeoutMS ? deadline.joinedBy(shared) : deadline.withTimeout(timeoutMS);
+}
+
 export function checkTimeoutMS(owner: string, timeoutMS: unknown): number | undefined {
   return integerOption(owner, 'timeoutMS', timeoutMS);
 }
@@ -38,8 +61,9 @@ export function deadlineOf(
   const timeoutMS = checkTimeoutMS(owner, options.timeoutMS);
   const signal = checkSignal(owner, options.signal);
   const outer = session?.deadline;
-  if (outer === undefined) return Deadline.start(timeoutMS ?? inherited, signal);
-  if (outer.timeoutMS === undefined) return outer.withTimeout(timeoutMS ?? inherited).withSignal(signal);
+  if (outer === undefined && timeoutMS === undefined) return Deadline.start(inherited, signal);
+  if (outer?.timeoutMS === undefined)
+    return timed(outer ?? Deadline.NONE, timeoutMS ?? inherited, options).withSignal(signal);
   if (timeoutMS === undefined) return outer.withSignal(signal);
   throw new InvalidArgumentException(`${owner}: cannot override timeoutMS inside a withTransaction that has its own.`);
 }

@@ -2,6 +2,7 @@ import { Decoder } from '../../bson/decoding/decoder';
 import { Elements } from '../../bson/elements';
 import { Fault } from '../../bson/fault';
 import { BsonType } from '../../bson/format';
+import type { JSONDocuments } from '../../bson/json/documents';
 import { makePrintable } from '../../bson/printable';
 import { RawDocument } from '../../bson/raw-document';
 import { type DecodePlan, replyPlanOf } from '../../bson/type-map';
@@ -54,15 +55,33 @@ export class Batch {
     const documents = this.#documents;
     if (documents === undefined) {
       this.clear();
-      // A server may cut an error's text in the middle of a character.
-      const holdsErrors = reply.hasWriteErrors || reply.hasWriteConcernError;
-      return new Decoder(reply.bytes, replyPlanOf(plan, plan.lossy || holdsErrors), RawDocument).root(
-        reply.start,
-        reply.end,
-      );
+      return new Decoder(reply.bytes, planOfReply(reply, plan), RawDocument).root(reply.start, reply.end);
     }
     if (this.#plan !== plan) this.#decoder = new Decoder(reply.bytes, (this.#plan = plan), RawDocument);
     const decoder = this.#decoder as Decoder;
+    this.#advance(documents);
+    const document = decoder.root(documents.valueStart, documents.end);
+    if (decoder.hasBigInt && (this.#isServers ??= SERVERS_NAMESPACE.test(namespaceOf(reply)))) makePrintable(document);
+    return document;
+  }
+
+  /** The same, but it is added to `json` and not decoded. */
+  takeInto(json: JSONDocuments, plan: DecodePlan): void {
+    const reply = this.#reply as Reply;
+    const documents = this.#documents;
+    if (documents === undefined) {
+      this.clear();
+      return json.addStored(reply.bytes, reply.start, reply.end, planOfReply(reply, plan));
+    }
+    this.#advance(documents);
+    json.addStored(reply.bytes, documents.valueStart, documents.end, plan);
+  }
+
+  clear(): void {
+    this.#reply = this.#documents = this.#decoder = this.#plan = undefined;
+  }
+
+  #advance(documents: Elements): void {
     try {
       documents.next();
     } catch (error) {
@@ -73,14 +92,12 @@ export class Batch {
     if (!documents.hasNext()) this.clear();
     if (documents.type !== BsonType.document)
       throw new UnexpectedValueException("The server's batch holds something that is not a document.");
-    const document = decoder.root(documents.valueStart, documents.end);
-    if (decoder.hasBigInt && (this.#isServers ??= SERVERS_NAMESPACE.test(namespaceOf(reply)))) makePrintable(document);
-    return document;
   }
+}
 
-  clear(): void {
-    this.#reply = this.#documents = this.#decoder = this.#plan = undefined;
-  }
+/** A server may cut an error's text in the middle of a character. */
+function planOfReply(reply: Reply, plan: DecodePlan): DecodePlan {
+  return replyPlanOf(plan, plan.lossy || reply.hasWriteErrors || reply.hasWriteConcernError);
 }
 
 function namespaceOf({ bytes, cursorAt, end }: Reply): string {

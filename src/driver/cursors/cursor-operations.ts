@@ -4,6 +4,7 @@ import { BsonType } from '../../bson/format';
 import { ServerException } from '../../errors/exceptions';
 import { isRetryableWriteCommand, subjectOf } from '../../execution/command-facts';
 import { firstBatchSize } from '../../execution/cursors/batch-sizing';
+import { killCursorIn } from '../../execution/cursors/stray-cursor';
 import type { Failures } from '../../execution/failures/retry-policy';
 import { mapUserValues } from '../../execution/failures/user-values';
 import type { Operation, OperationKind } from '../../execution/operation';
@@ -50,7 +51,9 @@ abstract class CursorOperation<T> {
   }
 
   discard(reply: Reply, context: OperationContext): void {
-    if (reply.cursorAt !== 0) void new CursorReader(reply, context, this, this.#settings, true).close();
+    // A retry may follow, which must keep the implicit session that a reader would take.
+    if (reply.hasWriteConcernError) killCursorIn(reply, context, this);
+    else if (reply.cursorAt !== 0) void new CursorReader(reply, context, this, this.#settings, true).close();
   }
 }
 

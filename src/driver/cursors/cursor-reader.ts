@@ -1,4 +1,5 @@
 import { setImmediate } from 'node:timers/promises';
+import type { JSONDocuments } from '../../bson/json/documents';
 import type { DecodePlan } from '../../bson/type-map';
 import { Deadline } from '../../connection/deadline';
 import { LogicException } from '../../errors/exceptions';
@@ -10,13 +11,20 @@ import type { TopologyServer } from '../../topology/topology-server';
 import { type CommandSubject, type CursorReply, readCursor } from '../../wire/cursor-reply';
 import type { Reply } from '../../wire/reply';
 import type { ManagerRuntime } from '../calls/manager-runtime';
-import { checkSignal, checkTimeoutMS, type TimeoutMode, type WaitOptions } from '../calls/wait-options';
+import { checkSignal, checkTimeoutMS, timed, type TimeoutMode, type WaitOptions } from '../calls/wait-options';
 import { Batch } from './batch';
+import { ReadQueue } from './read-queue';
 
 /** How much is decoded before the event loop gets a turn: about a millisecond's work. */
 const SLICE_BYTES = 512 * 1024;
 /** The pause between empty batches of a tailable cursor whose server does not wait. */
 const POLL_MS = 100;
+const WAITING_FOR_BATCH = 'waiting for the next batch.';
+
+/** For a read of all that is left, which close() has cut short. */
+export function unreadError(): LogicException {
+  return new LogicException('The cursor was closed before all of its documents were read.');
+}
 
 /** How a cursor was asked for. */
 export interface CursorSettings {
@@ -45,8 +53,7 @@ export class CursorReader {
   /** A getMore that was sent before its batch was needed, and the id that it was sent for. */
   #ahead: { readonly id: bigint; readonly reply: Promise<CursorReply | undefined> } | undefined;
   #readsAhead = false;
-  #readers = 0;
-  #lastReader: Promise<void> | undefined;
+  readonly #queue = new ReadQueue();
 
   /** A reply that is not read as a cursor is itself the one document. Without `isCursor`, its `cursor` field decides. */
   constructor(
@@ -87,7 +94,7 @@ export class CursorReader {
   /** Whether the caller may read `batch` now, without waiting for earlier reads. */
   get isReady(): boolean {
     return (
-      this.#readers === 0 && this.#remote?.interruption === undefined && this.#deadline.abortedSignal === undefined
+      !this.#queue.isBusy && this.#remote?.interruption === undefined && this.#deadline.abortedSignal === undefined
     );
   }
 
@@ -102,16 +109,14 @@ export class CursorReader {
     const timeoutMS = checkTimeoutMS('Cursor', options?.timeoutMS);
     const signal = checkSignal('Cursor', options?.signal);
     if (timeoutMS === undefined && this.#settings.timeoutMode === 'cursorLifetime') return own.withSignal(signal);
-    return own.withTimeout(timeoutMS ?? own.timeoutMS).withSignal(signal);
+    return timed(own, timeoutMS ?? own.timeoutMS, options ?? {}).withSignal(signal);
   }
 
   /** Runs `read` once the reads that were called earlier are done. */
   async inOrder<R>(deadline: Deadline, read: () => Promise<R>): Promise<R> {
-    const earlier = this.#readers++ === 0 ? undefined : this.#lastReader;
-    let done!: (earlier?: Promise<void>) => void;
-    this.#lastReader = new Promise((resolve) => (done = resolve));
+    let hasTurn = this.#queue.tryAcquire();
     try {
-      if (earlier !== undefined) await deadline.race("waiting for the cursor's earlier reads.", earlier);
+      hasTurn ||= await this.#queue.wait('other', deadline);
       this.#checkAborted(deadline);
       return await read();
     } catch (error) {
@@ -120,24 +125,27 @@ export class CursorReader {
       this.#reported = error;
       throw withCallerStack(error, deadline, isTaken);
     } finally {
-      this.#readers--;
-      done(earlier);
+      if (hasTurn) this.#queue.release();
     }
   }
 
-  /** Gets batches until one has documents, and says whether one has. With `once`, sends at most one getMore. */
-  async fill(deadline: Deadline, once = false): Promise<boolean> {
+  /**
+   * Gets batches until one has documents, and says whether one has. With `once`, sends at most one getMore.
+   * `detached` is the part of `deadline` that ends only the wait: the getMore goes on, and serves the next read.
+   */
+  async fill(deadline: Deadline, once = false, detached?: Deadline): Promise<boolean> {
     for (let sent = 0; this.batch.isEmpty && !this.isLastBatch && !(once && sent > 0); sent++) {
       if (sent > 0 && this.#settings.getMore.type === 'tailable') await pause(this.runtime, deadline, POLL_MS);
+      if (detached) this.#askDetached(detached);
       await this.#nextBatch(deadline);
       if (this.#readsAhead) this.#askAhead(this.#deadline);
     }
     return !this.batch.isEmpty;
   }
 
-  /** Decodes the current batch into `documents`, in slices that let the event loop run. */
-  async drain(documents: unknown[], deadline: Deadline): Promise<void> {
-    while (!this.takeSlice(documents)) {
+  /** Takes the current batch in slices that let the event loop run. `takeSlice` says whether it took the last. */
+  async drain(takeSlice: () => boolean, deadline: Deadline): Promise<void> {
+    while (!takeSlice()) {
       await setImmediate();
       this.#checkAborted(deadline);
     }
@@ -151,16 +159,32 @@ export class CursorReader {
     return batch.isEmpty;
   }
 
-  /** Decodes everything that is left into `documents`. The server makes each batch while the one before is decoded. */
-  async drainAll(documents: unknown[], deadline: Deadline): Promise<void> {
+  /** One slice of the current batch as JSON, which ends with the cursor. */
+  takeJSON(json: JSONDocuments): Buffer {
+    const { batch, plan } = this;
+    const end = batch.taken + SLICE_BYTES;
+    return json.piece(() => {
+      while (!batch.isEmpty && batch.taken < end) batch.takeInto(json, plan);
+      return batch.isEmpty && this.isLastBatch && !this.isClosed;
+    });
+  }
+
+  /** Takes everything that is left. The server makes each batch while the one before is taken. */
+  async drainAll(takeSlice: () => boolean, deadline: Deadline, detached?: Deadline): Promise<void> {
     const overlaps = this.#settings.getMore.type !== 'tailable';
-    do {
-      if (overlaps) this.#askAhead(deadline);
-      await this.drain(documents, deadline);
-      if (this.#ahead !== undefined) await this.#nextBatch(deadline);
-      else await this.fill(deadline);
-      if (this.isClosed) throw new LogicException('The cursor was closed before all of its documents were read.');
-    } while (!this.batch.isEmpty || !this.isLastBatch);
+    const release = this.isTailable ? undefined : this.runtime.running.hold();
+    try {
+      do {
+        if (overlaps && detached) this.#askDetached(detached);
+        else if (overlaps) this.#askAhead(deadline);
+        await this.drain(takeSlice, deadline);
+        if (this.#ahead !== undefined) await this.#nextBatch(deadline);
+        else await this.fill(deadline, false, detached);
+        if (this.isClosed) throw unreadError();
+      } while (!this.batch.isEmpty || !this.isLastBatch);
+    } finally {
+      release?.();
+    }
   }
 
   /** Drops what is unread, and frees the server's cursor. Never rejects. */
@@ -194,9 +218,18 @@ export class CursorReader {
     this.#ahead.reply.catch(() => undefined);
   }
 
+  /** The getMore has the cursor's own deadline, or more time if the read that waits for it has. */
+  #askDetached(read: Deadline): void {
+    if (this.isLastBatch) return;
+    read.check(WAITING_FOR_BATCH);
+    const own = this.deadlineFor(undefined);
+    // What is left of a limit on the cursor's whole life may be less than the read has.
+    this.#askAhead(read.timeoutMS === undefined ? own : own.withTimeout(own.timeoutMS).lastingAtLeast(read.timeoutMS));
+  }
+
   async #nextBatch(deadline: Deadline): Promise<void> {
     const ahead = this.#ahead?.reply;
-    const next = await (ahead ? deadline.race('waiting for the next batch.', ahead) : this.#getMore(deadline));
+    const next = await (ahead ? deadline.race(WAITING_FOR_BATCH, ahead) : this.#getMore(deadline));
     this.#ahead = undefined;
     if (next !== undefined && !this.isClosed) this.batch = this.#open(next);
   }

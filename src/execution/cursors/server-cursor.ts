@@ -6,16 +6,17 @@ import { ErrorCode } from '../../errors/codes';
 import { DriverException, LogicException } from '../../errors/exceptions';
 import { AsyncContext } from '../../monitoring/async-context';
 import type { ClientSession } from '../../sessions/client-session';
+import { Holding } from '../../sessions/holding';
 import { Once } from '../../sessions/once';
 import type { ServerSession } from '../../sessions/server-sessions';
 import type { Pin, Transaction } from '../../sessions/transaction';
 import { type CursorReply, readCursor } from '../../wire/cursor-reply';
 import { serverTimeMS } from '../assemble';
-import { cleanUp } from '../cleanup';
+import { cleanUp, keepCleaningUp } from '../cleanup';
 import { execute } from '../executor';
 import type { Call, Operation } from '../operation';
 import type { OperationContext } from '../operation-context';
-import { type Closable, closedError, type Runtime } from '../runtime';
+import { closedError, type Runtime } from '../runtime';
 import { type BatchMeasure, isFullFirstBatch, measure, nextBatchSize } from './batch-sizing';
 
 /** How a cursor is read after its first batch. */
@@ -37,7 +38,7 @@ const abandoned = new FinalizationRegistry<[ServerCursor, number | undefined]>(
 );
 
 /** A cursor that is open on a server. It knows nothing of the Cursor that reads it, so that one can be collected. */
-export class ServerCursor implements Closable {
+export class ServerCursor {
   /** Zero once the server has no more to give. */
   id: bigint;
   /** Why it was killed, when its reader did not ask for that. */
@@ -52,6 +53,7 @@ export class ServerCursor implements Closable {
   readonly #transaction: Transaction | undefined;
   /** What each of its commands needs to find the cursor. It owns the connection and the implicit session in there. */
   readonly #binding: { readonly pin: Pin; readonly cursorSession?: ServerSession; readonly sessionOwner?: object };
+  readonly #holding: Holding;
   readonly #stops: (() => void)[] = [];
   /** Zero once the server has freed the cursor. */
   #serverId: bigint;
@@ -81,7 +83,9 @@ export class ServerCursor implements Closable {
       cursorSession: context.takeImplicitSession(),
       sessionOwner: call.sessionOwner,
     };
-    runtime.closables.add(this);
+    this.#holding = Holding.opened(runtime.holdings);
+    this.#holding.hasten = (): void => void this.#interrupt(closedError(), Deadline.NONE);
+    call.transaction?.addCursor(this.#holding);
     call.session?.cursors.add(this);
     const { timeoutMS } = call.deadline;
     const signals = call.deadline.withTimeout(undefined);
@@ -93,7 +97,7 @@ export class ServerCursor implements Closable {
     }
     if (settings.noCursorTimeout) this.#keepSessionAlive(this.#stops.length);
     // Its reply came while close() was ending the others.
-    if (runtime.isClosed) void this.shutDown(Deadline.NONE);
+    if (runtime.isClosed) this.#holding.hasten();
     else if (this.id === 0n) void this.kill(Deadline.start(timeoutMS));
   }
 
@@ -108,6 +112,7 @@ export class ServerCursor implements Closable {
       retryable: false,
       purpose: this.#settings.type === 'changeStream' ? 'change stream' : 'cursor',
       omitsMaxTime: true,
+      awaitsData: this.#settings.type !== 'plain',
       checkWanted: () => {
         // In a transaction the kill is queued behind, and a failure here would stop a commit that is waiting.
         if (this.#ending.hasBegun && this.#transaction === undefined) throw cursorClosedError();
@@ -147,10 +152,6 @@ export class ServerCursor implements Closable {
     if (!this.#ending.hasBegun) abandoned.register(reader, [this, timeoutMS], this);
   }
 
-  shutDown(deadline: Deadline): Promise<void> {
-    return this.#interrupt(closedError(), deadline);
-  }
-
   #interrupt(reason: unknown, deadline: Deadline): Promise<void> {
     if (!this.#ending.hasBegun) this.interruption = { reason };
     return this.kill(deadline);
@@ -161,6 +162,8 @@ export class ServerCursor implements Closable {
     const pooled = pin.connection;
     // The stack of a signal's reason may hold the reader, and the registry would then keep both for ever.
     abandoned.unregister(this);
+    // Its transaction may keep the holding, and must not keep the Session through it.
+    this.#holding.hasten = undefined;
     for (const stop of this.#stops) stop();
     // Behind a load balancer only its own connection reaches the cursor, and the cursor dies with that connection.
     if (pooled?.state === 'pinnedInUse') {
@@ -168,8 +171,9 @@ export class ServerCursor implements Closable {
       await pooled.released(Math.min(GET_MORE_WAIT_MS, deadline.remaining()));
       if (deadline.timeoutMS) deadline = Deadline.start(deadline.timeoutMS);
     }
-    if (this.#serverId !== 0n && pooled?.connection.closed !== true) await this.#sendKill(deadline);
-    this.#runtime.closables.delete(this);
+    if (this.#serverId !== 0n && this.#holding.isHeld && pooled?.connection.closed !== true)
+      await this.#sendKill(deadline);
+    else this.#holding.note('free');
     this.#session?.cursors.delete(this);
     if (cursorSession !== undefined) this.#runtime.sessionPool.release(cursorSession);
     pooled?.unpin();
@@ -179,18 +183,29 @@ export class ServerCursor implements Closable {
     const session = this.#session;
     const transaction = this.#transaction;
     const command = { killCursors: this.#collection, cursors: [this.#serverId] };
-    const send = (call: Partial<Call>): Promise<boolean> =>
-      cleanUp(this.#runtime, this.#database, command, { deadline, ...this.#binding, ...call });
+    const holding = this.#holding;
+    const cleanup = { database: this.#database, command, holding };
+    let isDue = false;
+    const send = async (call: Partial<Call>): Promise<boolean> => {
+      isDue = await cleanUp(this.#runtime, cleanup, { deadline, ...this.#binding, ...call });
+      return !holding.isHeld;
+    };
     // Killing a getMore would abort its transaction, so there the kill comes after it. The cursor outlives the transaction.
-    if (transaction?.isActive && (await send({ session, transaction }))) return;
+    // After close() it would only hold up the rollback.
+    if (transaction?.isActive && !this.#runtime.isClosed && (await send({ session, transaction }))) return;
     // Behind a load balancer, a committed transaction still has the connection that reaches the cursor.
     const pin = transaction?.isActive === false && session?.hasEnded === false ? transaction.pin : undefined;
     if (pin?.connection !== undefined && (await send({ session, pin }))) return;
+    if (!holding.isHeld || transaction?.cursors?.includes(holding)) return;
     if (transaction !== undefined)
       await deadline.race('waiting for a getMore.', this.#lastGetMore).catch(() => undefined);
     // The explicit session is left out if it would make the kill wait, or join a transaction.
     const isFree = session !== undefined && !session.hasEnded && !session.queue.isBusy && !session.transaction;
-    await send(isFree ? { session } : {});
+    if (await send(isFree ? { session } : {})) return;
+    const { pin: own } = this.#binding;
+    if (own.connection === undefined) return void keepCleaningUp(this.#runtime, cleanup, { pin: own }, isDue);
+    own.connection.connection.destroy();
+    holding.note('free');
   }
 
   #writeGetMore(writer: Writer, context: OperationContext): undefined {
@@ -229,7 +244,8 @@ export class ServerCursor implements Closable {
     if (serverSession === undefined) return;
     const refresh = (): void => {
       const call = { deadline: Deadline.NONE, address: this.#binding.pin.server.address };
-      void cleanUp(this.#runtime, 'admin', { refreshSessions: [{ id: serverSession.id }] }, call);
+      const command = { refreshSessions: [{ id: serverSession.id }] };
+      void cleanUp(this.#runtime, { database: 'admin', command }, call);
       this.#keepSessionAlive(slot);
     };
     this.#stops[slot] = startTimer(Math.max(minutes * 10_000, 1000), refresh, 'background');

@@ -2,21 +2,25 @@ import { Deadline } from '../../connection/deadline';
 import { LogicException } from '../../errors/exceptions';
 import type { ClientSession } from '../../sessions/client-session';
 import { closedError, type Runtime } from '../runtime';
-import { abort } from './end-transaction';
+import { abort } from './roll-back';
 
 /**
  * After the session's earlier operations: aborts its transaction, kills its cursors and gives back its server session.
  * Each command gets `timeoutMS`. Never rejects.
  */
 export function endSession(runtime: Runtime, session: ClientSession, timeoutMS: number | undefined): Promise<void> {
-  return session.ending.run(() => {
-    const { transaction } = session;
+  return session.ending.run(async () => {
+    const { transaction, stream: caller } = session;
     if (transaction?.isActive) {
       const ended = 'The session was ended, which aborted its transaction.';
       transaction.failure = { error: runtime.isClosed ? closedError() : new LogicException(ended) };
     }
     if (transaction !== undefined) void abort(runtime, session, transaction, timeoutMS);
-    return session.queue.runTogether(Deadline.NONE, async () => {
+    // Those in the transaction are undone anyway, and one that calls this cannot end before it.
+    caller?.giveWay();
+    const streams = [...session.streams].filter((stream) => stream.transaction === undefined && stream !== caller);
+    if (streams.length > 0) await Promise.all(streams.map(({ ended }) => ended));
+    await session.queue.runTogether(Deadline.NONE, async () => {
       if (session.cursors.size > 0)
         await Promise.all([...session.cursors].map((cursor) => cursor.kill(Deadline.start(timeoutMS))));
       if (runtime.sessions.delete(session)) session.release();

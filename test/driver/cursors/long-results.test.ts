@@ -1,9 +1,9 @@
 import { CommandException, LogicException } from '../../../src';
-import { nextBatchSize } from '../../../src/execution/cursors/batch-sizing';
 import { useStandalone } from '../../support/deployments';
 import { eventually } from '../../support/wait';
 import { failNext, failureOf, ids, range, useProbes } from '../harness';
 
+const { nextBatchSize } = jest.requireActual('../../../src/execution/cursors/batch-sizing');
 const server = useStandalone();
 const probe = useProbes(server);
 const MIB = 1024 * 1024;

@@ -1,0 +1,8 @@
+// What the library and the drop-in share with the driver, and users never see. The build puts it in the driver's bundle.
+export { now, startTimer } from './connection/clock';
+export { Deadline } from './connection/deadline';
+export { begunOn, holdOpen } from './driver/calls/draining';
+export { TransactionTrail } from './driver/calls/transaction-trail';
+export { checkSignal, checkTimeoutMS, sharing } from './driver/calls/wait-options';
+export { type JSONDocuments, startJSON, streamJSON } from './driver/cursors/json-results';
+export { type ReadKind, ReadQueue } from './driver/cursors/read-queue';
