@@ -5,7 +5,7 @@ import { bulkWrite, insertMany } from './bulk/execute';
 import type { BulkWriteResult } from './bulk/results';
 import { ChangeStream } from './change-streams/change-stream';
 import type { MongoClient } from './client/mongo-client';
-import { callOptions, COMMAND, type Given, known, listingOptions } from './crud/call-options';
+import { callOptions, COMMAND, DROP, type Given, known, listingOptions } from './crud/call-options';
 import { compact, createIndexes, dropIndex, hintOf } from './crud/indexes';
 import type { MongoDBCollectionNamespace } from './crud/namespace';
 import { count, countDocuments, distinct, findOne } from './crud/reads';
@@ -116,7 +116,7 @@ export class Collection {
   }
 
   drop(options?: Given): Promise<boolean> {
-    return translated(() => this.s.library.drop(callOptions(options, this.s, COMMAND)));
+    return translated(() => this.s.library.drop(callOptions(options, this.s, DROP)));
   }
 
   findOne(filter?: unknown, options?: Given): Promise<Document | null> {

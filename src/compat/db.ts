@@ -4,7 +4,7 @@ import { Admin } from './admin';
 import { ChangeStream } from './change-streams/change-stream';
 import type { MongoClient } from './client/mongo-client';
 import { Collection } from './collection';
-import { callOptions, COMMAND, type Given, known, pick } from './crud/call-options';
+import { callOptions, COMMAND, DROP, type Given, known, pick } from './crud/call-options';
 import { MongoDBNamespace } from './crud/namespace';
 import { runCommand } from './crud/run-command';
 import { DbState, type PkFactory } from './crud/state';
@@ -12,7 +12,7 @@ import { translated } from './crud/translated';
 import { AggregationCursor } from './cursors/aggregation-cursor';
 import { ListCollectionsCursor } from './cursors/listing-cursors';
 import { RunCommandCursor } from './cursors/run-command-cursor';
-import { MongoCompatibilityError, MongoInvalidArgumentError } from './errors/classes';
+import { MongoInvalidArgumentError } from './errors/classes';
 import type { Inherited } from './options/operation-options';
 
 const BSON_OPTIONS =
@@ -86,10 +86,6 @@ export class Db {
   }
 
   async createCollection(name: string, given?: Given): Promise<Collection> {
-    if (given?.encryptedFields != null)
-      throw new MongoCompatibilityError(
-        'mongowire-compat does not support encryption, so "encryptedFields" cannot be used.',
-      );
     const fields = Object.entries(given ?? {}).filter(
       ([option, value]) => typeof value !== 'function' && !NOT_FOR_CREATE.has(option),
     );
@@ -131,7 +127,7 @@ export class Db {
   }
 
   async dropCollection(name: string, options?: Given): Promise<boolean> {
-    return await translated(() => this.s.library.dropCollection(name, callOptions(options, this.s, COMMAND)));
+    return await translated(() => this.s.library.dropCollection(name, callOptions(options, this.s, DROP)));
   }
 
   dropDatabase(options?: Given): Promise<boolean> {

@@ -1,4 +1,5 @@
 import {
+  type CloseOptions,
   type Document,
   type DriverInfo,
   InvalidArgumentException,
@@ -147,8 +148,8 @@ export class Client implements AsyncDisposable {
   }
 
   /** Ends cursors, transactions, sessions and sockets. A closed Client cannot be used again. */
-  close(): Promise<void> {
-    return this.manager.close();
+  close(options?: CloseOptions | null): Promise<void> {
+    return this.manager.close(options);
   }
 
   /** Closes the Client, for `await using`. */

@@ -10,16 +10,7 @@ import {
 } from '../index';
 import { ChangeStream, type OpeningChangeStream } from './change-streams/change-stream';
 import type { ChangeStreamDocument, ChangeStreamOptions } from './change-streams/types';
-import {
-  checkArray,
-  checkName,
-  COMMAND_OPTIONS,
-  type ExplainOptions,
-  PLAIN,
-  runCommand,
-  type Target,
-  wasFound,
-} from './commands';
+import { checkArray, checkName, type ExplainOptions, PLAIN, runCommand, type Target, wasFound } from './commands';
 import { count, countDocuments, distinct } from './crud/count-and-distinct';
 import { type ExplainableOperation, explainOperation } from './crud/explain';
 import { findAndModify } from './crud/find-and-modify';
@@ -29,6 +20,7 @@ import type { AbstractCursor } from './cursors/abstract-cursor';
 import { AggregationCursor } from './cursors/aggregation-cursor';
 import { FindCursor, findOne } from './cursors/find-cursor';
 import type { Database } from './database';
+import { dropEncrypted } from './management/encrypted-collections';
 import {
   type CreateIndexesOptions,
   createIndexes,
@@ -54,12 +46,19 @@ export interface RenameOptions extends Options.CommandOperationOptions {
   readonly dropTarget?: boolean;
 }
 
+/** The options of `drop` and `dropCollection`. */
+export interface DropCollectionOptions extends Options.CommandOperationOptions {
+  /** What the collection was created with. Its two state collections are then dropped too. */
+  readonly encryptedFields?: object;
+}
+
 /** Options that ask for the server's whole reply. */
 type WithMetadata<Given> = Given & { readonly includeResultMetadata: true };
 /** A field's values, with arrays taken apart. */
 type Distinct<Value> = Exclude<Value, readonly unknown[] | undefined> | ItemOf<Value>;
 
 const RENAME_OPTIONS = optionNames('comment maxTimeMS dropTarget');
+const DROP_OPTIONS = optionNames('comment maxTimeMS encryptedFields');
 const CREATE_INDEXES_OPTIONS = optionNames('comment maxTimeMS commitQuorum');
 const EVERYTHING = {};
 const RAW_FIELDS: TypeMap = { root: 'bson', document: 'bson' };
@@ -398,9 +397,11 @@ export class Collection<T extends object = Document> {
   }
 
   /** Drops it. Before MongoDB 7.0, it resolves to false if there was no such collection. */
-  async drop(options?: Options.CommandOperationOptions): Promise<boolean> {
-    checkOptionNames('drop', options ?? undefined, COMMAND_OPTIONS);
-    const command = { drop: this.collectionName, ...commandOptions(options) };
+  async drop(options?: DropCollectionOptions): Promise<boolean> {
+    checkOptionNames('drop', options ?? undefined, DROP_OPTIONS);
+    const { encryptedFields, ...fields } = commandOptions(options);
+    const command = { drop: this.collectionName, ...fields };
+    if (encryptedFields !== undefined) return await dropEncrypted(this.#target, command, encryptedFields, options);
     return await wasFound(runCommand(this.#target, 'write', command, options));
   }
 

@@ -3,7 +3,7 @@ import { Admin } from './admin';
 import { ChangeStream, type OpeningChangeStream } from './change-streams/change-stream';
 import type { ChangeStreamDocument, ChangeStreamOptions } from './change-streams/types';
 import type { Client } from './client';
-import { Collection, type RenameOptions } from './collection';
+import { Collection, type DropCollectionOptions, type RenameOptions } from './collection';
 import { checkName, COMMAND_OPTIONS, type DatabaseTarget, runCommand } from './commands';
 import { AbstractCursor } from './cursors/abstract-cursor';
 import { AggregationCursor } from './cursors/aggregation-cursor';
@@ -13,6 +13,7 @@ import {
   runCursorCommand,
   type RunCursorCommandOptions,
 } from './cursors/run-cursor-command';
+import { createEncrypted } from './management/encrypted-collections';
 import type { CreateIndexesOptions, IndexOptions } from './management/indexes';
 import {
   type CollectionInfo,
@@ -58,6 +59,8 @@ export interface CreateCollectionOptions extends CommandOperationOptions {
   readonly indexOptionDefaults?: object;
   /** Settings for the storage engine, under its name. */
   readonly storageEngine?: object;
+  /** The fields of Queryable Encryption. The collection's two state collections and its index are made too. It needs MongoDB 7.0. */
+  readonly encryptedFields?: object;
 }
 
 const AS_INHERITED = {};
@@ -170,12 +173,9 @@ export class Database {
       encoding,
       ignoreUndefined,
     });
-    await runCommand(
-      this.#target,
-      'write',
-      { create: name, ...commandOptions(options, (key) => /^(size|max|pipeline)$/.test(key)) },
-      options,
-    );
+    const command: Document = { create: name, ...commandOptions(options, (key) => /^(size|max|pipeline)$/.test(key)) };
+    if (command.encryptedFields === undefined) await runCommand(this.#target, 'write', command, options);
+    else await createEncrypted(this.#target, command, options);
     return collection;
   }
 
@@ -189,7 +189,7 @@ export class Database {
   }
 
   /** Drops a collection or a view. Before MongoDB 7.0, it resolves to false if there was none. */
-  async dropCollection(name: string, options?: CommandOperationOptions): Promise<boolean> {
+  async dropCollection(name: string, options?: DropCollectionOptions): Promise<boolean> {
     return await this.collection(name).drop(options);
   }
 

@@ -26,7 +26,7 @@ export interface MongoBulkWriteError
   extends BulkWriteException, Omit<MongoServerError, keyof DriverException>, Omit<BulkWriteResult, 'acknowledged'> {
   /** What was done before, or in spite of, the failure. */
   readonly result: BulkWriteResult;
-  /** The operations that the server refused, by rising index. */
+  /** The operations that failed, by rising index. */
   readonly writeErrors: WriteError[];
   /** The first write concern error, or null. */
   readonly writeConcernError: WriteConcernError | null;

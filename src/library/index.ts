@@ -46,12 +46,15 @@ export {
 } from '../index';
 export { ReadConcern, ReadPreference, ServerApi, Session, Session as ClientSession, WriteConcern } from '../index';
 export type {
+  CloseOptions,
   CommandFailedEvent,
   CommandStartedEvent,
   CommandSucceededEvent,
   Document,
   DriverInfo,
   EncodingOptions,
+  JSONOptions,
+  JSONStreamOptions,
   Persistable,
   ReadConcernLike,
   ReadPreferenceLike,
@@ -81,7 +84,7 @@ export type {
 } from './client-bulk-write/types';
 export type { ClientEvents } from './client-events';
 export type { ClientOptions, ClientOptions as MongoClientOptions } from './options/client-options';
-export { Collection, type RenameOptions } from './collection';
+export { Collection, type DropCollectionOptions, type RenameOptions } from './collection';
 export type { ExplainableOperation } from './crud/explain';
 export type { ProfilingLevel } from './management/profiling';
 export type { ExplainOptions, ExplainVerbosity } from './commands';

@@ -60,7 +60,7 @@ test.each(Object.keys(SCENARIOS))('%s passes on both, and stores the same', asyn
 test("under autoBatch, Mongoose's concurrent calls of create and findById share commands", async () => {
   cpSync(join(__dirname, 'app/auto-batch.cjs'), join(dropIn, 'auto-batch.cjs'));
   expect(JSON.parse(await run(dropIn, [process.execPath, 'auto-batch.cjs'], { ...QUIET, URI: set.uri }))).toEqual({
-    sent: ['insert', 'find'],
+    sent: ['listCollections', 'insert', 'listCollections', 'find'],
     errors: [null, null, [11000, { name: 'Ada' }], null],
     names: ['Ada', 'Bo', null, 'Cy'],
   });

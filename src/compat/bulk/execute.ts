@@ -6,6 +6,7 @@ import { addId, leavesIdToServer } from '../crud/arguments';
 import { callOptions, type Given, known, refuseExplain } from '../crud/call-options';
 import type { CollectionState } from '../crud/state';
 import { MongoInvalidArgumentError } from '../errors/classes';
+import { commandFailureOf } from '../errors/command-failure';
 import { tooLargeError } from '../errors/too-large';
 import { standingFor, toMongoError } from '../errors/translate';
 import { MongoBulkWriteError } from './bulk-write-error';
@@ -113,7 +114,7 @@ function resultOf(plan: Plan, counts: library.BulkWriteResult, failure?: library
   // Unordered, `mongodb` numbers upserts as if all the updates followed the first one directly.
   const firstUpdate = isOrdered ? 0 : operations.findIndex((each) => batchTypeOf(each) === BatchType.UPDATE);
   const shift = isOrdered ? 0 : firstUpdate - insertedIds.length;
-  const writeErrors = (failure?.writeErrors ?? []).map(({ index: sent, code, message: errmsg, info }) => {
+  const writeErrors = (failure?.getReportedErrors() ?? []).map(({ index: sent, code, message: errmsg, info }) => {
     const index = order[sent];
     return new WriteError({ index, code, errmsg, errInfo: info ?? undefined, op: statementOf(operations[index]) });
   });
@@ -137,7 +138,7 @@ function errorOf(error: unknown, plan: Plan): unknown {
   if (!(error instanceof BulkWriteException)) return tooLargeError(error, 'bulk') ?? toMongoError(error);
   const failure = error as library.MongoBulkWriteError;
   const result = resultOf(plan, failure.result, failure);
-  if (failure.cause !== undefined) {
+  if (commandFailureOf(failure) !== undefined) {
     const cause = toMongoError(failure.cause);
     // A signal's reason reaches the caller as it is.
     return cause === failure.cause ? cause : standingFor(failure, new MongoBulkWriteError(cause as Error, result));

@@ -1,6 +1,7 @@
 import { type Document, DriverException, ServerException } from '../../index';
 import { ClientBulkWriteException, type ClientBulkWriteModel, type ClientBulkWriteResult } from '../../library/index';
 import { MongoClientBulkWriteError, MongoClientBulkWriteExecutionError } from '../errors/classes';
+import { commandFailureOf } from '../errors/command-failure';
 import { standingFor, toMongoError } from '../errors/translate';
 import { operationOptionsOf } from '../options/operation-options';
 import { libraryClientOf } from './library-client';
@@ -32,7 +33,7 @@ export async function clientBulkWrite(
   try {
     return await libraryClientOf(client).bulkWrite(known, call);
   } catch (error) {
-    throw bulkError(error);
+    throw bulkError(error, call.ordered !== false);
   }
 }
 
@@ -43,22 +44,21 @@ function pick(from: Document, names: readonly string[]): Document {
 }
 
 /** Whatever a server refuses, the command as a whole too, comes as a MongoClientBulkWriteError. */
-function bulkError(error: unknown): unknown {
+function bulkError(error: unknown, isOrdered: boolean): unknown {
   if (!(error instanceof DriverException)) return error;
   const isPartial = error instanceof ClientBulkWriteException;
-  const cause = error instanceof ServerException ? error : error.cause;
+  const cause = error instanceof ServerException ? error : isPartial ? commandFailureOf(error) : error.cause;
   if (!isPartial && !(cause instanceof ServerException)) return toMongoError(error);
-  const failure = new MongoClientBulkWriteError({
-    message:
-      cause === undefined
-        ? 'Mongo client bulk write encountered errors during execution.'
-        : 'Mongo client bulk write encountered an error during execution',
-  });
+  let message = 'Mongo client bulk write encountered errors during execution.';
+  if (cause !== undefined) message = 'Mongo client bulk write encountered an error during execution';
+  else if (isOrdered && isPartial && error.getReportedErrors().length > 0)
+    message = 'Mongo client ordered bulk write encountered a write error.';
+  const failure = new MongoClientBulkWriteError({ message });
   if (cause !== undefined) failure.cause = toMongoError(cause);
   failure.partialResult = isPartial ? error.partialResult : undefined;
   if (isPartial) {
     failure.writeConcernErrors = error.writeConcernErrors.map(({ code, message }) => ({ code, message }));
-    for (const [index, { code, message }] of error.writeErrors) failure.writeErrors.set(index, { code, message });
+    for (const { index, code, message } of error.getReportedErrors()) failure.writeErrors.set(index, { code, message });
   }
   return standingFor(error, failure);
 }

@@ -1,6 +1,5 @@
-// Node's own timers, not the globals, which a user's tests may fake.
-import { clearInterval, setInterval, setTimeout } from 'node:timers';
 import { type DriverInfo, type Events, InvalidArgumentException, type TopologyDescriptionView } from '../../index';
+import { startTimer } from '../../internal';
 import { Client } from '../../library/index';
 import { MongoParseError } from '../errors/classes';
 import { throwMongoError } from '../errors/translate';
@@ -8,8 +7,6 @@ import { toMongoEvent } from '../events/translate';
 import { Topology } from '../topology/topology';
 import { libraryOptionsOf } from './library-options';
 import type { MongoClient } from './mongo-client';
-
-const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
 /** A MongoClient's life in the library: one Client from each `connect()` to its `close()`, and that Client's events. */
 export class Link {
@@ -24,7 +21,10 @@ export class Link {
   #client: Client | undefined;
   #connecting: Promise<void> | undefined;
   #closing: Promise<void> | undefined;
-  #keepAlive: NodeJS.Timeout | undefined;
+  /** The calls of `close()`: all so far, and those before `#connecting` began. A later one cancels an attempt. */
+  #closes = 0;
+  #closesBeforeConnecting = 0;
+  #stopKeepingAlive: (() => void) | undefined;
 
   /** `base` is the connection string without its options. It throws whatever the driver has against them. */
   constructor(owner: MongoClient, base: string) {
@@ -43,13 +43,19 @@ export class Link {
     return (this.#client ??= this.#make());
   }
 
-  /** Waits for a server and logs in. Calls made meanwhile share the attempt. */
+  /** Waits for a server and logs in. Calls made meanwhile share the attempt, unless `close()` came in between. */
   connect(): Promise<void> {
     if (this.#closing === undefined && this.topology?.isConnected()) return Promise.resolve();
-    return (this.#connecting ??= this.#connect().finally(() => (this.#connecting = undefined)));
+    if (this.#connecting !== undefined && this.#closesBeforeConnecting === this.#closes) return this.#connecting;
+    this.#closesBeforeConnecting = this.#closes;
+    const connecting = this.#connect().finally(() => {
+      if (this.#connecting === connecting) this.#connecting = undefined;
+    });
+    return (this.#connecting = connecting);
   }
 
   close(): Promise<void> {
+    this.#closes++;
     return (this.#closing ??= this.#close());
   }
 
@@ -118,14 +124,17 @@ export class Link {
     if (this.topology?.s.state !== 'connecting' || this.#closing !== undefined) return;
     this.topology.s.state = 'connected';
     // The driver's idle sockets let the process end, where `mongodb`'s hold it open.
-    this.#keepAlive = setInterval(() => undefined, LONGEST_TIMER_MS);
+    this.#stopKeepingAlive = startTimer(Number.MAX_SAFE_INTEGER, () => undefined);
     this.#owner.emit('open', this.#owner);
   }
 
   async #connect(): Promise<void> {
-    const closing = this.#closing;
+    const [closing, closes] = [this.#closing, this.#closes];
+    const isWanted = (): boolean => closes === this.#closes;
     if (closing !== undefined) {
       await closing;
+      // A later `close()` would only undo it.
+      if (!isWanted()) return;
       this.#closing = this.#client = undefined;
     }
     const { client } = this;
@@ -134,24 +143,23 @@ export class Link {
     try {
       await client.connect();
     } catch (error) {
-      if (this.#closing === undefined) this.#abandon(client);
+      if (isWanted()) this.#abandon(client);
       throwMongoError(error);
     }
-    this.#open();
+    if (isWanted()) this.#open();
   }
 
   /** Few programs close a client that failed to connect. Calls that wait on it first get their own time to fail. */
   #abandon(client: Client): void {
     this.#client = undefined;
     if (this.topology !== undefined) this.topology.s.state = 'closed';
-    const wait = Math.min(this.#owner.options.serverSelectionTimeoutMS + 1, LONGEST_TIMER_MS);
-    setTimeout(() => void client.close(), wait).unref();
+    startTimer(this.#owner.options.serverSelectionTimeoutMS + 1, () => void client.close(), 'background');
   }
 
   async #close(): Promise<void> {
     if (this.topology !== undefined) this.topology.s.state = 'closed';
     this.topology = undefined;
     await this.#client?.close();
-    clearInterval(this.#keepAlive);
+    this.#stopKeepingAlive?.();
   }
 }

@@ -47,6 +47,8 @@ export function known(names: string): Known {
 
 /** What every command takes. */
 export const COMMAND = known('comment maxTimeMS');
+/** What dropping a collection takes. */
+export const DROP = known('comment maxTimeMS encryptedFields');
 
 /** Adds to `into` those of the given options that are known. */
 export function pick(given: Given, names: Known, into: Document = {}): Document {

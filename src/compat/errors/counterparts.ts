@@ -45,6 +45,7 @@ const COUNTERPARTS: readonly (readonly [RegExp, (found: string, exception: Drive
     (): MongoError => new MongoTransactionError('Transactions do not support unacknowledged write concern'),
   ],
   [/^Transactions are not supported in snapshot sessions/, (found): MongoError => new MongoCompatibilityError(found)],
+  [/^Driver support of Queryable Encryption .*/, (found): MongoError => new MongoCompatibilityError(found)],
   [/^Transactions need a replica set/, (_, { message }): MongoError => standaloneRefusal(message)],
   [
     /^An explicit session cannot be used with an unacknowledged/,

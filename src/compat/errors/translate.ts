@@ -28,8 +28,12 @@ import {
   MongoUnexpectedServerResponseError,
   MongoWriteConcernError,
 } from './classes';
+import { commandFailureOf } from './command-failure';
 import { counterpartOf } from './counterparts';
 import { tooLargeError } from './too-large';
+
+/** A reply may have these although the exception, which speaks of the whole call, has not. */
+const NOTHING_RAN_LABELS = ['NoWritesPerformed', 'RetryableError'];
 
 /** The error that `mongodb` throws in the place of a driver's exception. Anything else passes through. */
 export function toMongoError(error: unknown): unknown {
@@ -44,9 +48,20 @@ export function throwMongoError(error: unknown): never {
   throw toMongoError(error);
 }
 
+const exceptions = new WeakMap<object, DriverException>();
+
+/** The driver's exception that `error` stands for, if it does. */
+export function exceptionBehind(error: object): DriverException | undefined {
+  return exceptions.get(error);
+}
+
 /** Gives `error` the labels of `exception`, and its stack, which leads to the caller. */
 export function standingFor<T extends Error>(exception: DriverException, error: T): T {
-  if (error instanceof MongoError) for (const label of exception.errorLabels) error.addErrorLabel(label);
+  if (exception instanceof LogicException) exceptions.set(error, exception);
+  if (error instanceof MongoError) {
+    for (const label of NOTHING_RAN_LABELS) error.errorLabelSet.delete(label);
+    for (const label of exception.errorLabels) error.addErrorLabel(label);
+  }
   const { stack = '', message } = exception;
   const frames = stack.indexOf('\n    at ', stack.indexOf(message) + message.length);
   // The driver says more than `mongodb` of why it could not connect.
@@ -58,7 +73,7 @@ export function standingFor<T extends Error>(exception: DriverException, error: 
 
 function translate(error: DriverException): unknown {
   const { message, cause } = error;
-  if (error instanceof ServerException) return serverError(error.getResultDocument());
+  if (error instanceof ServerException) return serverError(error);
   if (error instanceof BulkWriteException) return singleWriteError(error);
   if (error instanceof ConnectionException) return connectionError(error);
   if (error instanceof OperationTimeoutException)
@@ -70,14 +85,19 @@ function translate(error: DriverException): unknown {
   return error instanceof LogicException ? new MongoAPIError(message) : new MongoRuntimeError(message);
 }
 
-function serverError(reply: Document): MongoError {
-  return reply.ok && reply.writeConcernError ? new MongoWriteConcernError(reply) : new MongoServerError(reply);
+function serverError(exception: ServerException): MongoError {
+  const reply = exception.getResultDocument();
+  const error = reply.ok && reply.writeConcernError ? new MongoWriteConcernError(reply) : new MongoServerError(reply);
+  // The exception lacks a label that is true of its reply but not of the whole call.
+  for (const label of error.errorLabels) if (!exception.hasErrorLabel(label)) error.errorLabelSet.delete(label);
+  return error;
 }
 
-function singleWriteError({ cause, writeResult }: BulkWriteException): unknown {
+function singleWriteError(error: BulkWriteException): unknown {
+  const [cause, { writeResult }] = [commandFailureOf(error), error];
   if (cause !== undefined) return toMongoError(cause);
   const concern = writeResult.getWriteConcernError();
-  if (concern === null) return new MongoServerError(writeResult.getWriteErrors()[0].getResultDocument());
+  if (concern === null) return new MongoServerError(error.getReportedErrors()[0].getResultDocument());
   const counts = [
     writeResult.getInsertedCount(),
     writeResult.getMatchedCount(),

@@ -99,6 +99,8 @@ export class GridFSBucketReadStream extends Readable {
   private errorOf(error: unknown): Error {
     if (error instanceof UnexpectedValueException && error.message.includes(' is damaged: '))
       return new MongoGridFSChunkError(`${chunkFaultOf(error.message)}: ${error.message}`);
+    if (error instanceof UnexpectedValueException && error.message.endsWith(' replaced while it was read.'))
+      return new MongoGridFSChunkError(`ChunkIsMissing: ${error.message}`);
     if (!(error instanceof RuntimeException && error.message.startsWith('FileNotFound')))
       return toMongoError(error) as Error;
     const [sought] = Object.values<unknown>(this.s.filter);

@@ -1,4 +1,5 @@
 import { type Binary, type Document, type Session, type Timestamp } from '../../index';
+import { now } from '../../internal';
 import { libraryClientOf } from '../client/library-client';
 import type { MongoClient } from '../client/mongo-client';
 import type { MongoOptions } from '../client/mongo-options';
@@ -182,7 +183,7 @@ export function librarySessionOf(session: unknown): Session | undefined {
   if (!(session instanceof ClientSession))
     throw new MongoInvalidArgumentError('The "session" option must be a ClientSession of the same MongoClient');
   const own = usable(session);
-  session.serverSession.lastUse = Math.floor(performance.now());
+  session.serverSession.lastUse = Math.floor(now());
   return own;
 }
 

@@ -1,11 +1,12 @@
 import { Binary, type Session } from '../../index';
+import { now } from '../../internal';
 
 const MINUTE_MS = 60_000;
 
 /** `session.serverSession`: what the server knows of a session. */
 export class ServerSession {
   /** When an operation was last given the session, in the milliseconds of `performance.now()`. */
-  lastUse = Math.floor(performance.now());
+  lastUse = Math.floor(now());
   readonly #session: Session;
   #id: { id: Binary } | undefined;
 
@@ -27,6 +28,6 @@ export class ServerSession {
 
   /** Whether a server with that timeout may forget it within a minute. */
   hasTimedOut(sessionTimeoutMinutes: number): boolean {
-    return performance.now() - this.lastUse > (sessionTimeoutMinutes - 1) * MINUTE_MS;
+    return now() - this.lastUse > (sessionTimeoutMinutes - 1) * MINUTE_MS;
   }
 }

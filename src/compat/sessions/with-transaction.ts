@@ -1,9 +1,17 @@
 import { OperationTimeoutException, RuntimeException, type Session } from '../../index';
 import { MongoError, MongoInvalidArgumentError, MongoOperationTimeoutError } from '../errors/classes';
-import { toMongoError } from '../errors/translate';
+import { exceptionBehind, toMongoError } from '../errors/translate';
 
-/** Shows the driver, which retries only its own exceptions, the labels of the MongoError that is its `cause`. */
-class CallbackFailure extends RuntimeException {}
+/** Shows the driver, which retries only its own exceptions, a MongoError's labels, and as `cause` any refusal of its own. */
+class CallbackFailure extends RuntimeException {
+  readonly thrown: MongoError;
+
+  constructor(thrown: MongoError) {
+    const { message, code, errorLabels } = thrown;
+    super(message, { cause: exceptionBehind(thrown), code: typeof code === 'number' ? code : undefined, errorLabels });
+    this.thrown = thrown;
+  }
+}
 
 /** The driver's `withTransaction` for a callback that throws `mongodb`'s errors. They come back as the same objects. */
 export async function withTransaction<T>(
@@ -17,8 +25,7 @@ export async function withTransaction<T>(
       if (typeof (Object(result) as Promise<T>).then === 'function') return await result;
     } catch (cause) {
       if (!(cause instanceof MongoError) || cause instanceof MongoOperationTimeoutError) throw cause;
-      const code = typeof cause.code === 'number' ? cause.code : undefined;
-      throw new CallbackFailure(cause.message, { cause, code, errorLabels: cause.errorLabels });
+      throw new CallbackFailure(cause);
     }
     throw new MongoInvalidArgumentError('Function provided to `withTransaction` must return a Promise');
   };
@@ -33,5 +40,5 @@ export async function withTransaction<T>(
 }
 
 function original(error: unknown): unknown {
-  return error instanceof CallbackFailure ? error.cause : toMongoError(error);
+  return error instanceof CallbackFailure ? error.thrown : toMongoError(error);
 }

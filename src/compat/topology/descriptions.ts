@@ -1,5 +1,6 @@
 // `mongodb`'s pictures of a server and of a deployment, drawn from the driver's. Mongoose knows them by their names.
 import { type Document, EJSON, type KnownTopology, type ServerDescriptionView } from '../../index';
+import { now } from '../../internal';
 import type { MongoError } from '../errors/classes';
 import { HostAddress } from './host-address';
 
@@ -20,7 +21,7 @@ export class ServerDescription {
   maxWireVersion: number;
   roundTripTime: number;
   minRoundTripTime: number;
-  lastUpdateTime = Math.floor(performance.now());
+  lastUpdateTime = Math.floor(now());
   lastWriteDate: unknown;
   error: MongoError | null;
   topologyVersion: unknown;

@@ -10,12 +10,13 @@ import {
   LogicException,
   OperationTimeoutException,
   type TypeMap,
+  type WaitOptions,
 } from '../../index';
-import { type ReadKind, ReadQueue } from '../cursors/read-queue';
+import { type Deadline, type ReadKind, ReadQueue } from '../../internal';
+import { onAbort, startRead } from '../options/deadlines';
 import { optionNames, type Scope } from '../options/scope';
-import { onAbort } from '../options/time-limit';
 import { type ChangePosition, ChangeProgress } from './progress';
-import { ResumableCursor, type WatchTarget } from './resumable-cursor';
+import { ResumableCursor, WAITING_FOR_CHANGE, type WatchTarget } from './resumable-cursor';
 import type { ChangeStreamDocument, ChangeStreamEvents, ChangeStreamOptions, ResumeToken } from './types';
 
 /** What `watch()` returns: a ChangeStream that is usable at once, and that can be awaited until it is open. */
@@ -30,8 +31,8 @@ const DONE = { done: true, value: undefined } as const;
 
 /**
  * The changes to a collection, a database or a deployment. It resumes by itself after a network error or an election.
- * Read it by its methods or by `'change'` listeners, not both. A read that runs out of `timeoutMS` leaves it open;
- * any other failure closes it.
+ * Read it by its methods or by `'change'` listeners, not both. A read that runs out of `timeoutMS`, or is ended by a
+ * signal of its own, leaves it open and loses no change; any other failure closes it.
  */
 export class ChangeStream<T = Document, TChange = ChangeStreamDocument<T>>
   extends EventEmitter<ChangeStreamEvents<TChange>>
@@ -49,6 +50,7 @@ export class ChangeStream<T = Document, TChange = ChangeStreamDocument<T>>
   #failure: { readonly error: unknown; isReported: boolean } | undefined;
   #announcedToken: ResumeToken | null;
   #isEmitting = false;
+  #isOpening = true;
 
   /** @internal */
   constructor(
@@ -69,7 +71,7 @@ export class ChangeStream<T = Document, TChange = ChangeStreamDocument<T>>
     this.#cursor.startLimit();
     this.#typeMap = typeMap;
     this.#announcedToken = this.#cursor.token;
-    this.#stopWatchingSignal = onAbort(options.signal, (reason) => this.#fail(reason));
+    this.#stopWatchingSignal = onAbort('watch', options.signal, (reason) => this.#fail(reason));
     this.#opening = this.#open();
     this.#watchListeners();
     // `await` would never end on a thenable that gives itself, so this one is a thenable only until it is open.
@@ -106,19 +108,19 @@ export class ChangeStream<T = Document, TChange = ChangeStreamDocument<T>>
   }
 
   /** Waits for the next change. It rejects with a LogicException if the stream closes or ends first. */
-  next(): Promise<TChange> {
-    return this.#read('next', () => (this.#cursor.hasEvent ? this.#take() : this.#throwClosed()));
+  next(options?: WaitOptions): Promise<TChange> {
+    return this.#read('next', () => (this.#cursor.hasEvent ? this.#take() : this.#throwClosed()), options);
   }
 
   /** The next change, or null if there is none after one round trip, which takes up to `maxAwaitTimeMS`. */
-  async tryNext(): Promise<TChange | null> {
+  async tryNext(options?: WaitOptions): Promise<TChange | null> {
     if (this.closed) this.#throwClosed();
-    return await this.#read('tryNext', () => (this.#cursor.hasEvent ? this.#take() : null));
+    return await this.#read('tryNext', () => (this.#cursor.hasEvent ? this.#take() : null), options);
   }
 
   /** Waits until a change arrives, which a concurrent read may take, or until the stream closes or ends. */
-  hasNext(): Promise<boolean> {
-    return this.#read('hasNext', () => this.#cursor.hasEvent);
+  hasNext(options?: WaitOptions): Promise<boolean> {
+    return this.#read('hasNext', () => this.#cursor.hasEvent, options);
   }
 
   /** Iterates over the changes until the stream closes or ends. Leaving the loop early closes it. */
@@ -196,11 +198,12 @@ export class ChangeStream<T = Document, TChange = ChangeStreamDocument<T>>
     } catch (error) {
       this.#fail(error);
     }
+    this.#isOpening = false;
     this.#queue.release();
   }
 
-  #read<R>(kind: ReadKind, finish: () => R): Promise<R> {
-    if (this.listenerCount('change') === 0) return this.#inOrder(kind, finish);
+  #read<R>(kind: ReadKind, finish: () => R, options?: WaitOptions): Promise<R> {
+    if (this.listenerCount('change') === 0) return this.#inOrder(kind, finish, options);
     return Promise.reject(new LogicException("The change stream has a 'change' listener, so it cannot also be read."));
   }
 
@@ -208,30 +211,49 @@ export class ChangeStream<T = Document, TChange = ChangeStreamDocument<T>>
    * After the earlier reads, polls once or, for `next` and `hasNext`, until there is a change. Then gives what `finish`
    * does. An earlier read's poll also answers a `hasNext` if it finds a change, and a `tryNext` if it finds none.
    */
-  async #inOrder<R>(kind: ReadKind, finish: () => R): Promise<R> {
+  async #inOrder<R>(kind: ReadKind, finish: () => R, options?: WaitOptions): Promise<R> {
     const [cursor, queue] = [this.#cursor, this.#queue];
-    const limit = cursor.startLimit();
+    const read = startRead(kind, options);
+    const limit = read === undefined ? cursor.startLimit() : cursor.startLimit().joinedBy(read);
     const waits = kind === 'next' || kind === 'hasNext';
+    // The opening has the stream's limit itself, and its failure says more.
+    const turn = queue.tryAcquire() || queue.wait(kind, this.#isOpening ? read : limit);
     // A free queue is awaited too, so that no change is delivered from within the call that asks for it.
-    if (!(await (queue.tryAcquire() || queue.wait(kind)))) return (kind === 'hasNext' ? true : null) as R;
+    if (!(await turn)) return (kind === 'hasNext' ? true : null) as R;
+    /** A poll that outlives its read keeps the queue, and leaves what it finds for the next. */
+    let unfinished: Promise<void> | undefined;
     try {
+      limit.throwIfAborted();
       for (let polls = 0; !this.closed && !cursor.hasEvent && (waits || polls === 0); polls++) {
-        try {
-          await cursor.poll(limit);
-          this.#announceToken();
-        } catch (error) {
-          if (error instanceof OperationTimeoutException && !this.closed) throw error;
-          this.#fail(error);
+        if (read === undefined) await this.#poll(limit, waits);
+        else {
+          limit.check(WAITING_FOR_CHANGE);
+          unfinished = this.#poll(cursor.startLimit().lastingAtLeast(read.timeoutMS), waits);
+          await limit.race(WAITING_FOR_CHANGE, unfinished);
+          unfinished = undefined;
         }
-        if (cursor.hasEnded) void this.close();
-        if (cursor.hasEvent) queue.dismiss('hasNext');
-        else if (waits && !this.closed) queue.dismiss('tryNext');
       }
       if (this.#failure !== undefined) throw this.#failure.error;
       return finish();
     } finally {
-      queue.release();
+      if (unfinished === undefined) queue.release();
+      else void unfinished.catch(() => undefined).then(() => queue.release());
     }
+  }
+
+  /** It rejects only with a timeout. Any other failure closes the stream. */
+  async #poll(limit: Deadline, waits: boolean): Promise<void> {
+    const cursor = this.#cursor;
+    try {
+      await cursor.poll(limit);
+      this.#announceToken();
+    } catch (error) {
+      if (error instanceof OperationTimeoutException && !this.closed) throw error;
+      this.#fail(error);
+    }
+    if (cursor.hasEnded) void this.close();
+    if (cursor.hasEvent) this.#queue.dismiss('hasNext');
+    else if (waits && !this.closed) this.#queue.dismiss('tryNext');
   }
 
   /** The change that has arrived, for a caller who gets it at once. */

@@ -18,7 +18,8 @@ import {
   type Timestamp,
   type TypeMap,
 } from '../../index';
-import { TimeLimit } from '../options/time-limit';
+import { type Deadline, sharing } from '../../internal';
+import { startLimit } from '../options/deadlines';
 import type { ChangeStreamOptions, ResumeToken } from './types';
 
 /** What is watched: a collection, a database, or with neither the whole deployment. @internal */
@@ -32,6 +33,9 @@ interface Waiting {
   readonly event: RawDocument;
   readonly token: ResumeToken;
 }
+
+/** Completes "timeoutMS ran out while …". @internal */
+export const WAITING_FOR_CHANGE = 'waiting for a change.';
 
 const CURSOR_NOT_FOUND = 43;
 /** Events stay encoded until they are delivered, so that no type map reaches a token. */
@@ -69,7 +73,6 @@ export class ResumableCursor {
   /** Stands in for the caller's session, so that every cursor is opened in the same one. */
   #ownSession: Session | undefined;
   #cursor: Cursor<RawDocument> | undefined;
-  #resuming: Promise<void> | undefined;
   #waiting: Waiting | undefined;
   #startTime: Timestamp | null;
   #hasDelivered = false;
@@ -130,8 +133,8 @@ export class ResumableCursor {
   }
 
   /** Starts the clock of one read. */
-  startLimit(): TimeLimit {
-    return new TimeLimit(this.#manager, this.#options, 'waiting for a change');
+  startLimit(): Deadline {
+    return startLimit('watch', this.#manager, this.#options);
   }
 
   /** Opens the first cursor. */
@@ -139,22 +142,22 @@ export class ResumableCursor {
     if (this.#options.session == null) this.#ownSession = this.#manager.startSession({ causalConsistency: false });
     const limit = this.startLimit();
     try {
-      await this.#aggregate(this.#stage, this.#options.timeoutMS);
+      await this.#aggregate(this.#stage, limit);
     } catch (error) {
       if (this.#ownSession === undefined || !isRefusalOfSessions(error, this.#manager)) throw error;
       await this.#ownSession.endSession();
       this.#ownSession = undefined;
-      await this.#aggregate(this.#stage, limit.remaining());
+      await this.#aggregate(this.#stage, limit);
     }
   }
 
   /** Looks for an event, with at most one getMore. A resumable failure of that costs one new cursor. */
-  async poll(limit: TimeLimit): Promise<void> {
+  async poll(limit: Deadline): Promise<void> {
     if (this.#waiting !== undefined) return;
     if (this.#cursor === undefined) await this.#resume(limit);
     const cursor = this.#cursor as Cursor<RawDocument>;
     const isBuffered = cursor.hasBufferedDocuments();
-    const options = isBuffered ? undefined : { timeoutMS: limit.remaining() };
+    const options = isBuffered ? undefined : sharing(limit, WAITING_FOR_CHANGE);
     let event: RawDocument | null;
     try {
       event = await cursor.tryNext(options);
@@ -195,19 +198,15 @@ export class ResumableCursor {
 
   /** Frees the cursor and the session. A command that is out fails at once. Never rejects. */
   async close(): Promise<void> {
-    const killing = this.#cursor?.close({ timeoutMS: this.startLimit().remaining() });
+    const killing = this.#cursor?.close({ timeoutMS: this.startLimit().timeoutMS });
     this.#waiting = undefined;
     this.#closing.abort();
     await killing;
     await this.#ownSession?.endSession();
   }
 
-  async #resume(limit: TimeLimit): Promise<void> {
-    const left = limit.remaining();
-    // The driver wants more time than maxAwaitTimeMS, so the command may outlive this read and serve the next.
-    const timeoutMS = left && Math.max(left, (this.#maxAwaitTimeMS ?? 0) + 1);
-    this.#resuming ??= this.#aggregate(this.#stageToResume(), timeoutMS).finally(() => (this.#resuming = undefined));
-    await limit.race(this.#resuming);
+  #resume(limit: Deadline): Promise<void> {
+    return this.#aggregate(this.#stageToResume(), limit);
   }
 
   #stageToResume(): Document {
@@ -217,12 +216,13 @@ export class ResumableCursor {
     return this.#startTime === null ? rest : { ...rest, startAtOperationTime: this.#startTime };
   }
 
-  async #aggregate(stage: Document, timeoutMS: number | undefined): Promise<void> {
+  async #aggregate(stage: Document, limit: Deadline): Promise<void> {
     const pipeline = [{ $changeStream: stage }, ...this.#pipeline];
     const command = new Command({ ...this.#command, pipeline }, { maxAwaitTimeMS: this.#maxAwaitTimeMS });
     const session = this.#ownSession ?? this.#options.session;
     // The signal also ends a cursor that arrives as the stream closes.
-    const options = { ...this.#options, session, timeoutMS, typeMap: RAW_EVENTS, signal: this.#closing.signal };
+    const fixed = { session, typeMap: RAW_EVENTS, signal: this.#closing.signal };
+    const options = { ...this.#options, ...fixed, ...sharing(limit, WAITING_FOR_CHANGE) };
     const cursor = await this.#manager.executeReadCommand<RawDocument>(this.#database, command, options);
     this.#cursor = cursor;
     if (cursor.hasBufferedDocuments()) return;

@@ -5,6 +5,7 @@ import {
   type BulkWriteCommandResult,
   checkOptionNames,
   type Document,
+  DriverException,
   InvalidArgumentException,
   RuntimeException,
   type TypeMap,
@@ -25,8 +26,9 @@ import {
   type ClientBulkWriteResult,
 } from './types';
 
-const OPTIONS = optionNames('bypassDocumentValidation comment let maxTimeMS ordered verboseResults');
+const OPTIONS = optionNames('bypassDocumentValidation comment let maxTimeMS onAbort ordered verboseResults');
 const COMMAND_NOT_FOUND = 59;
+const LISTS = ['getUnknownIndexes', 'getUnattemptedIndexes', 'getPartlyAppliedIndexes', 'getReportedErrors'] as const;
 
 /** @internal */
 export async function clientBulkWrite(
@@ -35,7 +37,8 @@ export async function clientBulkWrite(
   options: ClientBulkWriteOptions | undefined,
 ): Promise<ClientBulkWriteResult> {
   checkOptionNames('bulkWrite', options ?? undefined, OPTIONS);
-  const bulk = new BulkWriteCommand({ ...commandOptions(options), encoding: scope.encodingOf(options) });
+  const { onAbort, ...bulkOptions } = commandOptions(options);
+  const bulk = new BulkWriteCommand({ ...bulkOptions, encoding: scope.encodingOf(options) });
   const typeMap = typeMapOf({ scope }, options);
   const ids: unknown[] = [];
   for (const model of checkList('bulkWrite', models)) {
@@ -45,7 +48,7 @@ export async function clientBulkWrite(
   if (bulk.count() === 0)
     throw new InvalidArgumentException('bulkWrite: the list is empty, so there is nothing to write.');
   try {
-    return resultOf(await scope.manager.executeBulkWriteCommand(bulk, scope.executeOptions(options, 'write')), ids);
+    return resultOf(await scope.manager.executeBulkWriteCommand(bulk, scope.bulkOptions(options)), ids);
   } catch (error) {
     throw error instanceof BulkWriteCommandException ? failureOf(error, ids) : error;
   }
@@ -86,20 +89,24 @@ function resultOf(result: BulkWriteCommandResult, ids: readonly unknown[]): Clie
   };
 }
 
-/** A failure that came before any answer is given as it is. */
+/** A failure that came before any answer keeps its class, and gains the lists of what was sent. */
 function failureOf(error: BulkWriteCommandException, ids: readonly unknown[]): unknown {
   const { cause, errorLabels } = error;
   const partial = error.getPartialResult();
   const writeErrors = mapOf(error.getWriteErrors(), plainError);
   const writeConcernErrors = error.getWriteConcernErrors().map(plainError);
-  if (partial !== null || writeErrors.size > 0 || writeConcernErrors.length > 0) {
+  if (partial !== null || error.getReportedErrors().length > 0 || writeConcernErrors.length > 0) {
     const partialResult = partial === null ? undefined : resultOf(partial, ids);
-    return new ClientBulkWriteException({ writeErrors, writeConcernErrors, partialResult, errorLabels }, cause);
+    return new ClientBulkWriteException({ writeErrors, writeConcernErrors, partialResult }, error);
   }
-  if (error.code !== COMMAND_NOT_FOUND) return cause;
-  return new RuntimeException("client.bulkWrite needs MongoDB 8.0 or newer. Use each collection's bulkWrite.", {
-    cause,
-  });
+  if (error.code === COMMAND_NOT_FOUND)
+    return new RuntimeException("client.bulkWrite needs MongoDB 8.0 or newer. Use each collection's bulkWrite.", {
+      cause,
+    });
+  if (!(cause instanceof DriverException)) return cause ?? error;
+  cause.errorLabels.splice(0, Infinity, ...errorLabels);
+  for (const name of LISTS) Object.defineProperty(cause, name, { value: () => error[name](), configurable: true });
+  return cause;
 }
 
 function plainError({ code, message, info }: WriteError | WriteConcernError): ClientBulkWriteError {

@@ -1,5 +1,12 @@
 // What `client.bulkWrite` takes and gives.
-import { type Document, DriverException, RuntimeException } from '../../index';
+import {
+  type BulkOutcome,
+  type BulkWriteCommandException,
+  type Document,
+  DriverException,
+  RuntimeException,
+  type WriteError,
+} from '../../index';
 import type { AnyBulkWriteOperation } from '../crud/writes';
 import type { BulkWriteOptions } from '../options/crud-options';
 
@@ -64,7 +71,7 @@ export interface ClientBulkWriteError {
 }
 
 /** A `client.bulkWrite` that failed after the server had answered for some of it. What cut it short is the `cause`. */
-export class ClientBulkWriteException extends RuntimeException {
+export class ClientBulkWriteException extends RuntimeException implements BulkOutcome {
   static {
     Object.defineProperty(this.prototype, 'name', {
       value: 'ClientBulkWriteException',
@@ -73,18 +80,20 @@ export class ClientBulkWriteException extends RuntimeException {
     });
   }
 
-  /** The operations that the server refused, by index. */
+  /** The operations that failed, by index. */
   readonly writeErrors: Map<number, ClientBulkWriteError>;
   /** One for each command whose write concern was not met. */
   readonly writeConcernErrors: ClientBulkWriteError[];
   /** What was done, if anything is known to have been. */
   readonly partialResult: ClientBulkWriteResult | undefined;
+  readonly #outcome: BulkOutcome;
 
   /** @internal */
   constructor(
-    known: Pick<ClientBulkWriteException, 'writeErrors' | 'writeConcernErrors' | 'partialResult' | 'errorLabels'>,
-    cause: unknown,
+    known: Pick<ClientBulkWriteException, 'writeErrors' | 'writeConcernErrors' | 'partialResult'>,
+    outcome: BulkWriteCommandException,
   ) {
+    const { cause, errorLabels } = outcome;
     const [refused] = known.writeErrors;
     const [unmet] = known.writeConcernErrors;
     const failure = cause instanceof DriverException ? cause : undefined;
@@ -96,10 +105,31 @@ export class ClientBulkWriteException extends RuntimeException {
     super(parts.filter(Boolean).join(' ') || 'The bulk write was cut short.', {
       cause,
       code: failure?.code || (refused?.[1] ?? unmet)?.code,
-      errorLabels: [...new Set([...known.errorLabels, ...(failure?.errorLabels ?? [])])],
+      errorLabels,
     });
     this.writeErrors = known.writeErrors;
     this.writeConcernErrors = known.writeConcernErrors;
     this.partialResult = known.partialResult;
+    this.#outcome = outcome;
+  }
+
+  /** The operations that were sent, and may or may not have been applied, in whole or in part. */
+  getUnknownIndexes(): number[] {
+    return this.#outcome.getUnknownIndexes();
+  }
+
+  /** The operations that no server ran. They are safe to send again. */
+  getUnattemptedIndexes(): number[] {
+    return this.#outcome.getUnattemptedIndexes();
+  }
+
+  /** Of those with a write error, the ones that may have changed some documents first. The others changed none. */
+  getPartlyAppliedIndexes(): number[] {
+    return this.#outcome.getPartlyAppliedIndexes();
+  }
+
+  /** Every error that a server listed: the write errors, and those that it gave to operations that are unknown. */
+  getReportedErrors(): WriteError[] {
+    return this.#outcome.getReportedErrors();
   }
 }

@@ -59,8 +59,8 @@ export type AnyBulkWriteOperation<T = Document> =
 /** A model that has not been checked yet. */
 type GivenModel = Partial<Record<string, Document>> | undefined;
 
-const INSERT = 'comment maxTimeMS bypassDocumentValidation forceServerObjectId';
-const DELETE = 'comment maxTimeMS let collation hint';
+const INSERT = 'comment maxTimeMS onAbort bypassDocumentValidation forceServerObjectId';
+const DELETE = 'comment maxTimeMS onAbort let collation hint';
 const CHANGE = `${DELETE} bypassDocumentValidation upsert`;
 const OPTIONS = {
   insertOne: optionNames(INSERT),
@@ -202,7 +202,7 @@ function send(
   bulk: BulkWrite,
   options: BulkWriteOptions | undefined,
 ): Promise<WriteResult> {
-  return scope.manager.executeBulkWrite(namespace, bulk, scope.executeOptions(options, 'write'));
+  return scope.manager.executeBulkWrite(namespace, bulk, scope.bulkOptions(options));
 }
 
 async function sendMany<T>(

@@ -1,13 +1,34 @@
 import type { Readable } from 'node:stream';
-import { clearTimeout, setTimeout } from 'node:timers';
-import { type Cursor, type Document, InvalidArgumentException, LogicException, type WaitOptions } from '../../index';
-import { type ReadKind, ReadQueue } from './read-queue';
+import {
+  type Cursor,
+  type Document,
+  InvalidArgumentException,
+  type JSONOptions,
+  type JSONStreamOptions,
+  LogicException,
+  type WaitOptions,
+} from '../../index';
+import {
+  type Deadline,
+  type JSONDocuments,
+  type ReadKind,
+  ReadQueue,
+  sharing,
+  startJSON,
+  startTimer,
+  streamJSON,
+} from '../../internal';
+import { startRead } from '../options/deadlines';
 
 const DONE = { done: true, value: undefined } as const;
 /** How long a server waits for a tailable cursor's next document, by default. */
 const DEFAULT_AWAIT_MS = 1000;
+const VALUES_PER_PIECE = 100;
 
-/** A cursor that sends its command when it is first read. Its documents can be read once, unless it is rewound. */
+/**
+ * A cursor that sends its command when it is first read. Its documents can be read once, unless it is rewound.
+ * The `signal` or `timeoutMS` of one read ends only that read: what it was waiting for goes to the next.
+ */
 export class AbstractCursor<T = Document> implements AsyncIterable<T>, AsyncDisposable {
   readonly #start: (readsAll: boolean) => Promise<Cursor<unknown>>;
   #opening: Promise<Cursor<unknown>> | undefined;
@@ -15,6 +36,10 @@ export class AbstractCursor<T = Document> implements AsyncIterable<T>, AsyncDisp
   #queue = new ReadQueue();
   /** What `hasNext` read, kept for the next reader: a document, or null for the end. */
   #peeked: unknown;
+  /** The documents that follow `#peeked`, last first. An interrupted `toArray` leaves them. */
+  #kept: unknown[] | undefined;
+  /** Whether a read has given up waiting for the opening. */
+  #isOpeningAbandoned = false;
   #transforms: ((document: never) => unknown)[] = [];
   /** Makes the documents of what the driver gives, before any transform. */
   readonly #prepare: ((document: unknown) => unknown) | undefined;
@@ -66,25 +91,25 @@ export class AbstractCursor<T = Document> implements AsyncIterable<T>, AsyncDisp
   }
 
   /** Whether there is another document. On a tailable cursor it waits for one, which a concurrent read may take. */
-  async hasNext(): Promise<boolean> {
-    return !this.#isClosed && (await this.#read('hasNext')) !== null;
+  async hasNext(options?: WaitOptions): Promise<boolean> {
+    return !this.#isClosed && (await this.#read('hasNext', options)) !== null;
   }
 
   /** The next document, or null at the end. On a tailable cursor it waits for one. */
-  async next(): Promise<T | null> {
-    const document = await this.#read('next');
+  async next(options?: WaitOptions): Promise<T | null> {
+    const document = await this.#read('next', options);
     return document === null || !this.#isMapped ? (document as T | null) : await this.#mapped(document);
   }
 
   /** The next document, or null if there is none after at most one getMore. `closed` says whether more may come. */
-  async tryNext(): Promise<T | null> {
-    const document = await this.#read('tryNext');
+  async tryNext(options?: WaitOptions): Promise<T | null> {
+    const document = await this.#read('tryNext', options);
     return document === null || !this.#isMapped ? (document as T | null) : await this.#mapped(document);
   }
 
   /** How many documents can be read without asking the server. */
   bufferedCount(): number {
-    return (this.#peeked == null ? 0 : 1) + (this.#cursor?.getBufferedCount() ?? 0);
+    return (this.#peeked == null ? 0 : 1) + (this.#kept?.length ?? 0) + (this.#cursor?.getBufferedCount() ?? 0);
   }
 
   /** Takes those documents, or the first `limit` of them, without `map`. It gives none while another read is under way. */
@@ -92,28 +117,71 @@ export class AbstractCursor<T = Document> implements AsyncIterable<T>, AsyncDisp
     if (typeof limit !== 'number' || !(limit >= 0))
       throw new InvalidArgumentException('readBufferedDocuments: the limit must be a number, 0 or more.');
     if (this.#cursor === undefined || this.#queue.isBusy || limit < 1) return [];
-    const peeked = this.#peeked == null ? [] : [this.#takePeeked()];
+    const peeked = this.#takeKept(limit);
     const documents = peeked.concat(this.#cursor.readBufferedDocuments(limit - peeked.length));
     return (this.#prepare ? documents.map(this.#prepare) : documents) as U[];
   }
 
   /** All the documents that are left. */
-  async toArray(): Promise<T[]> {
+  async toArray(options?: WaitOptions): Promise<T[]> {
     this.#checkNotClosed();
     const [queue, rewinds] = [this.#queue, this.#rewinds];
-    if (!queue.tryAcquire()) await queue.wait('other');
+    const read = startRead('toArray', options);
+    if (!queue.tryAcquire()) await queue.wait('other', read);
     let documents: unknown[];
     try {
-      if (rewinds !== this.#rewinds) throw new LogicException('The cursor has been closed.');
-      const first = this.#takePeeked();
-      if (first === null) return [];
-      documents = await (await this.#open(true)).toArray();
-      if (first !== undefined) documents.unshift(first);
+      read?.throwIfAborted();
+      if (rewinds !== this.#rewinds) throw closedError();
+      if (this.#peeked === null) {
+        this.#takePeeked();
+        return [];
+      }
+      if (read !== undefined) documents = await this.#collectWithin(read);
+      else {
+        const kept = this.#peeked === undefined ? undefined : this.#takeKept(Infinity);
+        documents = await (await this.#open(true)).toArray();
+        if (kept !== undefined) documents = kept.concat(documents);
+      }
     } finally {
       queue.release();
     }
     if (this.#isMapped) for (let i = 0; i < documents.length; i++) documents[i] = await this.#mapped(documents[i]);
     return documents as T[];
+  }
+
+  /** All the documents that are left, as a JSON array in UTF-8. Without `map`, no objects are made on the way. */
+  async toJSONBuffer(options?: (JSONOptions & WaitOptions) | null): Promise<Buffer> {
+    const json = startJSON('toJSONBuffer', options);
+    const queue = this.#queue;
+    const read = startRead('toJSONBuffer', options ?? undefined);
+    this.#checkNotClosed();
+    if (!queue.tryAcquire()) await queue.wait('other', read);
+    try {
+      read?.throwIfAborted();
+      if (queue !== this.#queue) throw closedError();
+      if (!this.#hasValues) {
+        const cursor = await (read ? this.#openWithin(read, true) : this.#open(true));
+        return await cursor.allJSON(json, read && { signal: options?.signal, ...sharing(read, 'reading a cursor.') });
+      }
+    } finally {
+      queue.release();
+    }
+    if (this.#peeked !== null) json.checkTakesValues();
+    const values = await this.toArray(options ?? undefined);
+    return json.piece(() => (values.forEach((value) => json.addValue(value)), true));
+  }
+
+  /** The same as a Node stream of bytes, in bounded memory. If it fails, what it has given is not valid JSON. */
+  jsonStream(options?: JSONStreamOptions | null): Readable {
+    const json = startJSON('jsonStream', options);
+    const queue = this.#queue;
+    this.#checkNotClosed();
+    if (this.#isMapped) json.checkTakesValues();
+    return streamJSON(
+      json,
+      () => this.#nextJSON(json, queue),
+      () => this.close(),
+    );
   }
 
   /** Calls `visit` with each document, and awaits a promise that it returns. `false` stops and closes the cursor. */
@@ -174,8 +242,12 @@ export class AbstractCursor<T = Document> implements AsyncIterable<T>, AsyncDisp
   /** Frees the server's cursor. It may be called again, and no server's failure rejects it. */
   async close(options?: WaitOptions): Promise<void> {
     this.#isClosed = true;
-    this.#peeked = undefined;
-    await (this.#cursor ?? (await this.#opening?.catch(() => undefined)))?.close(options);
+    this.#peeked = this.#kept = undefined;
+    if (this.#cursor !== undefined) return await this.#cursor.close(options);
+    const closing = this.#opening?.then((cursor) => cursor.close(options), ignore);
+    // The wait that a read gave up must not come back in the `finally` that follows it.
+    if (this.#isOpeningAbandoned) closing?.catch(ignore);
+    else await closing;
   }
 
   /** Closes the cursor, for `await using`. */
@@ -189,7 +261,7 @@ export class AbstractCursor<T = Document> implements AsyncIterable<T>, AsyncDisp
     this.#rewinds++;
     this.#queue = new ReadQueue();
     this.#opening = this.#cursor = undefined;
-    this.#isClosed = this.#hasNoNext = false;
+    this.#isClosed = this.#hasNoNext = this.#isOpeningAbandoned = false;
   }
 
   /** The `maxAwaitTimeMS` of its getMores, where that is known. @internal */
@@ -203,7 +275,7 @@ export class AbstractCursor<T = Document> implements AsyncIterable<T>, AsyncDisp
   }
 
   #checkNotClosed(): void {
-    if (this.#isClosed) throw new LogicException('The cursor has been closed.');
+    if (this.#isClosed) throw closedError();
   }
 
   #open(readsAll: boolean = false): Promise<Cursor<unknown>> {
@@ -219,23 +291,54 @@ export class AbstractCursor<T = Document> implements AsyncIterable<T>, AsyncDisp
     return cursor;
   }
 
+  /** The command goes on if `read` ends first, and the next read waits for it. */
+  async #openWithin(read: Deadline, readsAll: boolean = false): Promise<Cursor<unknown>> {
+    const opening = this.#open(readsAll);
+    try {
+      return await read.race('opening a cursor.', opening);
+    } catch (error) {
+      if (opening === this.#opening) this.#isOpeningAbandoned = true;
+      throw error;
+    }
+  }
+
+  /** All the documents that are left. If it fails, those that it took are left for the next read. */
+  async #collectWithin(read: Deadline): Promise<unknown[]> {
+    const queue = this.#queue;
+    const cursor = await this.#openWithin(read, true);
+    const isCurrent = (): boolean => !this.#isClosed && queue === this.#queue;
+    if (!isCurrent()) throw closedError();
+    const documents = this.#takeKept(Infinity);
+    try {
+      await cursor.collectWithin(read, documents);
+      return documents;
+    } catch (error) {
+      if (isCurrent()) while (documents.length > 0) this.#putBack(documents.pop());
+      throw error;
+    }
+  }
+
   /** One document or null, after the earlier reads. For `hasNext` it is left for the next reader. */
-  async #read(kind: Exclude<ReadKind, 'other'>): Promise<unknown> {
+  async #read(kind: Exclude<ReadKind, 'other'>, options?: WaitOptions): Promise<unknown> {
     this.#checkNotClosed();
     const queue = this.#queue;
-    if (!queue.tryAcquire() && !(await queue.wait(kind))) return kind === 'hasNext' ? true : null;
+    const read = startRead(kind, options);
+    if (!queue.tryAcquire() && !(await queue.wait(kind, read))) return kind === 'hasNext' ? true : null;
     const isCurrent = (): boolean => !this.#isClosed && queue === this.#queue;
     try {
+      read?.throwIfAborted();
       if (!isCurrent()) return null;
       let document = this.#takePeeked();
       if (document === undefined) {
-        const cursor = this.#cursor ?? (await this.#open());
+        const cursor = this.#cursor ?? (await (read ? this.#openWithin(read) : this.#open()));
         if (!isCurrent()) return null;
-        document = await (kind === 'tryNext' ? cursor.tryNext() : this.#waitFor(cursor.next()));
+        const once = kind === 'tryNext';
+        const reading = read ? cursor.nextWithin(read, once) : once ? cursor.tryNext() : cursor.next();
+        document = await (once ? reading : this.#waitFor(reading));
         if (document !== null && this.#isTailable) queue.dismiss('hasNext');
       }
       if (kind === 'hasNext' && isCurrent()) {
-        this.#peeked = document;
+        this.#putBack(document);
         this.#hasNoNext = document === null;
       }
       return document;
@@ -244,24 +347,60 @@ export class AbstractCursor<T = Document> implements AsyncIterable<T>, AsyncDisp
     }
   }
 
+  /** The next piece of a stream that began while `queue` was the cursor's. */
+  async #nextJSON(json: JSONDocuments, queue: ReadQueue): Promise<Buffer> {
+    if (!queue.tryAcquire()) await queue.wait('other', undefined);
+    try {
+      if (queue !== this.#queue) throw closedError();
+      if (!this.#hasValues) return await (await this.#open()).nextJSON(json);
+    } finally {
+      queue.release();
+    }
+    if (this.#peeked !== null) json.checkTakesValues();
+    const first = await this.#read('next');
+    if (this.#isClosed || queue !== this.#queue) throw closedError();
+    if (this.#isTailable) json.noteEndless();
+    const values: unknown[] = first === null ? [] : [await this.#mapped(first)];
+    for (const document of this.readBufferedDocuments(VALUES_PER_PIECE))
+      values.push(await applyAll(this.#transforms, document));
+    return json.piece(() => (values.forEach((value) => json.addValue(value)), first === null));
+  }
+
+  /** Whether its next document is a value of its own, and not the stored bytes. */
+  get #hasValues(): boolean {
+    return this.#isMapped || this.#peeked !== undefined;
+  }
+
   #takePeeked(): unknown {
     const peeked = this.#peeked;
-    this.#peeked = undefined;
+    this.#peeked = this.#kept?.pop();
     return peeked;
+  }
+
+  /** Up to `limit` of the documents that earlier reads left. */
+  #takeKept(limit: number): unknown[] {
+    const documents: unknown[] = [];
+    while (this.#peeked != null && documents.length + 1 <= limit) documents.push(this.#takePeeked());
+    return documents;
+  }
+
+  /** Makes `document` the next to be read. */
+  #putBack(document: unknown): void {
+    if (this.#peeked !== undefined) (this.#kept ??= []).push(this.#peeked);
+    this.#peeked = document;
   }
 
   /** On a tailable cursor `read` may never end, so a `tryNext` behind it gets null in the time of one getMore. */
   #waitFor<R>(read: Promise<R>): Promise<R> {
     if (!this.#isTailable || this.#cursor?.hasBufferedDocuments()) return read;
     const queue = this.#queue;
-    const timer = setTimeout(
-      () => {
-        queue.dismiss('tryNext');
-        timer.refresh();
-      },
-      Math.min(this.awaitTimeMS || DEFAULT_AWAIT_MS, DEFAULT_AWAIT_MS),
-    ).unref();
-    return read.finally(() => clearTimeout(timer));
+    const ms = Math.min(this.awaitTimeMS || DEFAULT_AWAIT_MS, DEFAULT_AWAIT_MS);
+    const dismiss = (): void => {
+      queue.dismiss('tryNext');
+      stopTimer = startTimer(ms, dismiss, 'background');
+    };
+    let stopTimer = startTimer(ms, dismiss, 'background');
+    return read.finally(() => stopTimer());
   }
 
   get #isTailable(): boolean {
@@ -276,6 +415,12 @@ export class AbstractCursor<T = Document> implements AsyncIterable<T>, AsyncDisp
     return applyAll(this.#transforms, this.#prepare ? this.#prepare(document) : document) as Promise<T>;
   }
 }
+
+function closedError(): LogicException {
+  return new LogicException('The cursor has been closed.');
+}
+
+function ignore(): void {}
 
 async function applyAll(transforms: readonly ((document: never) => unknown)[], document: unknown): Promise<unknown> {
   for (const transform of transforms) document = await transform(document as never);

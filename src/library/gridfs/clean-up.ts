@@ -1,4 +1,3 @@
-import { setTimeout } from 'node:timers';
 import {
   BulkWrite,
   BulkWriteException,
@@ -7,7 +6,9 @@ import {
   ServerException,
   WriteConcern,
 } from '../../index';
+import { startTimer } from '../../internal';
 import type { Part, Store } from './store';
+import type { TransactionGuard } from './transaction-guard';
 
 const NO_SUCH_TRANSACTION = 251;
 /** The pauses between later attempts grow from the first to the last, and add up to about a minute. */
@@ -16,6 +17,7 @@ const PAUSES_MS = { first: 100, growth: 1.5, last: 20_000 };
 /** Records what an upload may have stored, and deletes exactly that if it fails. @internal */
 export class CleanUp {
   readonly #store: Store;
+  readonly #guard: TransactionGuard;
   /** For each collection, the filter that matches this upload's documents and no others. */
   readonly #filterOf: (part: Part) => object;
   /** How many documents may be stored, and have not been seen deleted. */
@@ -27,8 +29,9 @@ export class CleanUp {
   #attempt: Promise<void> | undefined;
   #isRepeating = false;
 
-  constructor(store: Store, filterOf: (part: Part) => object) {
+  constructor(store: Store, guard: TransactionGuard, filterOf: (part: Part) => object) {
     this.#store = store;
+    this.#guard = guard;
     this.#filterOf = filterOf;
   }
 
@@ -47,6 +50,7 @@ export class CleanUp {
       this.#isInDoubt ||= !result.isAcknowledged();
     } catch (error) {
       const isSent = error instanceof BulkWriteException;
+      // An insert with a write error stored nothing. A shard's failure is not among those: it leaves its inserts unknown.
       this.#left[part] -= isSent
         ? error.getUnattemptedIndexes().length + error.writeResult.getWriteErrors().length
         : count;
@@ -78,7 +82,8 @@ export class CleanUp {
   }
 
   async #deleteAfter(writing: Promise<void>): Promise<void> {
-    if (this.#wasInTransaction && (await this.#deleteInSession())) return;
+    // After an abort, the session may be in a transaction that has nothing to do with the upload.
+    if (this.#wasInTransaction && !this.#guard.isAborted && (await this.#deleteInSession())) return;
     await writing;
     // The upload's own write concern may be the thing that failed.
     await this.#deleteOutside(this.#hasWriteFailed || this.#isInDoubt);
@@ -135,7 +140,7 @@ export class CleanUp {
         }
         attemptAfter(pause * PAUSES_MS.growth);
       };
-      setTimeout(() => void attempt(), pause).unref();
+      startTimer(pause, () => void attempt(), 'background');
     };
     attemptAfter(PAUSES_MS.first);
   }

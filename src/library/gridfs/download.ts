@@ -1,6 +1,7 @@
 import { InvalidArgumentException, type RawDocument } from '../../index';
 import { BATCH_BYTES, CHUNK_OVERHEAD, exactly, LARGE_BATCH_BYTES, type Store } from './store';
 import { StoredFile } from './stored-file';
+import { VersionCheck } from './version-check';
 
 /** A reply holds nothing but chunks, so copying them out of it would free nothing. */
 const CHUNK_VIEWS = { typeMap: { root: 'object', binary: 'view' } } as const;
@@ -40,13 +41,17 @@ export async function* readChunks(
   const perBatch = Math.max(Math.floor((isDistant ? LARGE_BATCH_BYTES : BATCH_BYTES) / (size + CHUNK_OVERHEAD)), 1);
   // A second query at once needs a second connection, and far away its handshake would cost more than it saves.
   const mostAhead = isDistant || store.hasSession ? 1 : 2;
+  const version = new VersionCheck(store, document);
   const fetch = async (from: number, to: number): Promise<Buffer[]> => {
     // The file's first and last queries are open-ended, and each has room to spare, so that extra chunks show.
     const numbers = { ...(from > 0 && { $gte: from }), ...(to < total && { $lt: to }) };
     const filter = { files_id: exactly(id), ...((from > 0 || to < total) && { n: numbers }) };
     const limit = to - from + 2;
-    const chunks = await store.find('chunks', filter, { sort: { n: 1 }, limit, batchSize: limit + 1 }, CHUNK_VIEWS);
-    return file.dataOf(chunks, from, to).map((data, i) => {
+    const query = { sort: { n: 1 }, limit, batchSize: limit + 1 };
+    const { documents: chunks, server } = await store.query('chunks', filter, query, CHUNK_VIEWS);
+    const parts = file.dataOf(chunks, from, to);
+    if (!(await version.passes(chunks.slice(0, parts.length), from, server))) throw file.replaced();
+    return parts.map((data, i) => {
       const offset = (from + i) * size;
       return data.subarray(Math.max(start - offset, 0), end - offset);
     });

@@ -1,5 +1,5 @@
 import { LogicException, type RawDocument } from '../../index';
-import { onAbort } from '../options/time-limit';
+import { onAbort } from '../options/deadlines';
 import { type Range, readChunks } from './download';
 import { type Store, wholeNumber } from './store';
 import type { GridFSBucketReadStream, GridFSBucketReadStreamOptions } from './types';
@@ -13,12 +13,13 @@ export function openReadStream(
   const offsetOf = (name: keyof Range, value: unknown): number | undefined =>
     value == null ? undefined : wholeNumber(name, value, 0);
   const range: Range = { start: offsetOf('start', options.start), end: offsetOf('end', options.end) };
-  const stopWatching = onAbort(store.signal, (reason) => stream.destroy(reason as Error));
+  const stopWatching = onAbort('GridFS', store.signal, (reason) => stream.destroy(reason as Error));
   let chunks: AsyncIterator<Buffer, void> | undefined;
-  let hasBegun = false;
+  /** Set once reading has begun. */
+  let release: (() => void) | undefined;
 
   async function pushNext(): Promise<void> {
-    hasBegun = true;
+    release ??= store.holdOpen();
     if (chunks === undefined) {
       const file = await findFile();
       if (!stream.destroyed) stream.emit('file', file.toObject(), file);
@@ -34,6 +35,7 @@ export function openReadStream(
     read: (): void => void pushNext().catch((error: Error) => stream.destroy(error)),
     destroy(error, done): void {
       stopWatching();
+      release?.();
       chunks = undefined;
       done(error);
     },
@@ -41,7 +43,7 @@ export function openReadStream(
 
   const setter = (name: keyof Range): ((value?: number) => GridFSBucketReadStream) => {
     return (value): GridFSBucketReadStream => {
-      if (hasBegun) throw new LogicException(`GridFS: ${name}() cannot be called once reading has begun.`);
+      if (release) throw new LogicException(`GridFS: ${name}() cannot be called once reading has begun.`);
       range[name] = offsetOf(name, value);
       return stream;
     };

@@ -5,6 +5,7 @@ import {
   BulkWriteException,
   Command,
   type Document,
+  DriverException,
   type EncodingOptions,
   type ExecuteOptions,
   InvalidArgumentException,
@@ -12,12 +13,16 @@ import {
   ObjectId,
   Query,
   type QueryOptions,
+  ReadConcern,
   ReadPreference,
+  type Server,
   ServerException,
+  type Session,
   type TypeMap,
   type WriteResult,
 } from '../../index';
-import { TimeLimit } from '../options/time-limit';
+import { begunOn, type Deadline, holdOpen, sharing } from '../../internal';
+import { startLimit } from '../options/deadlines';
 
 /** One of a bucket's two collections. @internal */
 export type Part = 'files' | 'chunks';
@@ -57,7 +62,8 @@ export class Store {
   roundTripMS = 0;
   readonly #place: Place;
   readonly #options: ExecuteOptions;
-  readonly #limit: TimeLimit;
+  readonly #limit: Deadline;
+  readonly #activity: string;
   /** A stream is fed from anywhere, but its writes belong to the attempt of `withTransaction` that opened it. */
   readonly #opener: AsyncResource | undefined;
 
@@ -65,13 +71,18 @@ export class Store {
   constructor(place: Place, options: ExecuteOptions, activity: string, encoding: EncodingOptions | undefined) {
     this.encoding = encoding;
     this.#place = place;
-    this.#options = { ...options, typeMap: PLAIN, timeoutMode: undefined };
-    this.#limit = new TimeLimit(place.manager, options, activity);
+    this.#options = { ...begunOn(place.manager), ...options, typeMap: PLAIN, timeoutMode: undefined };
+    this.#limit = startLimit('GridFS', place.manager, options);
+    this.#activity = `${activity}.`;
     this.#opener = this.isInTransaction ? new AsyncResource('mongowire') : undefined;
   }
 
   get signal(): AbortSignal | undefined {
     return this.#options.signal;
+  }
+
+  get session(): Session | undefined {
+    return this.#options.session;
   }
 
   get hasSession(): boolean {
@@ -84,22 +95,27 @@ export class Store {
 
   /** Whether the time has run out. */
   get isLate(): boolean {
-    return this.#limit.hasRunOut;
+    return this.#limit.remaining() <= 0;
+  }
+
+  /** Has `close({ drainMS })` wait until the returned function is called. */
+  holdOpen(): () => void {
+    return holdOpen(this.#place.manager);
   }
 
   /** The same, with no signal and with a time limit of its own. */
   forCleanUp(changes?: ExecuteOptions): Store {
     const { timeoutMS } = this.#limit;
     const options = { ...this.#options, ...changes, signal: undefined };
-    const isKept = options.session?.getTransactionOptions()?.timeoutMS !== undefined;
-    const own = isKept ? undefined : timeoutMS && Math.max(timeoutMS, CLEAN_UP_MS);
+    const own = options.session?.isTimed ? undefined : timeoutMS && Math.max(timeoutMS, CLEAN_UP_MS);
     return new Store(this.#place, { ...options, timeoutMS: own }, 'deleting an upload', this.encoding);
   }
 
   /** Settles as `work` does, unless the time runs out first. If it already has, it is granted once more. */
   race(work: Promise<void>): Promise<void> {
-    const options = { timeoutMS: this.#limit.timeoutMS };
-    return (this.isLate ? new TimeLimit(this.#place.manager, options, 'deleting an upload') : this.#limit).race(work);
+    const limit = this.#limit;
+    if (this.isLate) return limit.withTimeout(limit.timeoutMS).race('deleting an upload.', work);
+    return limit.race(this.#activity, work);
   }
 
   /** The name of a collection, with its database. */
@@ -114,23 +130,52 @@ export class Store {
 
   /** Throws if the time has run out. */
   checkTime(): void {
-    this.#limit.remaining();
+    this.#limit.check(this.#activity);
   }
 
   async find<T = Document>(part: Part, filter: object, query: QueryOptions, changes?: ExecuteOptions): Promise<T[]> {
-    const { manager } = this.#place;
+    return (await this.query<T>(part, filter, query, changes)).documents;
+  }
+
+  /** The same as `find`, but it also tells which server answered, and can be sent to one. */
+  async query<T = Document>(
+    part: Part,
+    filter: object,
+    query: QueryOptions,
+    changes?: ExecuteOptions,
+    target: Manager | Server = this.#place.manager,
+  ): Promise<{ documents: T[]; server: Server }> {
     const { encoding } = this;
     const find = new Query(filter, { ...query, encoding });
-    const cursor = await manager.executeQuery<T>(this.namespace(part), find, this.#call(changes));
-    this.roundTripMS = cursor.getServer().getLatency();
-    return cursor.toArray();
+    const cursor = await target.executeQuery<T>(this.namespace(part), find, this.#call(changes));
+    const server = cursor.getServer();
+    this.roundTripMS = server.getLatency();
+    return { documents: await cursor.toArray(), server };
+  }
+
+  /** How many documents match, as the primary has them now. */
+  async count(part: Part, filter: object): Promise<number> {
+    const { manager, database } = this.#place;
+    // A transaction has no `count` command.
+    const pipeline = [{ $match: filter }, { $count: 'n' }];
+    const command = new Command(
+      { aggregate: this.#collection(part), pipeline, cursor: {} },
+      { encoding: this.encoding },
+    );
+    const readConcern = this.isInTransaction ? undefined : new ReadConcern('local');
+    const options = this.#call({ readConcern, writeConcern: undefined, readPreference: PRIMARY });
+    const cursor = await this.asOpener(() => manager.executeReadCommand<{ n: number }>(database, command, options));
+    return Number((await cursor.next())?.n ?? 0);
+  }
+
+  /** Runs `work` in the async context that the operation was begun in, if that was in a transaction. */
+  asOpener<T>(work: () => T): T {
+    return this.#opener === undefined ? work() : this.#opener.runInAsyncScope(work);
   }
 
   /** A write whose failure tells what became of each operation. */
   execute(part: Part, bulk: BulkWrite, changes?: ExecuteOptions): Promise<WriteResult> {
-    const execute = (): Promise<WriteResult> =>
-      this.#place.manager.executeBulkWrite(this.namespace(part), bulk, this.#call(changes));
-    return this.#opener === undefined ? execute() : this.#opener.runInAsyncScope(execute);
+    return this.asOpener(() => this.#place.manager.executeBulkWrite(this.namespace(part), bulk, this.#call(changes)));
   }
 
   async write(part: Part, bulk: BulkWrite, changes?: ExecuteOptions): Promise<WriteResult> {
@@ -174,13 +219,18 @@ export class Store {
   }
 
   #call(changes: ExecuteOptions | undefined): ExecuteOptions {
-    return { ...this.#options, ...changes, timeoutMS: this.#limit.remaining() };
+    return { ...this.#options, ...changes, ...sharing(this.#limit, this.#activity) };
   }
 }
 
 /** The bulk is not the caller's, so a timeout or a network error is reported as itself. @internal */
 export function withoutBulk(error: unknown): unknown {
-  return error instanceof BulkWriteException && error.cause !== undefined ? error.cause : error;
+  const failure = error instanceof BulkWriteException && error.cause !== undefined ? error.cause : error;
+  if (!(error instanceof BulkWriteException && failure instanceof DriverException)) return failure;
+  // It is one of several writes, and these labels would speak for them all.
+  const labels = failure.errorLabels.filter((label) => label !== 'NoWritesPerformed' && label !== 'RetryableError');
+  failure.errorLabels.splice(0, Infinity, ...labels);
+  return failure;
 }
 
 function unlessAbsent(error: unknown): undefined {

@@ -47,6 +47,13 @@ export class StoredFile {
     return parts;
   }
 
+  /** The error for chunks that may be those of another file with this id. */
+  replaced(): Error {
+    return new UnexpectedValueException(
+      `The file ${EJSON.stringify(this.id)} in ${this.#namespace} was deleted or replaced while it was read.`,
+    );
+  }
+
   #damaged(fault: string): Error {
     return new UnexpectedValueException(
       `The file ${EJSON.stringify(this.id)} in ${this.#namespace} is damaged: ${fault}.`,

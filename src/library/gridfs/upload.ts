@@ -3,6 +3,7 @@ import { ChunkIds } from './chunk-ids';
 import { CleanUp } from './clean-up';
 import { followFields } from './file-fields';
 import { BATCH_BYTES, CHUNK_OVERHEAD, exactly, LARGE_BATCH_BYTES, type Part, type Store, withoutBulk } from './store';
+import { TransactionGuard } from './transaction-guard';
 import type { GridFSBucketWriteStreamOptions, GridFSFile } from './types';
 
 /** What an upload is opened with. Without an `id` it makes one. @internal */
@@ -29,6 +30,8 @@ export class Upload<Id> {
   readonly #readFields: () => Document;
   readonly #chunkIds = new ChunkIds();
   readonly #cleanUp: CleanUp;
+  readonly #guard: TransactionGuard;
+  #insertedChunks = 0;
   /** The fields that tell this file's document from another's with the same id. */
   #identity: Document | undefined;
   /** The chunk being filled. */
@@ -46,7 +49,10 @@ export class Upload<Id> {
     const named = encode({ _id: this.id, filename }, store.encoding);
     this.#fileId = decode(named, { root: 'object', document: 'bson', numbers: 'exact' })._id;
     this.#readFields = followFields(options, store.encoding);
-    this.#cleanUp = new CleanUp(store, (part) => this.#filterOf(part));
+    const isWhole = async (): Promise<boolean> =>
+      (await store.count('chunks', this.#filterOf('chunks'))) === this.#insertedChunks;
+    this.#guard = new TransactionGuard(store, isWhole);
+    this.#cleanUp = new CleanUp(store, this.#guard, (part) => this.#filterOf(part));
   }
 
   /** Copies `data` before it returns. A promise says that the server is behind, and when to go on. */
@@ -116,14 +122,18 @@ export class Upload<Id> {
   #sendBatch(): void {
     const batch = this.#batch;
     this.#batch = new BulkWrite();
-    void this.#enqueue(() => this.#cleanUp.insert('chunks', batch));
+    void this.#enqueue(() => {
+      this.#insertedChunks += batch.count();
+      return this.#cleanUp.insert('chunks', batch);
+    });
   }
 
   #enqueue(write: () => Promise<void>): Promise<void> {
     const step = async (): Promise<void> => {
       if (this.#isStopped) return;
+      this.#guard.throwIfAborted();
       await this.#store.ensureIndexes();
-      if (!this.#isStopped) await write();
+      if (!this.#isStopped) await this.#guard.run(() => (this.#isStopped ? Promise.resolve() : write()));
     };
     return (this.#writing = this.#writing.then(step).catch((error: unknown) => {
       this.failure = { error: withoutBulk(error) };

@@ -1,7 +1,7 @@
 import type { Writable } from 'node:stream';
-import { clearTimeout, setTimeout } from 'node:timers';
 import { ConnectionException } from '../../index';
-import { onAbort } from '../options/time-limit';
+import { startTimer } from '../../internal';
+import { onAbort } from '../options/deadlines';
 import type { Store } from './store';
 import type { GridFSBucketWriteStream } from './types';
 import { type NewFile, Upload } from './upload';
@@ -14,7 +14,8 @@ const NETWORK_ERROR_DELAY_MS = 2000;
 /** An upload as a Writable. It is no subclass, so that `node:stream` is loaded only when it is used. @internal */
 export function openWriteStream<Id>(store: Store, file: NewFile<Id>): GridFSBucketWriteStream<Id> {
   const upload = new Upload(store, file);
-  const stopWatching = onAbort(store.signal, (reason) => stream.destroy(reason as Error));
+  const stopWatching = onAbort('GridFS', store.signal, (reason) => stream.destroy(reason as Error));
+  const release = store.holdOpen();
   const settle = (done: Callback): void => done(upload.failure?.error as Error | undefined);
 
   const stream = new (process.getBuiltinModule('node:stream').Writable)({
@@ -34,6 +35,7 @@ export function openWriteStream<Id>(store: Store, file: NewFile<Id>): GridFSBuck
     destroy(error, done: Callback): void {
       stopWatching();
       const cleaning = upload.stop();
+      release();
       // A time limit is answered at once, and the clean-up goes on behind.
       if (cleaning === undefined || store.isLate) return done(error);
       void waitFor(cleaning, store, upload.failure?.error instanceof ConnectionException).then(() => done(error));
@@ -61,12 +63,12 @@ export function openWriteStream<Id>(store: Store, file: NewFile<Id>): GridFSBuck
 function waitFor(cleaning: Promise<void>, store: Store, isAfterNetworkError: boolean): Promise<void> {
   return new Promise((resolve) => {
     const end = (): void => {
-      clearTimeout(timer);
+      stopTimer?.();
       stopWatching();
       resolve();
     };
-    const timer = isAfterNetworkError ? setTimeout(end, NETWORK_ERROR_DELAY_MS) : undefined;
-    const stopWatching = onAbort(store.signal, end);
+    const stopTimer = isAfterNetworkError ? startTimer(NETWORK_ERROR_DELAY_MS, end) : undefined;
+    const stopWatching = onAbort('GridFS', store.signal, end);
     store.race(cleaning).then(end, end);
   });
 }

@@ -1,5 +1,5 @@
 // The options of the CRUD calls.
-import type { QueryOptions } from '../../index';
+import type { ExecuteOptions, QueryOptions } from '../../index';
 import type { Projection, Sort } from './keys';
 import type { CursorOptions, OperationOptions } from './scope';
 
@@ -102,7 +102,7 @@ export interface CountDocumentsOptions extends DistinctOptions, Variables {
 }
 
 /** The options of `insertOne`. */
-export interface InsertOneOptions extends CommandOperationOptions, Validation {
+export interface InsertOneOptions extends CommandOperationOptions, Validation, Pick<ExecuteOptions, 'onAbort'> {
   /** Leaves it to the server to make a missing `_id`, which the result then cannot give. */
   readonly forceServerObjectId?: boolean;
 }
@@ -114,7 +114,7 @@ export interface BulkWriteOptions extends InsertOneOptions, Variables {
 }
 
 /** The options of `deleteOne` and `deleteMany`. */
-export interface DeleteOptions extends CommandOperationOptions, Matching, Variables {}
+export interface DeleteOptions extends CommandOperationOptions, Matching, Variables, Pick<ExecuteOptions, 'onAbort'> {}
 
 /** The options of `replaceOne`. */
 export interface ReplaceOptions extends DeleteOptions, Validation {

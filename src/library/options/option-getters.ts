@@ -13,7 +13,7 @@ const OPTIONS = new Set(
     'returnKey showRecordId singleBatch skip sort tailable upsert verboseResults ' +
     'unique sparse partialFilterExpression expireAfterSeconds wildcardProjection default_language language_override ' +
     'textIndexVersion 2dsphereIndexVersion storageEngine capped validator validationLevel validationAction viewOn ' +
-    'timeseries clusteredIndex changeStreamPreAndPostImages indexOptionDefaults'
+    'timeseries clusteredIndex changeStreamPreAndPostImages indexOptionDefaults encryptedFields'
   ).split(' '),
 );
 

@@ -127,11 +127,17 @@ export class Scope {
       writeConcern: WriteConcern.from(given.writeConcern) ?? (writes ? own.writeConcern : undefined),
       readPreference: ReadPreference.from(given.readPreference) ?? (reads ? own.readPreference : undefined),
       typeMap: given.typeMap ?? own.typeMap,
-      timeoutMS: given.timeoutMS ?? (transaction?.timeoutMS === undefined ? own.timeoutMS : undefined),
+      timeoutMS: given.timeoutMS ?? (session?.isTimed ? undefined : own.timeoutMS),
       timeoutMode,
       session,
       signal,
     };
+  }
+
+  /** The same for a bulk. */
+  bulkOptions(options: (OperationOptions & Pick<ExecuteOptions, 'onAbort'>) | null | undefined): ExecuteOptions {
+    const inherited = this.executeOptions(options, 'write');
+    return options?.onAbort == null ? inherited : { ...inherited, onAbort: options.onAbort };
   }
 }
 

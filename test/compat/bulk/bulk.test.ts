@@ -1,3 +1,4 @@
+import { MongoClient } from '../../../src/compat';
 import { useStandalone } from '../../support/deployments';
 import { CLIENT_OPTIONS, failNext, outcomesOf, testSameCalls } from '../crud/same-calls';
 
@@ -92,4 +93,26 @@ testSameCalls(server, {
       },
     ]),
   ),
+});
+
+test('a label says that nothing was written only if that is true of the whole bulk', async () => {
+  const client = new MongoClient(server.uri, { maxAdaptiveRetries: 0 } as object);
+  const errorLabels = ['SystemOverloadedError', 'RetryableError', 'NoWritesPerformed'];
+  const update = { updateOne: { filter: {}, update: set } };
+  const errorOf = async (operations) => {
+    await failNext(client, ['update'], { errorCode: 462, errorLabels });
+    return client
+      .db('labels')
+      .collection('c')
+      .bulkWrite(operations)
+      .catch((error) => error);
+  };
+  try {
+    expect((await errorOf([update])).errorLabels.sort()).toEqual(errorLabels.toSorted());
+    const partial = await errorOf([{ insertOne: { document: {} } }, update]);
+    expect([partial.name, partial.insertedCount]).toEqual(['MongoBulkWriteError', 1]);
+    expect(partial.errorLabels).toEqual(['SystemOverloadedError']);
+  } finally {
+    await client.close();
+  }
 });

@@ -47,6 +47,11 @@ export function failNext(client, failCommands: string[], data: object): Promise<
 
 /** Declares a test of each program. Its collection `c` starts with `{ _id: n, a: n }` for 1 to 3. A program must not throw. */
 export function testSameCalls(server: { uri: string }, programs: Record<string, Program>): void {
+  // A block of its own, so that the clients are closed before the server is stopped.
+  describe('mongodb and the drop-in agree', () => defineTests(server, programs));
+}
+
+function defineTests(server: { uri: string }, programs: Record<string, Program>): void {
   let clients: any[];
   beforeAll(async () => {
     clients = await Promise.all(BOTH.map(([, m]) => m.MongoClient.connect(server.uri, CLIENT_OPTIONS)));

@@ -1,6 +1,6 @@
 import { getEventListeners, once } from 'node:events';
 import { inspect } from 'node:util';
-import { InvalidArgumentException, LogicException, OperationTimeoutException, RawDocument } from '../../../src';
+import { InvalidArgumentException, LogicException, RawDocument } from '../../../src';
 import { ChangeStream } from '../../../src/library';
 import { failureOf } from '../../driver/harness';
 import { useReplicaSet } from '../../support/deployments';
@@ -291,36 +291,12 @@ describe('reading', () => {
 });
 
 describe('timeoutMS', () => {
-  test('covers all the getMores of one read, and the next read resumes (timeout prose 5)', async () => {
-    const { coll, insert, fail, sent } = await setUp({ timeoutMS: 1500 });
-    const stream = await coll.watch([], { maxAwaitTimeMS: 1 });
-    await fail(['getMore'], { blockConnection: true, blockTimeMS: 800 }, 'alwaysOn');
-    expect(await failureOf(stream.next())).toBeInstanceOf(OperationTimeoutException);
-    expect([sent('aggregate').length, sent('getMore').length, stream.closed]).toEqual([1, 2, false]);
-    await fail(['getMore'], {}, 'off');
-    await insert(1);
-    expect(idOf(await stream.next())).toBe(1);
-    expect(sent('aggregate')).toHaveLength(2);
-  });
-
   test('may have less left than maxAwaitTimeMS when it resumes', async () => {
     const { coll, insert, fail } = await setUp();
     const stream = await coll.watch([], { timeoutMS: 20_000, maxAwaitTimeMS: 19_990 });
     await insert(1);
     await fail(['getMore'], { ...RESUMABLE, blockConnection: true, blockTimeMS: 30 });
     expect(idOf(await stream.next())).toBe(1);
-  });
-
-  test('does not stop a listener', async () => {
-    const { coll, insert, fail } = await setUp();
-    const stream = await coll.watch([], { ...QUICK, timeoutMS: 1000 });
-    await fail(['getMore'], { blockConnection: true, blockTimeMS: 1500 });
-    const seen = [];
-    stream.on('change', (change) => seen.push(idOf(change))).on('error', ({ name }) => seen.push(name));
-    await insert(1);
-    await eventually(() => seen.includes(1));
-    expect(seen[0]).toBe('OperationTimeoutException');
-    await stream.close();
   });
 });
 

@@ -1,3 +1,4 @@
+import { LIMIT_MS, skipTime } from '../../support/skip-time';
 import { createHash, randomBytes } from 'node:crypto';
 import { finished, pipeline } from 'node:stream/promises';
 import { InvalidArgumentException, ObjectId, OperationTimeoutException } from '../../../src';
@@ -160,9 +161,8 @@ describe('a failed upload', () => {
 
   test('is deleted after its time has run out', async () => {
     const { bucket, isAsBefore, failSource } = await setUp();
-    const stream = bucket.openUploadStream('new', { timeoutMS: 2000 });
-    const opened = performance.now();
-    const error = await failSource(stream, () => eventually(() => performance.now() > opened + 2000));
+    const stream = bucket.openUploadStream('new', { timeoutMS: LIMIT_MS });
+    const error = await failSource(stream, skipTime);
     expect(error).toBeInstanceOf(OperationTimeoutException);
     await stream.abort();
     await isAsBefore();
@@ -185,8 +185,11 @@ describe('an insert that is held up', () => {
     const { db, isAsBefore, files, chunks } = await setUp({ index: false });
     const { client, replies } = connectByProxy({ retryWrites: false });
     let held;
-    proxy.onRequest = (frame) => (frame.body.insert === name ? ((held = frame), 'swallow') : undefined);
-    const stream = new GridFSBucket<any>(client.db(db.databaseName)).openUploadStream('new', { id, timeoutMS: 1000 });
+    proxy.onRequest = (frame) => (frame.body.insert === name ? ((held = frame), skipTime(), 'swallow') : undefined);
+    const stream = new GridFSBucket<any>(client.db(db.databaseName)).openUploadStream('new', {
+      id,
+      timeoutMS: LIMIT_MS,
+    });
     expect(await failureAfter(stream, 10)).toBeInstanceOf(OperationTimeoutException);
     await eventually(isAsBefore);
     // The swallowed request reaches the server in place of another one, while the clean-up is kept waiting.
