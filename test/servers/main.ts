@@ -29,7 +29,11 @@ const onMongod = (fetch: () => Promise<string>): Run => ({
 
 function onMongod8(series: Series): Run {
   const { prepare, whole } = onMongod(() => fromCondaForge(series));
-  return { prepare, whole: [...whole, 'test/servers/mongod-'], short: ['test/servers/(mongod|newer)-'] };
+  return {
+    prepare,
+    whole: [...whole, 'test/servers/mongod-', 'test/servers/newer-encrypted-'],
+    short: ['test/servers/(mongod|newer)-'],
+  };
 }
 
 const onCluster = (topology: string, { whole, short }: Omit<Run, 'prepare'>): Run => ({

@@ -2,7 +2,6 @@
 import { randomBytes } from 'node:crypto';
 import { buffer } from 'node:stream/consumers';
 import { pipeline } from 'node:stream/promises';
-import { MaxKey, MinKey } from 'mongodb';
 import { BulkWrite, BulkWriteCommand, OperationTimeoutException, Query, Server, WriteConcern } from '../../src';
 import { Client, GridFSBucket } from '../../src/library';
 import { errorsOf, failNext, failureOf, ids, inserts, type Probe, range, useProbes } from '../driver/harness';
@@ -10,6 +9,7 @@ import { use } from '../support/deployments';
 import { testSince } from '../support/server-version';
 import { startShardedCluster } from '../support/sharded-cluster';
 import { eventually } from '../support/wait';
+import { useZones } from './zones';
 
 const cluster = use(() =>
   startShardedCluster({ shards: 2, shardArgs: ['--setParameter', 'periodicNoopIntervalSecs=1'] }),
@@ -18,21 +18,7 @@ const probe = useProbes();
 const clients: Client[] = [];
 afterEach(() => Promise.all(clients.splice(0).map((client) => client.close())));
 
-const admin = (command: object) => cluster.mongoses[0].command('admin', command);
-beforeAll(async () => {
-  for (const { name } of cluster.shards) await admin({ addShardToZone: name, zone: name });
-  await admin({ enableSharding: 'db' });
-});
-
-/** `middle` has the shard key's fields. Documents below it go to the first shard, and the others to the second. */
-async function shard(ns: string, middle: object = { side: 1 }): Promise<void> {
-  const bound = (value: unknown) => Object.fromEntries(Object.keys(middle).map((name) => [name, value]));
-  // Zones place the first chunks, which is quicker than moving one.
-  await admin({ updateZoneKeyRange: ns, min: bound(new MinKey()), max: middle, zone: 'shard0' });
-  await admin({ updateZoneKeyRange: ns, min: middle, max: bound(new MaxKey()), zone: 'shard1' });
-  await admin({ shardCollection: ns, key: bound(1) });
-  for (const mongos of cluster.mongoses) await mongos.command('db', { count: ns.slice('db.'.length) });
-}
+const shard = useZones(cluster);
 
 const countsOf = (count: string) =>
   Promise.all(cluster.shards.map(async ({ members }) => (await members[0].command('db', { count })).n));
@@ -231,8 +217,7 @@ describe.each([
     const expected = await outcomes(alone);
     expect(expected[2]).toEqual([[0, 1], [0, 1], [0], [1]]);
     expect(await outcomes(batched)).toEqual(expected);
-    // The last look-ups met an id twice, and were made again alone.
-    expect([batched.sent('insert').length, batched.sent('find').length]).toEqual([1, 2 + 4]);
+    expect(batched.names()).toEqual(alone.names());
   });
 });
 
