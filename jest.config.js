@@ -7,7 +7,8 @@ module.exports = {
   transform: { '\\.ts$': ['@swc/jest', { jsc: { parser: { syntax: 'typescript' }, target: 'es2023' } }] },
   globalSetup: '<rootDir>/test/support/global-setup.ts',
   setupFilesAfterEnv: ['<rootDir>/test/support/near-servers.ts', '<rootDir>/test/support/finalizers.ts'],
+  testSequencer: '<rootDir>/test/support/sequencer.js',
   testTimeout: 60_000,
   // Jest would use one worker on two cores, but these tests spend much of their time waiting for servers.
-  maxWorkers: Math.min(require('node:os').availableParallelism(), 8),
+  maxWorkers: Math.min(require('node:os').availableParallelism() + 1, 8),
 };

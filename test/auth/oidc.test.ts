@@ -1,3 +1,4 @@
+import { LIMIT_MS, skipTime } from '../support/skip-time';
 import { BSON } from 'bson';
 import { AuthenticationException, BulkWrite, OperationTimeoutException, Query } from '../../src/index';
 import { connectOnce, connectorFor, rejectionOf, useManagers } from '../support/connecting';
@@ -148,10 +149,10 @@ describe('a callback that never answers', () => {
     const { valid, manager, oidcCallback } = await setUp(['token-1', 'token-3']);
     await find(manager);
     valid.delete('token-1');
-    oidcCallback.mockReturnValueOnce(new Promise(() => {}));
-    await expect(find(manager, { timeoutMS: 1500 })).rejects.toBeInstanceOf(OperationTimeoutException);
+    oidcCallback.mockImplementationOnce(() => new Promise(() => setImmediate(skipTime)));
+    await expect(find(manager, { timeoutMS: LIMIT_MS })).rejects.toBeInstanceOf(OperationTimeoutException);
     const [{ signal, timeoutMS }] = oidcCallback.mock.calls[1];
-    expect([signal.aborted, timeoutMS <= 1500]).toEqual([true, true]);
+    expect([signal.aborted, timeoutMS <= LIMIT_MS]).toEqual([true, true]);
     await find(manager);
   });
 });

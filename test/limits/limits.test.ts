@@ -35,7 +35,9 @@ describe('past a limit, with a heap of 128 MB', () => {
 
 describe('at ten times the usual size, with a heap of 512 MB, the results are right', () => {
   const run = cappedProgram('scale.ts');
-  for (const [name, [size]] of Object.entries(WORKLOADS)) {
+  for (const [name, [whole]] of Object.entries(WORKLOADS)) {
+    // These make a round trip for each call. `npm run test:scale` runs them whole.
+    const size = name.startsWith('calls waiting') ? whole / 5 : whole;
     test(`${size} ${name}`, async () => {
       // The workload asserts its own results, and one that fails or never ends prints nothing.
       const [{ mb }] = await run(512, server.uri, name, String(size));

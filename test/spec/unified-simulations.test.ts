@@ -1,4 +1,5 @@
 // The files that are about routers, through proxies in front of a real mongod. `test:servers simulations` runs more.
+import { isImitated } from '../unified/imitated';
 import { LOAD_BALANCER, MONGOSES } from '../unified/platforms';
 import { describeUnified } from '../unified/suite';
 
@@ -14,6 +15,6 @@ describeUnified(
   ],
   {
     platforms: [LOAD_BALANCER, MONGOSES],
-    includesFile: ({ name }) => /mongos|sharded|load-?balanced|service-id/.test(name),
+    includesFile: isImitated,
   },
 );

@@ -15,7 +15,7 @@ afterAll(() => rmSync(folder, { recursive: true, force: true }));
 const server = useStandalone();
 const taskNamed = (name) => TASKS.find((task) => task.name === name)!;
 
-const LIBRARY_ONLY = /^(gridfs|page|update-one|find-and-update|transaction|change-stream|first-query)/;
+const LIBRARY_ONLY = /^(gridfs|page|json|update-one|find-and-update|transaction|change-stream|first-query)/;
 
 function bench(args: string[], env = {}) {
   const options = { cwd: join(__dirname, '../..'), env: { ...process.env, ...env } };
@@ -41,6 +41,11 @@ test('a tiny run does every task, and writes the results, the tables and the cha
   expect(readFileSync(markdown, 'utf8').trim()).toBe(stdout.trim());
   expect((await bench(['--from', json, '--compare', json])).stdout).toMatch(/\| find-one +\| +0% \((.+)× → \1×\)/);
 }, 300_000);
+
+test('--overload gives a row for each limit and rate', async () => {
+  const { stdout } = await bench(['--tiny', '--overload']);
+  expect(stdout.match(/^\| \w+, with (timeoutMS|a signal) +\| +\d+ \| +\d+ \|/gm)).toHaveLength(6);
+}, 120_000);
 
 test("it runs on generated data and on the user's server, which it leaves as it was", async () => {
   const databases = () => server.command('admin', { listDatabases: 1, nameOnly: true });

@@ -1,4 +1,5 @@
 // Registers the unified files of an area with Jest.
+import './late-repeats';
 import { describeSpec, type SpecFile, specTest } from '../support/specs';
 import { type Fields, lookUp, parseExtendedJson, TestFailure } from './format';
 import { LOAD_BALANCED_CLUSTER, type Platform, REPLICA_SET, SHARDED_CLUSTER, STANDALONE } from './platforms';
