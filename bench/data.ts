@@ -8,9 +8,9 @@ const folder = resolve(process.env.MONGODB_BENCH_DATA_DIR || join(__dirname, '..
 /** Whether DriverBench's own files are used, and not generated documents of the same shapes. */
 export const hasDriverBenchData = existsSync(folder);
 
-/** A data set as lines of Extended JSON. Only `irregular` and `mixed` have more than one. The same on every run. */
+/** A data set as lines of Extended JSON. Only `irregular`, `mixed` and `orders` have more than one. The same on every run. */
 export function linesOf(name: DataSet, count = 1): string[] {
-  const varies = name === 'irregular' || name === 'mixed';
+  const varies = name === 'irregular' || name === 'mixed' || name === 'orders';
   if (hasDriverBenchData && !varies && name !== 'ldjson') {
     return [readFileSync(join(folder, `${name}.json`), 'utf8').replace(/\s*\n\s*/g, '')];
   }
@@ -101,6 +101,28 @@ const generators = {
       owner: objectId(),
       ...Object.fromEntries(present.map(([key, make]) => [key, make()])),
       ...fields(below(2), 10, text(6)),
+    };
+  },
+  /** What a shop's server prints all day: ids, dates, prices and nested items. */
+  orders() {
+    const price = () => (1 + below(50_000)) / 100;
+    const time = () => ({ $date: { $numberLong: `${1.6e12 + below(1e9) * 101}` } });
+    const item = () => ({
+      product: objectId(),
+      name: `${word(6)} ${pick(WORDS)}`,
+      quantity: 1 + below(9),
+      price: price(),
+    });
+    return {
+      customer: objectId(),
+      email: `${word(9)}@example.com`,
+      status: pick(['pending', 'paid', 'shipped']),
+      createdAt: time(),
+      updatedAt: time(),
+      items: times(1 + below(5), item),
+      address: { street: `${below(999)} ${word(12)}`, city: word(8), zip: word(5, '0123456789') },
+      total: price(),
+      isGift: boolean(),
     };
   },
   /** `irregular` as a schema would have it: without the keys that never repeat. Its optional fields give 512 shapes. */

@@ -41,6 +41,22 @@ export function everydayWorkloadsOf({ uri, db }, newClient) {
         return { checksum, sample };
       };
     },
+    jsonPages({ count, perTrip: limit }) {
+      const corpus = open();
+      return async () => {
+        const pages = [];
+        for (let last = 0; last < count; last += limit) {
+          const cursor = corpus.find({ _id: { $gt: last } }, { sort: { _id: 1 }, limit });
+          pages.push(
+            cursor.toJSONBuffer ? await cursor.toJSONBuffer() : Buffer.from(JSON.stringify(await cursor.toArray())),
+          );
+        }
+        return () => {
+          const documents = pages.flatMap((page) => JSON.parse(page));
+          return { checksum: documents.reduce((sum, { _id }) => sum + _id, 0), sample: documents.at(-1) };
+        };
+      };
+    },
     changes({ count, since }) {
       const corpus = open();
       return async () => {

@@ -4,6 +4,7 @@ import { parseArgs } from 'node:util';
 import { chart } from './chart';
 import { contestantFiles, obstacleTo } from './contestant';
 import type { Results } from './measure';
+import { measureOverload } from './overload';
 import { comparison, report, sideBySide } from './report';
 import { run } from './run';
 import { TASKS } from './tasks';
@@ -16,12 +17,13 @@ const USAGE = `Usage: npm run bench -- [options]
   --tiny             one very small round, only to see that everything works
   --tasks A,B        these tasks; * stands for any text, as in 'find-*'
   --contestants A,B  these contestants
-  --baseline FOLDER  add the driver of another, built checkout as the contestant "baseline"
+  --baseline FOLDER  add the driver of another, built checkout as "baseline" and "baseline-batched"
   --uri URI          use a scratch database on this server, and start none
   --replica-set      start a replica set of one member, not a standalone
   --tls              start a standalone that needs TLS and a login
   --latency MS       put a proxy with this round trip in front of the server
   --bandwidth MBIT   let that proxy carry so many Mbit/s each way
+  --overload         in place of the tasks, offer a pool more calls than it can do
   --json FILE        write the results, after every task
   --compare FILE     show the change since the results in FILE
   --markdown FILE    write the tables
@@ -33,7 +35,7 @@ Contestants: ${[...contestantFiles.keys()].join(' ')}
 Tasks: ${TASK_NAMES.join(' ')}`;
 
 async function main(): Promise<void> {
-  const flags = ['help', 'quick', 'tiny', 'replica-set', 'tls'].map((name) => [name, { type: 'boolean' }]);
+  const flags = ['help', 'quick', 'tiny', 'replica-set', 'tls', 'overload'].map((name) => [name, { type: 'boolean' }]);
   const texts = 'tasks contestants baseline uri latency bandwidth json compare markdown svg'.split(' ');
   const options = Object.fromEntries([...flags, ...texts.map((name) => [name, { type: 'string' }])]);
   const args: Record<string, any> = parseArgs({
@@ -41,13 +43,17 @@ async function main(): Promise<void> {
   }).values;
   if (args.help) return console.log(USAGE);
   if (args.quick && args.tiny) throw new Error('Give --quick or --tiny, not both.');
+  if (args.overload) return console.log(await measureOverload(args.tiny ? 0.2 : args.quick ? 6 : 12));
   for (const name of ['replica-set', 'tls', 'latency', 'bandwidth'])
     if (args.uri && args[name]) throw new Error(`Give --uri or --${name}, not both.`);
   if (args.tls && args['replica-set']) throw new Error('Give --tls or --replica-set, not both.');
   const [latency, bandwidth] = [numberOf('latency', args.latency, 0), numberOf('bandwidth', args.bandwidth, 1)];
 
   if (args.from?.length > 1) return showSideBySide(args.from, args.contestants, args.tasks);
-  if (args.baseline) contestantFiles.set('baseline', resolve(args.baseline, 'bench/contestants/mongowire.mjs'));
+  for (const [name, file] of args.baseline
+    ? Object.entries({ baseline: 'mongowire', 'baseline-batched': 'batched' })
+    : [])
+    contestantFiles.set(name, resolve(args.baseline, `bench/contestants/${file}.mjs`));
 
   // A bad path is better found now than after the run.
   const earlier = args.compare && readResults(args.compare);

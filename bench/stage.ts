@@ -53,7 +53,8 @@ export async function setStage(task: Task, count: number, db: Db, folder: string
     assert.equal(checksum, (count * (count + 1)) / 2, 'the sum of the ids read is wrong');
     if (cold) return;
     const { _id, ...rest } = decode(sample);
-    assert.deepEqual(rest, documentAt(_id - 1));
+    const stored = documentAt(_id - 1);
+    assert.deepEqual(rest, workload === 'jsonPages' ? JSON.parse(JSON.stringify(stored)) : stored);
     if (workload === 'exportFiles') {
       const exported = paths.reduce((sum, path) => sum + readFileSync(path, 'latin1').split('\n').length - 1, 0);
       assert.equal(exported, count, 'the files have the wrong number of lines');

@@ -4,7 +4,7 @@ import { BSON, GridFSBucket, MongoClient } from 'mongodb';
 /** What Mongoose is given as `mongodb`. */
 export const packageFolder = 'node_modules/mongodb';
 
-export const newClient = (uri) => new MongoClient(uri, { w: 1 });
+export const newClient = (uri, options) => new MongoClient(uri, { w: 1, ...options });
 
 export function open({ uri, db }) {
   const database = newClient(uri).db(db);
