@@ -77,6 +77,10 @@ export class Store {
     this.#opener = this.isInTransaction ? new AsyncResource('mongowire') : undefined;
   }
 
+  get manager(): Manager {
+    return this.#place.manager;
+  }
+
   get signal(): AbortSignal | undefined {
     return this.#options.signal;
   }

@@ -4,6 +4,7 @@
 import {
   ConnectionException,
   type Document,
+  type Manager,
   ObjectId,
   type RawDocument,
   type Server,
@@ -20,8 +21,8 @@ const MOST_REMEMBERED = 1000;
 const LASTING_FIELDS = ['length', 'chunkSize', 'uploadDate', 'md5'];
 const EXISTENCE = { projection: { _id: 1 }, limit: -1 };
 
-/** Series of chunk ids that a server has confirmed, each with its file's `uploadDate`, oldest first. */
-const confirmed = new Set<string>();
+/** For each Manager: the series of chunk ids that it has confirmed, each with its file's `uploadDate`, oldest first. */
+const confirmedBy = new WeakMap<Manager, Set<string>>();
 
 /** Tells whether a download's chunks belong to its file's document. It asks the server only if their ids do not show it. @internal */
 export class VersionCheck {
@@ -48,10 +49,11 @@ export class VersionCheck {
     const isOneSeries = series !== undefined && chunks.every(({ _id }, i) => seriesOf(_id, from + i) === series);
     const key = `${series} ${this.#uploadedAt}`;
     const witness = this.#witness;
+    const confirmed = confirmedFor(this.#store.manager);
     const isKnown = isOneSeries && (witness === undefined ? confirmed.has(key) : series === witness.series);
     if (!isKnown && !chunks.every(({ _id }) => this.#isOfItsTime(_id))) {
       if (!(await this.#isStillThere(server))) return false;
-      if (isOneSeries && witness === undefined) remember(key);
+      if (isOneSeries && witness === undefined) remember(confirmed, key);
     }
     const { _id: id } = chunks[chunks.length - 1];
     this.#witness = { id, series: seriesOf(id, from + chunks.length - 1) };
@@ -94,7 +96,12 @@ function seriesOf(id: unknown, n: number): string | undefined {
   return String(BigInt(`0x${id.toHexString().slice(8)}`) - BigInt(n));
 }
 
-function remember(key: string): void {
+function confirmedFor(manager: Manager): Set<string> {
+  if (!confirmedBy.has(manager)) confirmedBy.set(manager, new Set());
+  return confirmedBy.get(manager) as Set<string>;
+}
+
+function remember(confirmed: Set<string>, key: string): void {
   confirmed.add(key);
   if (confirmed.size > MOST_REMEMBERED) confirmed.delete(confirmed.values().next().value as string);
 }
