@@ -39,7 +39,12 @@ export interface Cleanup {
  * Sends the command once, and tells its holding what came of it. Never rejects. It says whether it is due again at once,
  * which is so if its time ran out before it could be sent, or if it came too early and would no longer.
  */
-export async function cleanUp(runtime: Runtime, { database, command, holding }: Cleanup, call: Call): Promise<boolean> {
+export async function cleanUp(
+  runtime: Runtime,
+  { database, command, holding }: Cleanup,
+  call: Call,
+  limitMS: number = CLEANUP_MS,
+): Promise<boolean> {
   const elements = encodeElements(command);
   let [isDue, wasEarly] = [false, false];
   const operation: Operation<void> = {
@@ -57,18 +62,20 @@ export async function cleanUp(runtime: Runtime, { database, command, holding }: 
     read: () => holding?.note('free'),
     explain(error, failures): void {
       // In a transaction, the answer may be about that and not about the cursor.
-      if (call.transaction !== undefined) holding?.note('unanswered');
-      else if (holding !== undefined) isDue = noteFailedEnd(holding, error, failures, wasEarly);
+      if (call.transaction !== undefined) {
+        holding?.note('unanswered');
+        isDue = ranOutUnsent(error, failures);
+      } else if (holding !== undefined) isDue = noteFailedEnd(holding, error, failures, wasEarly);
     },
   };
   const { deadline } = call;
-  const limited = deadline.timeoutMS ? deadline : deadline.endingBy(now() + CLEANUP_MS, 'the time to clean up');
+  const limited = deadline.timeoutMS ? deadline : deadline.endingBy(now() + limitMS, 'the time to clean up');
   await execute(runtime, operation, { ...call, deadline: limited }).catch(() => undefined);
   return isDue;
 }
 
 /** Tells a holding of the failure of its rollback or kill, and says whether that is due again at once. */
-export function noteFailedEnd(holding: Holding, error: unknown, { anySent }: Failures, wasEarly: boolean): boolean {
+export function noteFailedEnd(holding: Holding, error: unknown, failures: Failures, wasEarly: boolean): boolean {
   if (!(error instanceof ServerException)) holding.note('unanswered');
   else if (error.code === ErrorCode.TransactionTooOld) holding.note('free');
   else if (MISSING_CODES.includes(error.code)) holding.note(wasEarly ? 'unanswered' : 'missing');
@@ -77,22 +84,24 @@ export function noteFailedEnd(holding: Holding, error: unknown, { anySent }: Fai
     const isFinal = Boolean(error.getResultDocument().ok) || !(mayHaveRun(error, true, false) || isInterruption(error));
     holding.note(isFinal ? 'free' : 'unanswered');
   }
-  return anySent
-    ? wasEarly && !holding.isEarly && error instanceof ServerException
-    : error instanceof OperationTimeoutException;
+  return ranOutUnsent(error, failures) || (wasEarly && !holding.isEarly && error instanceof ServerException);
+}
+
+function ranOutUnsent(error: unknown, { anySent }: Failures): boolean {
+  return !anySent && error instanceof OperationTimeoutException;
 }
 
 /** Sends the command until its holding is freed, in the background. Never rejects. */
 export async function keepCleaningUp(
   runtime: Runtime,
-  cleanup: Cleanup & { readonly holding: Holding },
+  cleanup: Required<Cleanup>,
   call: Omit<Call, 'deadline'>,
   isDue: boolean,
 ): Promise<void> {
   const { holding } = cleanup;
   const endsAt = now() + REPEAT_FOR_MS;
   const isWanted = (): boolean => holding.isHeld && !runtime.topology.isClosed;
-  let [pauses, closingPauses, sent] = [0, 0, 0];
+  let [pauses, closingPauses, sent, limitMS] = [0, 0, 0, CLEANUP_MS];
   while (isWanted() && sent < MOST_REPEATS && now() < endsAt) {
     if (!isDue) {
       const [first, count] = runtime.isClosed ? [CLOSING_REPEAT_MS, closingPauses++] : [FIRST_REPEAT_MS, pauses++];
@@ -101,12 +110,15 @@ export async function keepCleaningUp(
     // No reply will say that it has arrived, so the wait for it must end some time.
     if (holding.state === 'lost' && (runtime.isClosed || pauses > MOST_DOUBLINGS)) holding.note('opened');
     if (!isWanted()) break;
-    const sending = cleanUp(runtime, cleanup, { ...call, deadline: Deadline.NONE });
+    const sending = cleanUp(runtime, cleanup, { ...call, deadline: Deadline.NONE }, limitMS);
     // One that may have come too early is not worth waiting for once the first statement is answered.
     isDue =
       holding.state === 'opening' &&
       (await Promise.race([holding.opened().then(() => true), sending.then(() => false)]));
-    if (!isDue && !(await sending) && !holding.isEarly) sent++;
+    if (isDue) continue;
+    // Each try joins the back of the pool's queue, which may be longer than one try lasts.
+    if (await sending) limitMS *= 2;
+    else if (!holding.isEarly) sent++;
   }
   if (holding.isHeld) holding.note('free');
 }

@@ -22,7 +22,8 @@ interface Load {
   times: number;
   limit?: keyof typeof LIMITS;
   work?: keyof typeof WORK;
-  limitMS?: number;
+  /** The same for each call, or the least and the most. */
+  limitMS?: number | [number, number];
   inTransaction?: true;
 }
 
@@ -35,7 +36,7 @@ function offer({ times, limit = 'timeoutMS', work = 'even', limitMS = LIMIT_MS, 
     world.network.rule = ({ name }) => (name === 'find' ? { workMS: Math.round(WORK[work](random)) } : undefined);
     const call = async (_id: number) => {
       const start = world.now;
-      const options = LIMITS[limit](world, limitMS);
+      const options = LIMITS[limit](world, typeof limitMS === 'number' ? limitMS : random.integer(...limitMS));
       const transact = (session) => session.withTransaction(() => c.findOne({ _id }, { session }), options);
       const error = await (inTransaction ? client.withSession(transact) : c.findOne({ _id }, options)).catch(
         (error) => error,
@@ -82,6 +83,14 @@ describe.each(Object.keys(LIMITS) as Load['limit'][])('with %s on each call', (l
     expect(connections).toBeLessThan(6 * POOL);
   });
 
+  test('that lasts from 300 to 5,000 ms', async () => {
+    const [atCapacity, overloaded] = [
+      await offer({ times: 1, limit, limitMS: [300, 5000] }),
+      await offer({ times: 5, limit, limitMS: [300, 5000] }),
+    ];
+    expect(overloaded.completed).toBeGreaterThan(0.8 * atCapacity.completed);
+  });
+
   test.each([2, 10])('transactions, which wait for each command, at %d times its capacity', async (times) => {
     const { completed } = await offer({ times, limit, inTransaction: true });
     expect(completed).toBeGreaterThan(0.8 * CAPACITY * SECONDS);
@@ -100,6 +109,23 @@ test('an early failure says why, and that nothing was sent', async () => {
     /not sent: with \d+ waiting it would need about \d+ ms, and timeoutMS leaves it 1000 ms/,
   );
 });
+
+test('a rollback gets through a queue that is longer than one of its tries', () =>
+  new World().run(async (world) => {
+    const client = await new world.library.Client(world.uri, { maxPoolSize: 1 }).connect();
+    const [c, session] = [client.db('db').collection('c'), client.startSession({ defaultTimeoutMS: 100 })];
+    world.network.rule = ({ name }) => (name === 'find' ? { workMS: 1000 } : undefined);
+    session.startTransaction();
+    await c.insertOne({}, { session });
+    const callers = range(8).map(async () => {
+      while (world.now < 40_000) await c.findOne();
+    });
+    await session.abortTransaction();
+    await world.sleep(30_000);
+    expect(world.deployment.sessions.transactions.map(({ state }) => state)).toEqual(['aborted']);
+    await Promise.all(callers);
+    await client.close();
+  }));
 
 test.each(['timeoutMS', 'one signal'])('5,000 waiting calls that %s ends at once fail over many turns', (by) =>
   new World().run(async (world) => {

@@ -14,6 +14,12 @@ test("a scenario's trace does not depend on the scenarios before it", async () =
   expect(await traces(indexes.toReversed())).toEqual(await traces(indexes));
 }, 300_000);
 
+test('nor on its own earlier runs, which shrinking relies on', async () => {
+  const scenario: Scenario = { api: 'library', actors: [[{ kind: 'upload' }]] };
+  const bundle = loadBundle();
+  expect((await play(scenario, bundle)).trace).toBe((await play(scenario, bundle)).trace);
+});
+
 test('shrinking leaves only what the failure needs', async () => {
   const scenario: Scenario = {
     api: 'library',
@@ -36,8 +42,9 @@ test('shrinking leaves only what the failure needs', async () => {
 });
 
 test.each([
-  [64_483, 'an abort is asked for before the refusal of an abandoned commit arrives'],
-  [88_425, "a transaction's kill of a cursor waits for a connection at close()"],
-])('scenario %d of seed 13, in which %s, frees its locks', async (index) => {
-  expect((await play(generate(13, index))).problems).toEqual([]);
+  [64_483, 13, 'an abort is asked for before the refusal of an abandoned commit arrives'],
+  [88_425, 13, "a transaction's kill of a cursor waits for a connection at close()"],
+  [48_678, 14, "a kill waits behind a slow statement, and only its transaction's connection reaches the cursor"],
+])('scenario %d of seed %d, in which %s, leaves nothing open', async (index, seed) => {
+  expect((await play(generate(seed, index))).problems).toEqual([]);
 });

@@ -12,12 +12,13 @@ import type { ServerSession } from '../../sessions/server-sessions';
 import type { Pin, Transaction } from '../../sessions/transaction';
 import { type CursorReply, readCursor } from '../../wire/cursor-reply';
 import { serverTimeMS } from '../assemble';
-import { cleanUp, keepCleaningUp } from '../cleanup';
+import { cleanUp } from '../cleanup';
 import { execute } from '../executor';
 import type { Call, Operation } from '../operation';
 import type { OperationContext } from '../operation-context';
 import { closedError, type Runtime } from '../runtime';
 import { type BatchMeasure, isFullFirstBatch, measure, nextBatchSize } from './batch-sizing';
+import { GET_MORE_WAIT_MS, killCursor, killOf } from './kill-cursor';
 
 /** How a cursor is read after its first batch. */
 export interface GetMoreSettings {
@@ -29,9 +30,6 @@ export interface GetMoreSettings {
   readonly comment?: Buffer;
   readonly noCursorTimeout?: boolean;
 }
-
-/** How long a kill waits for the getMore on its pinned connection. A server holds one for a second by default. */
-const GET_MORE_WAIT_MS = 1500;
 
 const abandoned = new FinalizationRegistry<[ServerCursor, number | undefined]>(
   ([cursor, timeoutMS]) => void cursor.kill(Deadline.start(timeoutMS)),
@@ -180,32 +178,26 @@ export class ServerCursor {
   }
 
   async #sendKill(deadline: Deadline): Promise<void> {
-    const session = this.#session;
-    const transaction = this.#transaction;
-    const command = { killCursors: this.#collection, cursors: [this.#serverId] };
-    const holding = this.#holding;
-    const cleanup = { database: this.#database, command, holding };
+    const [runtime, session, transaction, holding] = [this.#runtime, this.#session, this.#transaction, this.#holding];
+    const kill = killOf(this.#database, this.#collection, this.#serverId, holding);
+    const call = { deadline, ...this.#binding };
     let isDue = false;
-    const send = async (call: Partial<Call>): Promise<boolean> => {
-      isDue = await cleanUp(this.#runtime, cleanup, { deadline, ...this.#binding, ...call });
-      return !holding.isHeld;
-    };
     // Killing a getMore would abort its transaction, so there the kill comes after it. The cursor outlives the transaction.
     // After close() it would only hold up the rollback.
-    if (transaction?.isActive && !this.#runtime.isClosed && (await send({ session, transaction }))) return;
+    if (transaction?.isActive && !runtime.isClosed)
+      isDue = await cleanUp(runtime, kill, { ...call, session, transaction });
     // Behind a load balancer, a committed transaction still has the connection that reaches the cursor.
     const pin = transaction?.isActive === false && session?.hasEnded === false ? transaction.pin : undefined;
-    if (pin?.connection !== undefined && (await send({ session, pin }))) return;
-    if (!holding.isHeld || transaction?.cursors?.includes(holding)) return;
+    if (holding.isHeld && pin?.connection !== undefined)
+      isDue = await cleanUp(runtime, kill, { ...call, session, pin });
+    if (!holding.isHeld) return;
+    // No other connection does, so a kill that never had its turn in the session queues again.
+    if (transaction?.cursors?.includes(holding)) return void (isDue && this.#sendKill(Deadline.NONE));
     if (transaction !== undefined)
       await deadline.race('waiting for a getMore.', this.#lastGetMore).catch(() => undefined);
     // The explicit session is left out if it would make the kill wait, or join a transaction.
     const isFree = session !== undefined && !session.hasEnded && !session.queue.isBusy && !session.transaction;
-    if (await send(isFree ? { session } : {})) return;
-    const { pin: own } = this.#binding;
-    if (own.connection === undefined) return void keepCleaningUp(this.#runtime, cleanup, { pin: own }, isDue);
-    own.connection.connection.destroy();
-    holding.note('free');
+    await killCursor(runtime, kill, isFree ? { ...call, session } : call);
   }
 
   #writeGetMore(writer: Writer, context: OperationContext): undefined {

@@ -4,11 +4,8 @@ import { Holding } from '../../sessions/holding';
 import type { Pin } from '../../sessions/transaction';
 import { type CommandSubject, readCursor } from '../../wire/cursor-reply';
 import type { Reply } from '../../wire/reply';
-import { cleanUp, keepCleaningUp } from '../cleanup';
 import type { OperationContext } from '../operation-context';
-
-/** How long a kill waits for the getMore on its pinned connection. */
-const GET_MORE_WAIT_MS = 1000;
+import { GET_MORE_WAIT_MS, killCursor, killOf } from './kill-cursor';
 
 /** A cursor that an operation has open. It owns the connection in `pin`. */
 export interface OwnCursor {
@@ -40,13 +37,8 @@ export async function kill({ id, database, collection, pin, context, holding }: 
   const pooled = pin.connection;
   // The transaction may give up its connection before a kill could have its turn, and then closes it.
   if (!holding.isHeld || call.transaction?.cursors?.includes(holding)) return;
-  const cleanup = { database, command: { killCursors: collection, cursors: [id] }, holding };
   if (pooled?.state === 'pinnedInUse') await pooled.released(GET_MORE_WAIT_MS);
   const own = { deadline: Deadline.start(call.deadline.timeoutMS), pin, cursorSession: serverSession };
-  const isDue = pooled?.connection.closed !== true && (await cleanUp(runtime, cleanup, own));
-  // Behind a load balancer only its own connection reaches the cursor, and the cursor dies with that connection.
-  if (pooled === undefined) return void keepCleaningUp(runtime, cleanup, { pin }, isDue);
-  if (holding.isHeld) pooled.connection.destroy();
-  holding.note('free');
-  pooled.unpin();
+  await killCursor(runtime, killOf(database, collection, id, holding), own);
+  pooled?.unpin();
 }

@@ -16,8 +16,10 @@ export function checkClosed(stage: Stage): void {
   const isLate = (each: Exchange): boolean =>
     each.sentAt <= endedAt && (each.endedAt ?? Infinity) > endedAt - COURTESY_MS;
   const late = world.network.exchanges.filter((each) => (!each.isHello || each.verdict) && isLate(each));
-  if (late.length > 0 && late.every(({ name, sentAt }) => name === 'endSessions' && sentAt < endedAt - COURTESY_MS))
-    stage.report('close() waits for endSessions alone');
+  const isAlone = late.every(({ name, sentAt }) => name === 'endSessions' && sentAt < endedAt - COURTESY_MS);
+  // A kill or a rollback that waits for its server has sent nothing.
+  const wasDown = world.deployment.outages.some(({ until }) => until > startedAt);
+  if (late.length > 0 && isAlone && !wasDown) stage.report('close() waits for endSessions alone');
 
   const left = [...new Set([...world.holders, ...world.network.openLinks.map(({ number }) => `socket #${number}`)])];
   if (left.length > 0) stage.report('close() leaves a timer or a socket', left.join(', '));

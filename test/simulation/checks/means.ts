@@ -111,6 +111,12 @@ function blameForTransaction(facts: Facts, transaction: Transaction): string | u
     link === first.link && link.socket.destroyed && answeredAt > sentAt + MARGIN_MS && answeredAt >= endedAt;
   if (facts.scenario.topology === 'load balancer' && own.some(isStuck)) return undefined;
   if (wasOutOfReach(facts, first, owedAt)) return undefined;
+  // Other commands held the whole pool until it expired, and only close() may interrupt them.
+  const inTheWay = world.network.exchanges.filter(
+    (each) => !each.isHello && each.sentAt <= owedAt && (each.endedAt ?? Infinity) >= endedAt,
+  );
+  const hasExpired = transaction.state === 'expired' && endedAt < (closing?.startedAt ?? Infinity);
+  if (hasExpired && inTheWay.length >= (facts.scenario.options?.maxPoolSize ?? Infinity)) return undefined;
 
   if (commits.length > 0) return 'every commit was turned away';
   if (rollbacks.some(({ link }) => link.address !== first.link.address)) return 'its rollback went to another server';

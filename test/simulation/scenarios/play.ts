@@ -73,9 +73,11 @@ async function act(stage: Stage, steps: readonly Step[], name: string): Promise<
 
 /** Waits until every server has been up, and no command but monitoring has been under way, for `ms`. */
 async function quiet(world: World, ms: number): Promise<void> {
+  // A call that was left running may have sent nothing yet.
+  const startedAt = world.now;
   for (;;) {
     const commands = world.network.exchanges.filter(({ isHello, verdict }) => !isHello || verdict);
-    const upAt = Math.max(0, ...world.deployment.outages.map(({ until }) => until));
+    const upAt = Math.max(startedAt, ...world.deployment.outages.map(({ until }) => until));
     const lastAt = commands.reduce((last, { endedAt }) => Math.max(last, endedAt ?? world.now), upAt);
     if (world.now >= lastAt + ms) return;
     await world.sleep(lastAt === world.now ? 1000 : lastAt + ms - world.now);

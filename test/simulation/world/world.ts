@@ -64,9 +64,9 @@ export class World implements Bundle {
     return this.#notes.map(([time, text]) => `${time.toFixed(1).padStart(9)}  ${text}`).join('\n');
   }
 
-  /** The driver's timers and sockets that would keep a process from ending. */
+  /** The driver's timers and sockets that would keep a process from ending. An immediate ends with its turn. */
   get holders(): string[] {
-    const timers = [...this.timers].filter((timer) => timer.hasRef());
+    const timers = [...this.timers].filter((timer) => timer.hasRef() && timer.ms > 0);
     const links = this.network.openLinks.filter(({ socket }) => socket.hasRef);
     return [...timers.map(({ ms }) => `a timer of ${ms} ms`), ...links.map(({ number }) => `socket #${number}`)];
   }
