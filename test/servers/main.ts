@@ -31,8 +31,9 @@ function onMongod8(series: Series): Run {
   const { prepare, whole } = onMongod(() => fromCondaForge(series));
   return {
     prepare,
-    whole: [...whole, 'test/servers/mongod-', 'test/servers/newer-encrypted-'],
-    short: ['test/servers/(mongod|newer)-'],
+    whole: [...whole, 'test/servers/mongod-', 'test/servers/newer-(encrypted-|bench)'],
+    // All but those of 100,000 operations.
+    short: ['test/servers/(mongod|newer)-', '--testNamePattern=^(?!prose tests [356]:)'],
   };
 }
 
@@ -51,7 +52,7 @@ const RUNS: Record<string, Run> = {
   '8.3': onMongod8('8.3'),
   sharded: onCluster('sharded', {
     whole: ['test/servers/sharded-'],
-    short: ['test/servers/sharded-'],
+    short: ['test/servers/sharded-', '--testNamePattern=^(?!through a load balancer)'],
   }),
   'load-balanced': onCluster('load-balanced', {
     whole: [],

@@ -1,10 +1,12 @@
 import { randomBytes } from 'node:crypto';
 import { rmSync, writeFileSync } from 'node:fs';
-import * as os from 'node:os';
 import { join } from 'node:path';
-import { MongoClient, type Document, type MongoClientOptions } from 'mongodb';
+import type { Document } from 'mongodb';
 import { makeDataFolder, Mongod } from './mongod';
+import { requireOutside } from './outside';
 import { eventually } from './wait';
+
+const { MongoClient } = requireOutside('mongodb') as typeof import('mongodb');
 
 interface User {
   username: string;
@@ -207,9 +209,7 @@ export async function runCommand(uri: string, db: string, command: Document, tim
     serverSelectionTimeoutMS: timeoutMS,
     connectTimeoutMS: timeoutMS,
     socketTimeoutMS: timeoutMS,
-    // Otherwise the package calls import(), which Jest does not offer.
-    runtimeAdapters: { os },
-  } as MongoClientOptions);
+  });
   try {
     return await client.db(db).command(command);
   } finally {

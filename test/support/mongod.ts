@@ -4,9 +4,12 @@ import { mkdtempSync, rmSync, statfsSync } from 'node:fs';
 import { createServer, type Server, type Socket } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { MongoInstance } from 'mongodb-memory-server';
+import type * as MemoryServer from 'mongodb-memory-server';
 import { findMongod, mongosBeside } from './mongod-binary';
+import { requireOutside } from './outside';
 import { serverIsAtLeast } from './server-version';
+
+const { MongoInstance } = requireOutside('mongodb-memory-server') as typeof MemoryServer;
 
 const HOST = '127.0.0.1';
 
@@ -58,7 +61,7 @@ class MongosInstance extends WatchedInstance {
 export class Mongod {
   readonly host = HOST;
   readonly dbPath = makeDataFolder();
-  #instance: MongoInstance | undefined;
+  #instance: MemoryServer.MongoInstance | undefined;
   #closed: Promise<unknown> | undefined;
 
   private constructor(
@@ -125,7 +128,7 @@ export class Mongod {
       ...(process.platform === 'win32' ? [] : [['--unixSocketPrefix', this.dbPath]]),
     ];
     const flags = defaults.filter(([flag, value]) => !named(flag === '--setParameter' ? value : flag)).flat();
-    process.env.MONGOMS_SYSTEM_BINARY_VERSION_CHECK = 'false';
+    (requireOutside('node:process') as typeof process).env.MONGOMS_SYSTEM_BINARY_VERSION_CHECK = 'false';
     const instance = new (isMongos ? MongosInstance : WatchedInstance)({
       binary: { systemBinary: binary },
       instance: {
