@@ -26,6 +26,8 @@ export interface Job {
 export interface Outcome {
   ms: number;
   cpuMS: number;
+  /** After a task's last round: the CPU time to collect what all its rounds have left in the old generation. */
+  oldGarbageMS?: number;
   checksum: number;
   /** One document that was read or encoded, as BSON in base64. */
   sample?: string;
@@ -37,10 +39,15 @@ export interface Outcome {
 export interface Contestant {
   name: string;
   version?: string;
+  /** Node or Bun, with its version. */
+  runtime?: string;
   can(job: Pick<Job, 'workload' | 'cold'>): boolean;
   run(job: Job): Promise<Outcome>;
   stop(): void;
 }
+
+/** With so much room, the inputs of a task's rounds start no full collection while the clock runs. */
+const NODE_FLAGS = ['--expose-gc', '--initial-old-space-size=1024'];
 
 const folder = join(__dirname, 'contestants');
 
@@ -63,12 +70,12 @@ export function obstacleTo(name: string): string | undefined {
 }
 
 /** Starts the contestant's process. The target goes through a pipe, since its URI may hold a password. */
-export async function startContestant(name: string, target: Target): Promise<Contestant> {
+export async function startContestant(name: string, target: Target, engine = process.execPath): Promise<Contestant> {
   const file = contestantFiles.get(name)!;
   // Node's pipes are sockets, on which PHP would stop waiting for its next job after a minute.
   const [program, ...args] = file.endsWith('.php')
     ? ['php', '-d', 'display_errors=stderr', '-d', 'default_socket_timeout=-1', file]
-    : [process.execPath, join(__dirname, 'worker.mjs'), file];
+    : [engine, ...(/^bun/.test(parse(engine).name) ? [] : NODE_FLAGS), join(__dirname, 'worker.mjs'), file];
   const child = spawn(program, args, { stdio: ['pipe', 'pipe', 'inherit'] });
   child.stdin.on('error', () => {}); // A dead process is reported by `ask`.
   const lines = createInterface({ input: child.stdout })[Symbol.asyncIterator]();
@@ -83,13 +90,14 @@ export async function startContestant(name: string, target: Target): Promise<Con
       ...process.env,
       BENCH_JOB: JSON.stringify({ ...target, ...job, contestantURL: pathToFileURL(file) }),
     };
-    return JSON.parse((await promisify(execFile)(process.execPath, [join(__dirname, 'cold.mjs')], { env })).stdout);
+    return JSON.parse((await promisify(execFile)(engine, [join(__dirname, 'cold.mjs')], { env })).stdout);
   };
 
-  const { workloads, runsCold = false, version } = await ask(target);
+  const { workloads, runsCold = false, version, runtime } = await ask(target);
   return {
     name,
     version,
+    runtime,
     can: (job) => (job.cold ? runsCold : workloads.includes(job.workload)),
     run: (job) => (job.cold ? runCold(job) : ask(job)),
     stop: () => void child.kill(),

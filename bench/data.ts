@@ -8,9 +8,9 @@ const folder = resolve(process.env.MONGODB_BENCH_DATA_DIR || join(__dirname, '..
 /** Whether DriverBench's own files are used, and not generated documents of the same shapes. */
 export const hasDriverBenchData = existsSync(folder);
 
-/** A data set as lines of Extended JSON. Only `irregular`, `mixed` and `orders` have more than one. The same on every run. */
+/** A data set as lines of Extended JSON. Only those that DriverBench lacks have more than one. The same on every run. */
 export function linesOf(name: DataSet, count = 1): string[] {
-  const varies = name === 'irregular' || name === 'mixed' || name === 'orders';
+  const varies = /^(irregular|mixed|orders|embeddings|maps)$/.test(name);
   if (hasDriverBenchData && !varies && name !== 'ldjson') {
     return [readFileSync(join(folder, `${name}.json`), 'utf8').replace(/\s*\n\s*/g, '')];
   }
@@ -123,6 +123,17 @@ const generators = {
       address: { street: `${below(999)} ${word(12)}`, city: word(8), zip: word(5, '0123456789') },
       total: price(),
       isGift: boolean(),
+    };
+  },
+  embeddings: () => ({ text: word(40), embedding: times(1536, () => (below(2 ** 30) + 0.5) / 2 ** 30 - 0.5) }),
+  /** Maps keyed by ids, each of which comes once. */
+  maps() {
+    const byId = (count: number, make: () => unknown) =>
+      Object.fromEntries(times(count, () => [objectId().$oid, make()]));
+    return {
+      name: word(10),
+      votes: byId(10 + below(30), integer),
+      members: byId(below(10), () => ({ role: word(5) })),
     };
   },
   /** `irregular` as a schema would have it: without the keys that never repeat. Its optional fields give 512 shapes. */

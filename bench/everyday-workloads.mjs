@@ -1,9 +1,12 @@
-import { BSON } from './inputs.mjs';
+import { BSON, readDocuments, writeModels } from './inputs.mjs';
 
 const ONE_MORE = { $inc: { n: 1 } };
 
-/** What applications do all day, over a contestant's `newClient(uri)`, which makes a client with `mongodb`'s methods. */
-export function everydayWorkloadsOf({ uri, db }, newClient) {
+/**
+ * What applications do all day, over a contestant's `newClient(uri)`, which makes a client with `mongodb`'s methods.
+ * Under the options `raw`, its `find` gives Buffers.
+ */
+export function everydayWorkloadsOf({ uri, db }, newClient, raw = { raw: true }) {
   let client;
   let used = [];
   const corpusOf = (owner) => owner.db(db).collection('corpus');
@@ -55,6 +58,39 @@ export function everydayWorkloadsOf({ uri, db }, newClient) {
           const documents = pages.flatMap((page) => JSON.parse(page));
           return { checksum: documents.reduce((sum, { _id }) => sum + _id, 0), sample: documents.at(-1) };
         };
+      };
+    },
+    findRaw() {
+      const corpus = open();
+      return async () => {
+        let [checksum, sample] = [0];
+        for (sample of await corpus.find({}, raw).toArray()) checksum += sample.readInt32LE('....\x10_id\0'.length);
+        return { checksum, sample };
+      };
+    },
+    insertMaps(job) {
+      const [corpus, documents] = [open(), readDocuments(job)];
+      return async () => ({ checksum: (await corpus.insertMany(documents)).insertedCount });
+    },
+    upserts(job) {
+      const corpus = open();
+      const models = readDocuments(job).map(($set, i) => ({
+        updateOne: { filter: { _id: i + 1 }, update: { $set }, upsert: true },
+      }));
+      return async () => {
+        const { matchedCount, upsertedIds } = await corpus.bulkWrite(models, { ordered: false });
+        return () => ({ checksum: matchedCount + Object.keys(upsertedIds).length });
+      };
+    },
+    clientBulkWrite(job) {
+      const { namespace } = open();
+      const models = writeModels(job).map((model, i) => {
+        const [[name, fields]] = Object.entries(model);
+        return { namespace: job.mix ? `${namespace}_${(Math.floor(i / 3) % 10) + 1}` : namespace, name, ...fields };
+      });
+      return async () => {
+        const result = await client.bulkWrite(models);
+        return { checksum: result.insertedCount + result.matchedCount + result.deletedCount };
       };
     },
     changes({ count, since }) {

@@ -1,6 +1,7 @@
 import { accessSync, constants, readFileSync, writeFileSync } from 'node:fs';
-import { dirname, parse, resolve } from 'node:path';
+import { dirname, parse } from 'node:path';
 import { parseArgs } from 'node:util';
+import { baselineContestants } from './baseline';
 import { chart } from './chart';
 import { contestantFiles, obstacleTo } from './contestant';
 import type { Results } from './measure';
@@ -17,7 +18,8 @@ const USAGE = `Usage: npm run bench -- [options]
   --tiny             one very small round, only to see that everything works
   --tasks A,B        these tasks; * stands for any text, as in 'find-*'
   --contestants A,B  these contestants
-  --baseline FOLDER  add the driver of another, built checkout as "baseline" and "baseline-batched"
+  --baseline FOLDER  add another, built checkout as "baseline", "baseline-library" and "baseline-batched"
+  --runtime PROGRAM  run the contestants on this node or bun
   --uri URI          use a scratch database on this server, and start none
   --replica-set      start a replica set of one member, not a standalone
   --tls              start a standalone that needs TLS and a login
@@ -36,7 +38,7 @@ Tasks: ${TASK_NAMES.join(' ')}`;
 
 async function main(): Promise<void> {
   const flags = ['help', 'quick', 'tiny', 'replica-set', 'tls', 'overload'].map((name) => [name, { type: 'boolean' }]);
-  const texts = 'tasks contestants baseline uri latency bandwidth json compare markdown svg'.split(' ');
+  const texts = 'tasks contestants baseline runtime uri latency bandwidth json compare markdown svg'.split(' ');
   const options = Object.fromEntries([...flags, ...texts.map((name) => [name, { type: 'string' }])]);
   const args: Record<string, any> = parseArgs({
     options: { ...options, from: { type: 'string', multiple: true } },
@@ -50,10 +52,7 @@ async function main(): Promise<void> {
   const [latency, bandwidth] = [numberOf('latency', args.latency, 0), numberOf('bandwidth', args.bandwidth, 1)];
 
   if (args.from?.length > 1) return showSideBySide(args.from, args.contestants, args.tasks);
-  for (const [name, file] of args.baseline
-    ? Object.entries({ baseline: 'mongowire', 'baseline-batched': 'batched' })
-    : [])
-    contestantFiles.set(name, resolve(args.baseline, `bench/contestants/${file}.mjs`));
+  for (const [name, file] of args.baseline ? baselineContestants(args.baseline) : []) contestantFiles.set(name, file);
 
   // A bad path is better found now than after the run.
   const earlier = args.compare && readResults(args.compare);
@@ -69,6 +68,7 @@ async function main(): Promise<void> {
         tasks: TASKS.filter(({ name }) => taskNames.includes(name)),
         contestants: chooseContestants(args.contestants),
         uri: args.uri,
+        runtime: args.runtime,
         replicaSet: args['replica-set'],
         tls: args.tls,
         latency,

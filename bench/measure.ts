@@ -64,7 +64,11 @@ export async function measure(
       const index = (round + turn) % contestants.length;
       try {
         await stage.beforeRound();
-        const outcome = await contestants[index].run(stage.job);
+        const outcome = await contestants[index].run({
+          ...stage.job,
+          isFirst: round === 0,
+          isLast: round === warmUps + rounds - 1,
+        });
         await stage.check(outcome);
         if (round >= warmUps) outcomes[index].push(outcome);
       } catch (cause) {
@@ -76,17 +80,25 @@ export async function measure(
     name: task.name,
     count: stage.job.count,
     unit: task.measure === 'peakMB' ? 'MB' : 'µs',
-    scores: Object.fromEntries(contestants.map(({ name }, index) => [name, score(task, stage, outcomes[index])])),
+    scores: Object.fromEntries(
+      contestants.map(({ name }, index) => [name, score(task, stage, outcomes[index], warmUps)]),
+    ),
   };
 }
 
-function score({ measure, mix }: Task, { job, documentBytes }: Stage, outcomes: readonly Outcome[]): Score {
+function score(
+  { measure, mix }: Task,
+  { job, documentBytes }: Stage,
+  outcomes: readonly Outcome[],
+  warmUps: number,
+): Score {
   const perOperation = (ms: number): number => (ms * 1000) / job.count;
   const rounds = outcomes.map(({ ms, stallMS, peakMB }) =>
     measure === 'peakMB' ? peakMB! : measure === 'stallMS' ? stallMS! * 1000 : perOperation(ms),
   );
   const median = percentile(rounds, 50);
-  const cpu = outcomes.map(({ cpuMS }) => perOperation(cpuMS));
+  const garbageMS = (outcomes.at(-1)!.oldGarbageMS ?? 0) / (warmUps + outcomes.length);
+  const cpu = outcomes.map(({ cpuMS }) => perOperation(cpuMS + garbageMS));
   const latencies = outcomes.flatMap((outcome) => outcome.latencies ?? []).map((ms) => ms * 1000);
   const bytes = measure ? 0 : documentBytes * (mix === 'replace' ? 2 : 1);
   return {

@@ -1,3 +1,4 @@
+import { compositesOf } from './composites';
 import { RIVAL, speedUp, spreadOf, type Results, type Score, type TaskResult } from './measure';
 
 /** The results as Markdown, aligned so that it also reads well in a terminal. */
@@ -34,8 +35,23 @@ export function report(results: Results): string {
     table(['task', ...contestants], main),
     `Client CPU time per operation, document or GridFS MiB, and how many times less than \`${RIVAL}\`'s:`,
     table(['task', ...contestants], cpu),
+    ...composites(results),
     facts.map(([name, value]) => `- ${name}: ${value}`).join('\n'),
   ].join('\n\n');
+}
+
+function composites(results: Results): string[] {
+  const rival = compositesOf(results, RIVAL);
+  const names = results.contestants.filter((name) => compositesOf(results, name).DriverBench > 0);
+  const rows = Object.keys(rival).map((score) => [
+    score,
+    ...names.map((name) => {
+      const value = compositesOf(results, name)[score];
+      const ratio = name !== RIVAL && value / rival[score];
+      return value ? `${threeDigits(value)}${ratio ? ` (${ratio.toFixed(2)}×)` : ''}` : '';
+    }),
+  ]);
+  return names.length > 0 ? ["DriverBench's composite scores, in MB/s:", table(['score', ...names], rows)] : [];
 }
 
 /** The speed-ups of the first of `names` that ran each task, with a column for each run. The spread is that of the ratio within each round. */

@@ -41,6 +41,8 @@ export interface Plan extends Setting {
   tasks: readonly Task[];
   contestants: readonly string[];
   uri?: string;
+  /** The program that runs the JavaScript contestants. */
+  runtime?: string;
   /** Gets the results so far after each task, so that a long run that fails or is interrupted loses only its last. */
   onTask(results: Results): void;
 }
@@ -86,23 +88,22 @@ async function runTasks(plan: Plan, defer: (cleanUp: () => unknown) => void): Pr
 
   const contestants: Contestant[] = [];
   defer(() => contestants.forEach((contestant) => contestant.stop()));
-  for (const name of plan.contestants) contestants.push(await startContestant(name, target));
+  if (plan.contestants.includes('compat')) buildCompat();
+  for (const name of plan.contestants) contestants.push(await startContestant(name, target, plan.runtime));
 
-  // Mongoose runs in new processes, since `mongodb`'s has run the other tasks and the drop-in's has not.
+  // Mongoose runs in new processes, since `mongodb`'s has run many tasks that the drop-in's has not.
   const underMongoose: Contestant[] = [];
   defer(() => underMongoose.forEach((contestant) => contestant.stop()));
   const mongooseTask = plan.tasks.find(isMongoose);
-  for (const { name } of contestants.filter((contestant) => mongooseTask && contestant.can(mongooseTask))) {
-    if (name === 'compat') buildCompat();
-    underMongoose.push(await startContestant(name, target));
-  }
+  for (const { name } of contestants.filter((contestant) => mongooseTask && contestant.can(mongooseTask)))
+    underMongoose.push(await startContestant(name, target, plan.runtime));
 
   const results: Results = {
     date: new Date().toISOString(),
     mode: plan.mode,
     environment: {
       machine: `${availableParallelism()} × ${cpus()[0]?.model.trim()}, ${process.platform} ${process.arch}`,
-      node: process.versions.node,
+      runtime: contestants.find(({ runtime }) => runtime)?.runtime ?? 'none',
       server: `MongoDB ${version}, ${hello.setName ? 'replica set' : 'standalone'}, ${server ? describeNetwork(plan) : 'from --uri'}`,
       mongodb: require('mongodb/package.json').version,
       ...(mongooseTask && { mongoose: require('mongoose/package.json').version }),
@@ -120,7 +121,8 @@ async function runTasks(plan: Plan, defer: (cleanUp: () => unknown) => void): Pr
       (able.length === 0 && 'no contestant runs it') ||
       (isLocal(task) && (plan.latency || plan.tls) && 'it uses no server') ||
       (logsIn && !loginUri && 'the URI has no credentials') ||
-      (task.needsReplicaSet && !hello.setName && 'it needs a replica set');
+      (task.needsReplicaSet && !hello.setName && 'it needs a replica set') ||
+      (task.workload === 'clientBulkWrite' && parseInt(version) < 8 && 'it needs MongoDB 8.0');
     if (obstacle) {
       showProgress('');
       console.error(`Left out ${task.name}: ${obstacle}.`);

@@ -27,6 +27,8 @@ export async function setStage(task: Task, count: number, db: Db, folder: string
   const documentAt = (index: number): Document => documents[index % documents.length];
   const corpus = db.collection<Document & { _id: number }>('corpus');
 
+  const numbered = Array.from({ length: workload === 'clientBulkWrite' && mix ? 10 : 0 }, (_, i) => `corpus_${i + 1}`);
+
   const file = join(folder, 'data.json');
   writeFileSync(file, lines.join('\n'));
   const fileCount = task.data === 'ldjson' ? Math.ceil(count / DOCUMENTS_PER_FILE) : 0;
@@ -54,7 +56,7 @@ export async function setStage(task: Task, count: number, db: Db, folder: string
     if (cold) return;
     const { _id, ...rest } = decode(sample);
     const stored = documentAt(_id - 1);
-    assert.deepEqual(rest, workload === 'jsonPages' ? JSON.parse(JSON.stringify(stored)) : stored);
+    assert.deepEqual(rest, workload === 'jsonPages' ? asJSON(stored) : stored);
     if (workload === 'exportFiles') {
       const exported = paths.reduce((sum, path) => sum + readFileSync(path, 'latin1').split('\n').length - 1, 0);
       assert.equal(exported, count, 'the files have the wrong number of lines');
@@ -64,7 +66,12 @@ export async function setStage(task: Task, count: number, db: Db, folder: string
   async function checkWrite({ checksum }: Outcome): Promise<void> {
     assert.equal(checksum, mix ? 3 * count : count, 'the number of writes reported is wrong');
     const left = mix === 'replace' ? 0 : mix === 'update' ? 2 * count : count;
-    assert.equal(await corpus.countDocuments(), left, 'the collection has the wrong number of documents');
+    for (const name of [corpus.collectionName, ...numbered])
+      assert.equal(
+        await db.collection(name).countDocuments(),
+        left,
+        'the collection has the wrong number of documents',
+      );
     if (mix === 'update') assert.equal(await corpus.countDocuments({ touched: true }), count, 'updates are missing');
     if (!mix) {
       assert.deepEqual(
@@ -74,12 +81,21 @@ export async function setStage(task: Task, count: number, db: Db, folder: string
     }
   }
 
-  if (kind === 'read') await fill(count);
+  async function checkCopy(): Promise<void> {
+    const { collections } = await db.command({ dbHash: 1, collections: ['corpus', 'copy'] });
+    assert.equal(collections.copy, collections.corpus, 'the copy has other bytes');
+  }
+
+  if (kind === 'read' || kind === 'copy') await fill(count);
   return {
     job: { workload, count, file, cold, callers, perTrip, since, mix, ordered, paths, perFile: DOCUMENTS_PER_FILE },
     documentBytes: lines.reduce((sum, line) => sum + Buffer.byteLength(line) / lines.length, 0),
     async beforeRound() {
-      if (kind === 'write') await fill(mix === 'update' ? 2 * count : 0);
+      if (kind === 'write') await fill(mix === 'update' ? 2 * count : count * (task.existing ?? 0));
+      for (const name of kind === 'copy' ? ['copy'] : numbered) {
+        await db.dropCollection(name);
+        await db.createCollection(name);
+      }
       if (kind === 'update') await fill(count);
       if (workload === 'exportFiles') for (const path of paths) rmSync(path, { force: true });
     },
@@ -88,10 +104,15 @@ export async function setStage(task: Task, count: number, db: Db, folder: string
       if (kind === 'write') return checkWrite(outcome);
       assert.equal(outcome.checksum, count, 'the number of operations that succeeded is wrong');
       if (kind === 'update') assert.equal(await corpus.countDocuments({ n: 1 }), count, 'updates are missing');
-      if (kind === 'codec') assert.deepEqual(decode(outcome.sample), documents[0]);
+      if (kind === 'copy') await checkCopy();
+      // `by-objects` exports plain JSON.
+      if (workload === 'exportJSON') assert.deepEqual(asJSON(decode(outcome.sample)), asJSON(documentAt(count - 1)));
+      else if (kind === 'codec') assert.deepEqual(decode(outcome.sample), documentAt(count - 1));
     },
   };
 }
+
+const asJSON = (document: Document): unknown => JSON.parse(JSON.stringify(document));
 
 export function decode(sample: string | undefined): Document {
   assert.ok(sample, 'no sample document came back');

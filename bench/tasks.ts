@@ -8,7 +8,7 @@ export interface Task {
   counts: [full: number, quick: number];
   data?: DataSet;
   /** What the task does with the collection, which decides how it is set up and checked. */
-  kind: 'codec' | 'command' | 'read' | 'write' | 'update' | 'start-up' | 'upload' | 'download';
+  kind: 'codec' | 'command' | 'read' | 'write' | 'update' | 'copy' | 'start-up' | 'upload' | 'download';
   /** What is reported. By default, the time of one of the `count` operations. */
   measure?: 'stallMS' | 'peakMB';
   cold?: true;
@@ -22,6 +22,8 @@ export interface Task {
   /** How many operations or documents go in one round trip, in a task that makes many. A network shortens its rounds. */
   perTrip?: number;
   needsReplicaSet?: true;
+  /** The share of the documents that are there before a round of upserts. */
+  existing?: number;
   mix?: 'replace' | 'update';
   ordered?: false;
 }
@@ -40,12 +42,13 @@ function task(name: string, kind: Task['kind'], workload: string, data?: DataSet
 }
 
 const whole: Partial<Task> = { counts: [10_000, 10_000] };
-const large: Partial<Task> = { counts: [10, 1] };
+const large: Partial<Task> = { counts: [10, 1], slow: true };
 const files: Partial<Task> = { counts: [100_000, 20_000], slow: true };
 const oneFile: Partial<Task> = { counts: [50, 50] };
 const photos: Partial<Task> = { counts: [250, 50], fileMiB: 5, slow: true };
 const once: Partial<Task> = { counts: [1, 1], cold: true };
 const singles: Partial<Task> = { counts: [2000, 1000], perTrip: 1 };
+const vectors: Partial<Task> = { counts: [500, 200] };
 const page: Partial<Task> = { counts: [5000, 5000] };
 
 export const TASKS: readonly Task[] = [
@@ -65,6 +68,13 @@ export const TASKS: readonly Task[] = [
     mix: 'replace',
     slow: true,
     perTrip: 1,
+  }),
+  task('client-bulk', 'write', 'clientBulkWrite', 'small_doc'),
+  task('client-bulk-large', 'write', 'clientBulkWrite', 'large_doc', large),
+  task('client-bulk-mixed', 'write', 'clientBulkWrite', 'small_doc', {
+    counts: [2000, 300],
+    mix: 'replace',
+    slow: true,
   }),
   task('ldjson-import', 'write', 'importFiles', 'ldjson', files),
   task('ldjson-export', 'read', 'exportFiles', 'ldjson', files),
@@ -86,6 +96,14 @@ export const TASKS: readonly Task[] = [
   task('json-100', 'read', 'jsonPages', 'orders', { ...whole, perTrip: 100 }),
   task('json-1000', 'read', 'jsonPages', 'orders', { ...whole, perTrip: 1000 }),
   task('json-irregular', 'read', 'jsonPages', 'irregular', { ...whole, perTrip: 100 }),
+  task('ejson-export', 'codec', 'exportJSON', 'orders', { counts: [5000, 2000] }),
+  task('ejson-import', 'codec', 'importJSON', 'orders', { counts: [5000, 2000] }),
+  task('vector-find', 'read', 'findAll', 'embeddings', vectors),
+  task('vector-insert', 'write', 'insertMany', 'embeddings', vectors),
+  task('copy', 'copy', 'copy', 'orders', whole),
+  task('bulk-upsert', 'write', 'upserts', 'small_doc', { counts: [5000, 2000], existing: 0.5 }),
+  task('map-insert', 'write', 'insertMaps', 'maps', { counts: [2000, 1000] }),
+  task('raw-find', 'read', 'findRaw', 'tweet', whole),
   task('find-500', 'read', 'findAll', 'tweet', { counts: [500, 500], brief: true }),
   task('transaction', 'update', 'transaction', 'small_doc', { counts: [500, 200], perTrip: 1, needsReplicaSet: true }),
   task('change-stream', 'read', 'changes', 'tweet', { ...whole, needsReplicaSet: true }),

@@ -1,6 +1,7 @@
 import { createReadStream, createWriteStream, readFileSync } from 'node:fs';
 import { readFile, writeFile } from 'node:fs/promises';
 import { finished, pipeline } from 'node:stream/promises';
+import { byteWorkloadsOf } from './byte-workloads.mjs';
 import { BSON, inParallel, readDocuments, writeModels } from './inputs.mjs';
 
 /** Files in flight at once in the LDJSON and GridFS tasks: enough to keep the client, the server and the disk all busy. */
@@ -18,6 +19,7 @@ export function workloadsOf(driver) {
   };
   return {
     ...(driver.bucket && gridFSWorkloadsOf(driver)),
+    ...byteWorkloadsOf(driver),
     encode({ file, count }) {
       const [document] = readDocuments({ file, count: 1 });
       return () => {

@@ -3,6 +3,8 @@ import { Client, decode, encode, GridFSBucket } from 'mongowire/library';
 
 export const newClient = (uri, options) => new Client(uri, { w: 1, ...options });
 
+export const RAW = { typeMap: { root: 'bytes' } };
+
 export function open({ uri, db }, options) {
   const database = newClient(uri, options).db(db);
   const corpus = database.collection('corpus');

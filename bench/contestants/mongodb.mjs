@@ -12,6 +12,15 @@ export function open({ uri, db }) {
   return {
     encode: BSON.serialize,
     decode: BSON.deserialize,
+    toJSON: (bytes) => BSON.EJSON.stringify(BSON.deserialize(bytes)),
+    fromJSON: (text) => BSON.serialize(BSON.EJSON.parse(text)),
+    // It cannot insert bytes. With its numbers unpromoted, these documents keep theirs.
+    async copy(to) {
+      let count = 0;
+      for (const cursor = corpus.find({}, { promoteValues: false }); await cursor.hasNext();)
+        count += (await database.collection(to).insertMany(cursor.readBufferedDocuments())).insertedCount;
+      return count;
+    },
     bucket: () => new GridFSBucket(database),
     command: (command) => database.command(command),
     findOne: (filter) => corpus.findOne(filter),

@@ -1,5 +1,5 @@
 // The driver classes, from the built package.
-import { BulkWrite, Command, decode, encode, Manager, Query } from 'mongowire';
+import { BulkWrite, Command, decode, encode, Manager, Query, RawDocument } from 'mongowire';
 
 export function open({ uri, db }) {
   const manager = new Manager(uri, { w: 1 });
@@ -7,6 +7,20 @@ export function open({ uri, db }) {
   return {
     encode,
     decode,
+    toJSON: (bytes) => new RawDocument(bytes).toRelaxedExtendedJSON(),
+    fromJSON: (text) => RawDocument.fromJSON(text).bytes,
+    async copy(to) {
+      const cursor = await manager.executeQuery(corpus, new Query({}), { typeMap: { root: 'bson' } });
+      let count = 0;
+      // A baseline may have only a RawDocument for each.
+      for await (const batch of cursor.rawBatches?.() ?? cursor.batches()) {
+        const bulk = new BulkWrite();
+        if (cursor.rawBatches) bulk.insertRawBatch(batch);
+        else for (const document of batch) bulk.insert(document);
+        count += (await manager.executeBulkWrite(`${db}.${to}`, bulk)).getInsertedCount();
+      }
+      return count;
+    },
     command: async (command) => (await manager.executeCommand(db, new Command(command))).next(),
     findOne: async (filter) => (await manager.executeQuery(corpus, new Query(filter, { limit: -1 }))).next(),
     find: (filter) => manager.executeQuery(corpus, new Query(filter)),

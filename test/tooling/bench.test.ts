@@ -4,6 +4,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { BSON, MongoClient } from 'mongodb';
+import { compositesOf } from '../../bench/composites';
 import { measure } from '../../bench/measure';
 import { setStage } from '../../bench/stage';
 import { TASKS } from '../../bench/tasks';
@@ -15,7 +16,8 @@ afterAll(() => rmSync(folder, { recursive: true, force: true }));
 const server = useStandalone();
 const taskNamed = (name) => TASKS.find((task) => task.name === name)!;
 
-const LIBRARY_ONLY = /^(gridfs|page|json|update-one|find-and-update|transaction|change-stream|first-query)/;
+const LIBRARY_ONLY =
+  /^(gridfs|page|json|client-bulk|bulk-upsert|map-insert|raw-find|update-one|find-and-update|transaction|change-stream|first-query)/;
 
 function bench(args: string[], env = {}) {
   const options = { cwd: join(__dirname, '../..'), env: { ...process.env, ...env } };
@@ -26,8 +28,10 @@ test('a tiny run does every task, and writes the results, the tables and the cha
   const [json, markdown, svg] = ['results.json', 'tables.md', 'chart.svg'].map((name) => join(folder, name));
   const { stdout } = await bench(['--tiny', '--replica-set', '--json', json, '--markdown', markdown, '--svg', svg]);
 
-  const { tasks } = JSON.parse(readFileSync(json, 'utf8'));
-  expect(tasks.map(({ name }) => name)).toEqual(TASKS.map(({ name }) => name));
+  const { tasks, environment } = JSON.parse(readFileSync(json, 'utf8'));
+  // test/servers runs the client bulk writes.
+  const canRun = ({ name }) => !name.startsWith('client-bulk') || !/^MongoDB [4-7]\./.test(environment.server);
+  expect(tasks.map(({ name }) => name)).toEqual(TASKS.filter(canRun).map(({ name }) => name));
   for (const { name, scores } of tasks) {
     const ours = LIBRARY_ONLY.test(name) ? 'library' : name.startsWith('mongoose') ? 'compat' : 'mongowire';
     expect(scores[ours].median).toBeGreaterThan(0);
@@ -89,6 +93,15 @@ test("several runs stand side by side, with the spread of each round's ratio", a
   expect((await bench(args)).stdout).toMatch(
     /\| task +\| +near \| +far \|\n.*\n\| find-one \| 2.00× ±0% \| 1.50× ±67% \|/,
   );
+});
+
+test('a composite score is an average, and is missing if one of its tasks is', () => {
+  const speedOf = (name) => (name === 'find-one' ? 16 : 1);
+  const tasks = TASKS.map(({ name }) => ({ name, scores: { a: { megabytesPerSecond: speedOf(name) } } }));
+  const scores = { BSONBench: 1, SingleBench: 6, MultiBench: 1, ParallelBench: 1, ReadBench: 4, WriteBench: 1 };
+  expect(compositesOf({ tasks }, 'a')).toEqual({ ...scores, DriverBench: 2.5 });
+  const fewer = tasks.filter(({ name }) => name !== 'client-bulk');
+  expect(compositesOf({ tasks: fewer }, 'a')).toMatchObject({ ReadBench: 4, WriteBench: NaN, DriverBench: NaN });
 });
 
 test('an unknown task is refused with the names there are', async () => {
