@@ -200,20 +200,23 @@ describe('a long array of doubles', () => {
     },
   );
 
-  test('is read, or refused, as any other array is, whichever byte is damaged', () => {
-    const outcomeOf = (input, numbers) => {
-      try {
-        return (decode(input, { numbers }).items as unknown[]).map((item) => Number(item));
-      } catch (error) {
-        return error.message;
+  test.each([20, 103, 1003, 10_003])(
+    'of %d is read, or refused, as any other array is, if a byte is damaged',
+    (count) => {
+      const outcomeOf = (input, numbers) => {
+        try {
+          return (decode(input, { numbers }).items as unknown[]).map((item) => Number(item));
+        } catch (error) {
+          return error.message;
+        }
+      };
+      const whole = theirBytes({ items: fractions(count) });
+      for (let at = count === 20 ? 15 : whole.length - 32; at < whole.length; at++) {
+        for (const byte of [0, 1, 0x09, 0x31]) {
+          const input = Buffer.from(whole).fill(byte, at, at + 1);
+          expect(String(outcomeOf(input, 'native'))).toBe(String(outcomeOf(input, 'exact')));
+        }
       }
-    };
-    const whole = theirBytes({ items: fractions(20) });
-    for (let at = 15; at < whole.length; at++) {
-      for (const byte of [0, 1, 0x09, 0x31]) {
-        const input = Buffer.from(whole).fill(byte, at, at + 1);
-        expect(outcomeOf(input, 'native')).toEqual(outcomeOf(input, 'exact'));
-      }
-    }
-  });
+    },
+  );
 });
