@@ -10,6 +10,7 @@ import { doublesIn } from './double-array';
 import { asReference, noteKey } from './mongodb-values';
 import { ScalarReader } from './scalar-reader';
 import { READER_WIDTH } from './shape-compiler';
+import { build, buildTable, shapeRead } from './shape-use';
 import { findKey, isFarIndex, type Key, learnKey, type Shape, topKey } from './shapes';
 import { inStoredOrder } from './stored-order';
 
@@ -21,6 +22,8 @@ const NO_RULES: readonly PathRule[] = [];
 
 /** From this many bytes, an array that begins with a double is tried as an array of them. */
 const LEAST_DOUBLES_SIZE = 176;
+/** Up to this many known fields, it costs less to put them in a hash table than to add a new key to their object. */
+const WIDEST_TABLE = 24;
 
 /** Decodes documents that lie in one buffer, under one plan. */
 export class Decoder extends ScalarReader {
@@ -117,7 +120,9 @@ export class Decoder extends ScalarReader {
     let shape: Shape = parent.root();
     let top = base;
     const usual =
-      rules === undefined && this.plan.numbers !== 'exact' ? shape.match(view, this.offset + 1, end)?.usual : undefined;
+      rules === undefined && this.plan.numbers !== 'exact'
+        ? shape.match(view, this.offset + 1, end)?.family?.usual
+        : undefined;
     if (usual !== undefined) {
       const { parts } = usual;
       for (let i = 0; i < parts.length && top - base === i * READER_WIDTH; i++) {
@@ -126,7 +131,7 @@ export class Decoder extends ScalarReader {
         if (typeof outcome !== 'number') return outcome;
         top += outcome;
       }
-      shape = usual.shape?.prefix(top - base) ?? shape.select(usual.keys, values, base);
+      shape = shapeRead(usual, shape, top - base, values, base);
       top = base + shape.width;
     }
     while (this.offset < end) {
@@ -137,8 +142,10 @@ export class Decoder extends ScalarReader {
         next = this.#key && shape.follow(this.#key);
         if (next === undefined) {
           this.#top = base;
-          const known = top > base ? shape.build(values, base) : undefined;
-          return this.#offShape(known, top - base, type, name, end, parent, rules);
+          // A new key would cost a new hidden class, and an object made without a prototype is a hash table from the start.
+          const isTable = top === base || (this.#key === undefined && shape.width <= WIDEST_TABLE);
+          const known = isTable ? buildTable(shape, values, base) : build(shape, values, base);
+          return this.#offShape(known, isTable, top - base, type, name, end, parent, rules);
         }
       } else {
         this.offset += 1 + next.key.size;
@@ -148,12 +155,13 @@ export class Decoder extends ScalarReader {
       values[top++] = this.#field(type, end, next.key, next.key.name, rules);
     }
     this.#top = base;
-    return shape.build(values, base);
+    return build(shape, values, base);
   }
 
-  /** The rest of a document that has left the known shapes, from the key just read. `known` has `count` fields. */
+  /** The rest of a document that has left the known shapes, from the key just read. `document` has `count` fields. */
   #offShape(
-    known: Document | undefined,
+    document: Document,
+    isTable: boolean,
     count: number,
     type: number,
     name: string,
@@ -161,16 +169,15 @@ export class Decoder extends ScalarReader {
     parent: Key,
     rules: Rules,
   ): Document {
-    // An object made without a prototype is a hash table from the start, so V8 builds no hidden class for each new key.
-    const document = known ?? (Object.create(null) as Document);
     let isSparse = false;
     for (;;) {
       if (++count > MAX_FIELDS) throw tooManyFields();
       if (!isSparse && (isSparse = isFarIndex(name, count))) makeSparse(document);
       const value = this.#field(type, end, this.#key ?? parent, name, rules);
-      if (known === undefined || !(name in Object.prototype)) document[name] = value;
+      if (isTable || !(name in Object.prototype)) document[name] = value;
       else Object.defineProperty(document, name, { value, enumerable: true, writable: true, configurable: true });
-      if (this.offset >= end) return known ?? (Object.setPrototypeOf(document, Object.prototype) as Document);
+      if (this.offset >= end)
+        return isTable ? (Object.setPrototypeOf(document, Object.prototype) as Document) : document;
       type = this.bytes[this.offset];
       name = this.#readKey(end);
     }
@@ -202,7 +209,7 @@ export class Decoder extends ScalarReader {
       this.bytes[this.offset] === BsonType.double &&
       this.plan.numbers !== 'exact'
     ) {
-      const doubles = doublesIn(this.bytes, this.view, this.offset, end);
+      const doubles = doublesIn(this.view, this.offset, end);
       if (doubles !== undefined) return doubles;
     }
     const items: unknown[] = [];

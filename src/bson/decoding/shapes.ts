@@ -1,17 +1,6 @@
 // Documents in a collection repeat their keys. The decoder remembers each sequence of keys (a shape), guesses the next
-// key and confirms it by comparing bytes, so a known key costs no string; and a common shape gets
-// code of its own. Every cache here is bounded.
-import type { Document } from '../values';
-import { commonOrder } from './key-order';
-import {
-  ABSENT,
-  type Builder,
-  compileBuilder,
-  compileOptionalReader,
-  compileReaders,
-  READER_WIDTH,
-  type Reader,
-} from './shape-compiler';
+// key and confirms it by comparing bytes, so a known key costs no string. Every cache here is bounded.
+import type { Family, Use } from './shape-use';
 
 const KEY_SLOTS = 4096;
 const LONGEST_KEY = 128;
@@ -19,22 +8,8 @@ const LONGEST_KEY = 128;
 const WIDEST_SHAPE = 250;
 const MOST_SCANNED = 8;
 const MOST_SHAPES = 16_384;
-const MOST_COMPILED = 512;
-/** Compiling costs about as much as building this many objects the plain way. */
-const USES_BEFORE_BUILDER = 48;
-/** A reader pays only for a shape that comes many times running. */
-const REPEATS_BEFORE_READER = 256;
 /** Once the tree is full, it starts afresh after turning this many documents away: the workload may have changed. */
 const REFUSALS_BEFORE_RESET = 250_000;
-/** Of each period of documents that no reader takes and that differ from the one before, the first are searched for a common order. */
-const SAMPLE = { size: 128, period: 2048 };
-
-/** The compiled code for one shape, or for all the shapes that have some of `keys`. */
-export interface Readers {
-  readonly parts: readonly Reader<Key>[];
-  readonly shape: Shape | undefined;
-  readonly keys: readonly Key[];
-}
 
 /** A key that has been seen more than once. */
 export class Key {
@@ -76,39 +51,32 @@ export class Shape {
   readonly key: Key;
   /** How many keys it has. */
   readonly width: number;
+  /** The shape of just its first key. */
+  readonly first: Shape;
+  /** What `shape-use.ts` has noted: of the documents of this shape, and on a first shape of all that begin so. */
+  use: Use | undefined = undefined;
+  family: Family | undefined = undefined;
   /** The shape that followed this one last time. */
-  guess: Shape | undefined = undefined;
-  /** On a shape of one key: the readers that suited such documents last. */
-  usual: Readers | undefined = undefined;
-  #readers: Readers | undefined;
+  #guess: Shape | undefined;
   readonly #parent: Shape | undefined;
   readonly #firstFollowers: Shape[] = [];
   #otherFollowers: Map<Key, Shape> | undefined;
-  /** The shape of just its first key, and on that one the shape last built. */
-  readonly #first: Shape;
-  #last: Shape | undefined;
-  #sample: Shape[] | undefined;
-  #unread = 0;
-  #keys: readonly Key[] | undefined;
-  #uses = 0;
-  #repeats = 0;
-  #builder: Builder | undefined;
 
   constructor(key: Key, parent: Shape | undefined) {
     this.key = key;
     this.#parent = parent;
     this.width = parent === undefined ? 0 : parent.width + 1;
-    this.#first = parent !== undefined && this.width > 1 ? parent.#first : this;
+    this.first = parent !== undefined && this.width > 1 ? parent.first : this;
     cache.shapes++;
   }
 
   /** The follower whose key lies at `start`, if it is one of the first few. This is cheaper than hashing the key. */
   match(view: DataView, start: number, limit: number): Shape | undefined {
-    const { guess } = this;
+    const guess = this.#guess;
     if (guess === undefined || guess.key.isAt(view, start, limit)) return guess;
     const followers = this.#firstFollowers;
     for (let i = 0; i < followers.length; i++)
-      if (followers[i].key.isAt(view, start, limit)) return (this.guess = followers[i]);
+      if (followers[i].key.isAt(view, start, limit)) return (this.#guess = followers[i]);
     return undefined;
   }
 
@@ -125,27 +93,7 @@ export class Shape {
       if (this.#firstFollowers.length < MOST_SCANNED) this.#firstFollowers.push(next);
       else (this.#otherFollowers ??= new Map()).set(key, next);
     }
-    return (this.guess = next);
-  }
-
-  /** An object with this shape's keys, and the values from `base` on. */
-  build(values: unknown[], base: number): Document {
-    const first = this.#first;
-    if (this.width === 0) return {};
-    if (first.#last !== this) {
-      first.#last = this;
-      if (this.#readers === undefined) first.#noteUnread(this);
-    } else if (++this.#repeats === REPEATS_BEFORE_READER && mayCompile(Math.ceil(this.width / READER_WIDTH))) {
-      const parts = compileReaders(this.#listKeys(), values.slice(base));
-      if (parts.length > 0) this.#readers = { parts, shape: this, keys: this.#listKeys() };
-    }
-    if (this.#readers !== undefined) first.usual = this.#readers;
-    if (this.#builder !== undefined) return new this.#builder(values, base);
-    const keys = this.#listKeys();
-    if (++this.#uses === USES_BEFORE_BUILDER && mayCompile(1)) this.#builder = compileBuilder(keys);
-    const document: Document = {};
-    for (let i = 0; i < keys.length; i++) document[keys[i].name] = values[base + i];
-    return document;
+    return (this.#guess = next);
   }
 
   /** The shape of this one's first `width` keys. */
@@ -153,59 +101,20 @@ export class Shape {
     return this.width > width && this.#parent !== undefined ? this.#parent.prefix(width) : this;
   }
 
-  /** On an empty shape: that of the `keys` whose values, from `base` on, are not ABSENT. It closes the gaps between those. */
-  select(keys: readonly Key[], values: unknown[], base: number): Shape {
-    // eslint-disable-next-line @typescript-eslint/no-this-alias
-    let shape: Shape = this;
-    for (let i = 0; i < keys.length; i++) {
-      if (values[base + i] === ABSENT) continue;
-      values[base + shape.width] = values[base + i];
-      shape = shape.#with(keys[i]);
-    }
-    return shape;
-  }
-
   /** This shape and then `key`. If the tree has no room for it, it serves one document. */
-  #with(key: Key): Shape {
-    for (const follower of this.#firstFollowers) if (follower.key.name === key.name) return follower;
+  with(key: Key): Shape {
+    const followers = this.#firstFollowers;
+    for (let i = 0; i < followers.length; i++) if (followers[i].key === key) return followers[i];
+    // A key that lost its slot and came again is another object.
+    for (const follower of followers) if (follower.key.name === key.name) return follower;
     return this.follow(key) ?? new Shape(key, this);
   }
 
-  #noteUnread(shape: Shape): void {
-    if (this.#unread++ % SAMPLE.period >= SAMPLE.size) return;
-    const sample = (this.#sample ??= []);
-    if (sample.push(shape) < SAMPLE.size) return;
-    this.#sample = undefined;
-    const keys = commonOrder(
-      sample.map((each) => each.#listKeys()),
-      READER_WIDTH,
-    );
-    const readers = keys && this.#optionalReaders(keys);
-    if (readers !== undefined) for (const each of sample) each.#readers ??= readers;
-  }
-
-  #optionalReaders(keys: readonly Key[]): Readers | undefined {
-    const { usual } = this;
-    const isKnown = usual?.shape === undefined && keys.every(({ name }, i) => name === usual?.keys[i]?.name);
-    if (isKnown) return usual;
-    const reader = mayCompile(1) ? compileOptionalReader(keys) : undefined;
-    return reader && { parts: [reader], shape: undefined, keys };
-  }
-
-  #listKeys(): readonly Key[] {
-    return (this.#keys ??= this.#collectKeys());
-  }
-
-  #collectKeys(): Key[] {
-    if (this.#parent === undefined) return [];
-    const keys = this.#parent.#collectKeys();
-    keys.push(this.key);
+  listKeys(): Key[] {
+    const keys = this.#parent?.listKeys() ?? [];
+    if (this.#parent !== undefined) keys.push(this.key);
     return keys;
   }
-}
-
-function mayCompile(functions: number): boolean {
-  return (cache.compiled += functions) <= MOST_COMPILED;
 }
 
 class Cache {
@@ -214,7 +123,6 @@ class Cache {
   readonly seen = new Int32Array(KEY_SLOTS);
   readonly top = new Key('', new DataView(new ArrayBuffer(4)), 3, 1);
   shapes = 0;
-  compiled = 0;
   refusals = 0;
 }
 
