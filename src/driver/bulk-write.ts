@@ -8,6 +8,7 @@ import type { BulkPlan } from '../execution/writes/bulk-operation';
 import { type WriteKind, StatementGroup } from '../execution/writes/statement-group';
 import { booleanOption, integerOption, writeOption } from './calls/option-values';
 import { INSPECT, show } from './inspect';
+import { copyRawBatch } from './writes/raw-batch';
 import {
   type DeleteOptions,
   type UpdateForm,
@@ -96,6 +97,20 @@ export class BulkWrite {
     }
   }
 
+  /**
+   * Adds an insert for each of the BSON documents that lie one after another in `batch`, and returns how many there are.
+   * Their bytes are kept as they are, but that one with no `_id` gets one. The server checks their fields.
+   */
+  insertRawBatch(batch: Uint8Array): number {
+    this.#checkUnexecuted();
+    const bytes = copyRawBatch(batch, this.#makesIds);
+    if (bytes.length === 0) return 0;
+    const count = this.#groupFor('insert').adopt(bytes, this.#firstIndex + this.#count);
+    this.#count += count;
+    this.#byteLength += bytes.length;
+    return count;
+  }
+
   /** Adds an update of the first match, or with `multi` of all. `update` is operators, a pipeline or a replacement. */
   update(filter: object, update: object, options?: UpdateOptions | null): void {
     this.updateAs('either', filter, update, options ?? NO_OPTIONS);
@@ -177,13 +192,22 @@ export class BulkWrite {
   }
 
   #append(kind: WriteKind, writer: Writer, start: number, isMulti: boolean): StatementGroup {
+    this.#checkUnexecuted();
+    const group = this.#groupFor(kind);
+    group.append(writer, start, this.#firstIndex + this.#count++, isMulti);
+    this.#byteLength += writer.offset - start;
+    return group;
+  }
+
+  #checkUnexecuted(): void {
     if (this.#isExecuted) throw new LogicException('This BulkWrite has already been executed; make a new one.');
+  }
+
+  #groupFor(kind: WriteKind): StatementGroup {
     const groups = this.#groups;
     let group = groups.length === 0 ? undefined : groups[groups.length - 1];
     if (group?.kind !== kind) group = this.#ordered ? undefined : groups.find((each) => each.kind === kind);
     if (group === undefined) groups.push((group = new StatementGroup(kind)));
-    group.append(writer, start, this.#firstIndex + this.#count++, isMulti);
-    this.#byteLength += writer.offset - start;
     return group;
   }
 }

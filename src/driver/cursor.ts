@@ -161,29 +161,17 @@ export class Cursor<T = Document> implements AsyncIterable<T>, AsyncDisposable {
   }
 
   /** Iterates over the server's batches, leaving out empty ones. Leaving the loop early closes the cursor. */
-  async *batches(): AsyncGenerator<T[], void, undefined> {
-    this.#checkUnfinished();
-    const reader = this.#reader;
-    let hasFailed = false;
-    try {
-      for (;;) {
-        const documents: T[] = [];
-        const deadline = reader.deadlineFor(undefined);
-        await reader.inOrder(
-          deadline,
-          async () => (await reader.fill(deadline)) && reader.drain(() => reader.takeSlice(documents), deadline),
-        );
-        if (documents.length === 0) break;
-        yield documents;
-      }
-      this.#isFinished = true;
-    } catch (error) {
-      hasFailed = true;
-      throw error;
-    } finally {
-      const closing = this.#isFinished ? undefined : reader.close();
-      if (!hasFailed) await closing;
-    }
+  batches(): AsyncGenerator<T[], void, undefined> {
+    return this.#eachBatch(async (reader, deadline) => {
+      const documents: T[] = [];
+      await reader.drain(() => reader.takeSlice(documents), deadline);
+      return documents;
+    });
+  }
+
+  /** The same with nothing decoded: each batch is its documents' BSON, one after another. `BulkWrite.insertRawBatch` takes it. */
+  rawBatches(): AsyncGenerator<Buffer, void, undefined> {
+    return this.#eachBatch(({ batch }) => (batch.isEmpty ? Buffer.alloc(0) : batch.takeBytes()));
   }
 
   /** The documents as a Node stream in object mode. Destroying it closes the cursor. */
@@ -278,6 +266,31 @@ export class Cursor<T = Document> implements AsyncIterable<T>, AsyncDisposable {
   /** @internal */
   [INSPECT](depth: number, options: InspectOptions): string {
     return show('Cursor', this.toJSON(), depth, options);
+  }
+
+  async *#eachBatch<B extends { readonly length: number }>(
+    take: (reader: CursorReader, deadline: Deadline) => B | Promise<B>,
+  ): AsyncGenerator<B, void, undefined> {
+    this.#checkUnfinished();
+    const reader = this.#reader;
+    let hasFailed = false;
+    try {
+      for (;;) {
+        const deadline = reader.deadlineFor(undefined);
+        const batch = await reader.inOrder(deadline, async () =>
+          (await reader.fill(deadline)) ? await take(reader, deadline) : undefined,
+        );
+        if (batch === undefined || batch.length === 0) break;
+        yield batch;
+      }
+      this.#isFinished = true;
+    } catch (error) {
+      hasFailed = true;
+      throw error;
+    } finally {
+      const closing = this.#isFinished ? undefined : reader.close();
+      if (!hasFailed) await closing;
+    }
   }
 
   async #next(options: WaitOptions | undefined, once: boolean): Promise<T | null> {

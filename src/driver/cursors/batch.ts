@@ -1,5 +1,5 @@
 import { Decoder } from '../../bson/decoding/decoder';
-import { Elements } from '../../bson/elements';
+import { documentEnd, Elements } from '../../bson/elements';
 import { Fault } from '../../bson/fault';
 import { BsonType } from '../../bson/format';
 import type { JSONDocuments } from '../../bson/json/documents';
@@ -57,6 +57,7 @@ export class Batch {
       this.clear();
       return new Decoder(reply.bytes, planOfReply(reply, plan), RawDocument).root(reply.start, reply.end);
     }
+    if (plan.isMongodb && plan.root === 'bytes') return this.#takeView(reply.bytes, documents);
     if (this.#plan !== plan) this.#decoder = new Decoder(reply.bytes, (this.#plan = plan), RawDocument);
     const decoder = this.#decoder as Decoder;
     this.#advance(documents);
@@ -77,8 +78,44 @@ export class Batch {
     json.addStored(reply.bytes, documents.valueStart, documents.end, plan);
   }
 
+  /** All the documents that are left, one after another, in memory of their own. */
+  takeBytes(): Buffer {
+    const { bytes, start, end } = this.#reply as Reply;
+    const documents = this.#documents;
+    if (documents === undefined) {
+      this.clear();
+      return Buffer.from(bytes.subarray(start, end));
+    }
+    // One copy of it all, in which each document then moves over the keys before it.
+    const from = documents.end;
+    const all = Buffer.from(bytes.subarray(from, end));
+    let size = 0;
+    while (!this.isEmpty) {
+      this.#advanceChecked(documents);
+      all.copyWithin(size, documents.valueStart - from, documents.end - from);
+      size += documents.end - documents.valueStart;
+    }
+    return all.subarray(0, size);
+  }
+
   clear(): void {
     this.#reply = this.#documents = this.#decoder = this.#plan = undefined;
+  }
+
+  /** As `mongodb` does under `raw`, it gives a part of the reply and no copy. */
+  #takeView(bytes: Buffer, documents: Elements): Buffer {
+    this.#advanceChecked(documents);
+    return bytes.subarray(documents.valueStart, documents.end);
+  }
+
+  /** For a document that no decoder will look at. */
+  #advanceChecked(documents: Elements): void {
+    this.#advance(documents);
+    try {
+      documentEnd(documents.bytes, documents.valueStart, documents.end);
+    } catch (error) {
+      throw Fault.whileDecoding(error);
+    }
   }
 
   #advance(documents: Elements): void {

@@ -59,14 +59,30 @@ export class StatementGroup {
       this.#used = 0;
     }
     this.#used += writer.buffer.copy(chunks[chunks.length - 1], this.#used, start, writer.offset);
+    if (isMulti) (this.#multi ??= []).push(this.count);
+    this.hasRawBytes ||= writer.hasRawBytes;
+    this.#note(size, index);
+  }
+
+  /** Keeps whole documents that lie one after another, with indexes from `index` on, and returns how many there are. */
+  adopt(documents: Buffer, index: number): number {
+    const before = this.count;
+    this.#trim();
+    this.#chunks.push(documents);
+    this.#used = documents.length;
+    this.hasRawBytes = true;
+    for (let at = 0, size = 0; at < documents.length; at += size)
+      this.#note((size = readInt32(documents, at)), index++);
+    return this.count - before;
+  }
+
+  #note(size: number, index: number): void {
     if (index !== this.#nextIndex) this.#jumps.push(this.count, index);
     this.#nextIndex = index + 1;
-    if (isMulti) (this.#multi ??= []).push(this.count);
     if (size > this.largest) {
       this.largest = size;
       this.largestIndex = index;
     }
-    this.hasRawBytes ||= writer.hasRawBytes;
     this.count++;
     this.byteLength += size;
   }
