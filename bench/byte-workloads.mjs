@@ -2,11 +2,20 @@
 import { readFileSync } from 'node:fs';
 import { BSON } from './inputs.mjs';
 
-const linesOf = ({ file }) => readFileSync(file, 'utf8').split('\n');
+let inputs;
+
+/** No round changes these, so a task makes them once. */
+function inputsOf({ file, isFirst }, convert) {
+  if (isFirst)
+    inputs = readFileSync(file, 'utf8')
+      .split('\n')
+      .map((line) => convert(BSON.EJSON.parse(line)));
+  return inputs;
+}
 
 export function byteWorkloadsOf({ toJSON, fromJSON, copy }) {
   const exportJSON = (job) => {
-    const stored = linesOf(job).map((line) => BSON.serialize(BSON.EJSON.parse(line)));
+    const stored = inputsOf(job, BSON.serialize);
     return () => {
       let [checksum, text] = [0];
       for (; checksum < job.count; checksum++) text = toJSON(stored[checksum]);
@@ -14,7 +23,7 @@ export function byteWorkloadsOf({ toJSON, fromJSON, copy }) {
     };
   };
   const importJSON = (job) => {
-    const lines = linesOf(job).map((line) => BSON.EJSON.stringify(BSON.EJSON.parse(line)));
+    const lines = inputsOf(job, BSON.EJSON.stringify);
     return () => {
       let [checksum, bytes] = [0];
       for (; checksum < job.count; checksum++) bytes = fromJSON(lines[checksum]);
