@@ -10,7 +10,7 @@ import {
   READER_WIDTH,
   type Reader,
 } from './shape-compiler';
-import { type Key, type Shape, topKey } from './shapes';
+import { countCompiled, type Key, type Shape } from './shapes';
 
 /** For one tree of shapes. */
 const MOST_COMPILED = 512;
@@ -73,11 +73,8 @@ export class Family {
   }
 }
 
-let compiled = { tree: topKey(), count: 0 };
-
 function mayCompile(functions: number): boolean {
-  if (compiled.tree !== topKey()) compiled = { tree: topKey(), count: 0 };
-  return (compiled.count += functions) <= MOST_COMPILED;
+  return countCompiled(functions) <= MOST_COMPILED;
 }
 
 /** Counts a document that has this shape, or leaves the known shapes after it. Its values are those from `base` on. */

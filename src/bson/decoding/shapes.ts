@@ -123,10 +123,16 @@ class Cache {
   readonly seen = new Int32Array(KEY_SLOTS);
   readonly top = new Key('', new DataView(new ArrayBuffer(4)), 3, 1);
   shapes = 0;
+  compiled = 0;
   refusals = 0;
 }
 
 let cache = new Cache();
+
+/** Adds to the count of the functions that were compiled for this tree, and returns it. */
+export function countCompiled(functions: number): number {
+  return (cache.compiled += functions);
+}
 
 /** The stand-in key that top-level documents are stored under. */
 export function topKey(): Key {
