@@ -110,10 +110,11 @@ export class Shape {
     return this.follow(key) ?? new Shape(key, this);
   }
 
-  listKeys(): Key[] {
-    const keys = this.#parent?.listKeys() ?? [];
-    if (this.#parent !== undefined) keys.push(this.key);
-    return keys;
+  /** The array is made at its size: one that grew by `push` would keep room for 16 more. */
+  listKeys(keys: Key[] = new Array<Key>(this.width)): Key[] {
+    if (this.#parent === undefined) return keys;
+    keys[this.width - 1] = this.key;
+    return this.#parent.listKeys(keys);
   }
 }
 
