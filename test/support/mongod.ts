@@ -1,6 +1,6 @@
 import { spawn, type ChildProcess } from 'node:child_process';
 import { randomInt } from 'node:crypto';
-import { mkdtempSync, rmSync, statfsSync } from 'node:fs';
+import { existsSync, mkdtempSync, readdirSync, readFileSync, rmSync, statfsSync } from 'node:fs';
 import { createServer, type Server, type Socket } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
@@ -57,6 +57,19 @@ class MongosInstance extends WatchedInstance {
   }
 }
 
+/** Always false where there is no /proc. */
+function hasRunningThread(pid: number): boolean {
+  const folder = `/proc/${pid}/task`;
+  if (!existsSync(folder)) return false;
+  try {
+    return readdirSync(folder).some((id) => !/\) [TZ] /.test(readFileSync(join(folder, id, 'stat'), 'utf8')));
+  } catch (error) {
+    // A thread has ended since the listing.
+    if (/^(ENOENT|ESRCH)$/.test((error as NodeJS.ErrnoException).code!)) return true;
+    throw error;
+  }
+}
+
 /** One mongod process, or a mongos if it is given `--configdb`. It keeps its port and data from `start` to `stop`. */
 export class Mongod {
   readonly host = HOST;
@@ -108,7 +121,10 @@ export class Mongod {
 
   /** Suspends the process: its sockets stay open and nothing answers. */
   freeze(): void {
-    this.#instance?.mongodProcess?.kill('SIGSTOP');
+    const child = this.#instance?.mongodProcess;
+    if (!child?.kill('SIGSTOP')) return;
+    // Each thread stops only when it next runs, and until then another may still answer.
+    while (hasRunningThread(child.pid!)) Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 1);
   }
 
   thaw(): void {
