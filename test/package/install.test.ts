@@ -1,6 +1,7 @@
+import { hash } from 'node:crypto';
 import { cpSync, existsSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { join } from 'node:path';
+import { join, relative } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import * as api from '../../src/index';
 import * as library from '../../src/library';
@@ -39,11 +40,19 @@ const origins = {
   'a git URL': async () => `git+${pathToFileURL(source)}`,
 };
 
-describe.each(Object.entries(origins))('installed from %s', (_, origin) => {
+const apps = new Map<string, Promise<string>>();
+
+function appFrom(origin: string): Promise<string> {
+  const install = async () => installApp(scratch, join(__dirname, 'consumer'), await origins[origin]());
+  if (!apps.has(origin)) apps.set(origin, install());
+  return apps.get(origin)!;
+}
+
+describe.each(Object.keys(origins))('installed from %s', (origin) => {
   let app: string;
 
   beforeAll(async () => {
-    app = await installApp(scratch, join(__dirname, 'consumer'), await origin());
+    app = await appFrom(origin);
   }, SLOW);
 
   test('it brings only its build and its run-time dependencies', () => {
@@ -73,6 +82,27 @@ describe.each(Object.entries(origins))('installed from %s', (_, origin) => {
     );
     expect(shared).toEqual(expect.arrayContaining(['ObjectId', 'DriverException', 'Session']));
     expect(facts).toEqual({ ...LIBRARY_TRIP, loadedByDriver: false, loadedByName: true, notImported: [] });
+  });
+});
+
+describe('installed in either way', () => {
+  let app: string;
+  let appFromGit: string;
+
+  beforeAll(async () => {
+    app = await appFrom('npm pack');
+    appFromGit = await appFrom('a git URL');
+  }, SLOW);
+
+  test('it has the same build, byte for byte', () => {
+    const hashesOf = (folder) =>
+      readdirSync(join(folder, 'node_modules/mongowire/dist'), { recursive: true, withFileTypes: true })
+        .filter((entry) => entry.isFile())
+        .map(({ parentPath, name }) => join(parentPath, name))
+        .map((path) => `${relative(folder, path)} ${hash('sha256', readFileSync(path))}`)
+        .sort();
+    expect(hashesOf(app)).toContainEqual(expect.stringContaining('index.d.ts '));
+    expect(hashesOf(appFromGit)).toEqual(hashesOf(app));
   });
 
   test.each([
