@@ -71,8 +71,11 @@ export class StatementGroup {
     this.#chunks.push(documents);
     this.#used = documents.length;
     this.hasRawBytes = true;
-    for (let at = 0, size = 0; at < documents.length; at += size)
-      this.#note((size = readInt32(documents, at)), index++);
+    for (let at = 0; at < documents.length;) {
+      const size = readInt32(documents, at);
+      this.#note(size, index++);
+      at += size;
+    }
     return this.count - before;
   }
 
