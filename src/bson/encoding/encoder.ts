@@ -114,9 +114,9 @@ function writeRareValue(writer: Writer, value: unknown, role: Role, depth: numbe
 
 function writeObject(writer: Writer, value: object, role: Role, depth: number): number {
   if (depth >= MAX_DEPTH) throw new Fault(`it is nested more than ${MAX_DEPTH} levels deep`);
-  if (writer.plan.isMongodb) return writeAsMongodb(writer, converted(value), role, depth);
   if (writer.unfamiliar > 0 && isPlainAmongUnfamiliar(writer, value))
     return writeFields(writer, value as Document, role, depth, undefined);
+  if (writer.plan.isMongodb) return writeAsMongodb(writer, converted(value), role, depth);
   if (isSerializable(value)) return writeSerializable(writer, value, role, depth);
   const { constructor } = value;
   if (constructor === Object && (value as { toBSON?: unknown }).toBSON === undefined)
@@ -134,10 +134,12 @@ function writeObject(writer: Writer, value: object, role: Role, depth: number): 
 
 /** The test for a plain object, without V8's inline caches. Each of those calls the runtime for each new hidden class. */
 function isPlainAmongUnfamiliar(writer: Writer, value: object): boolean {
+  const { isMongodb, checkKeys: checksKeys } = writer.plan;
   writer.unfamiliar--;
   return (
+    !(isMongodb && (checksKeys || Array.isArray(value))) &&
     Reflect.get(value, 'constructor') === Object &&
-    Reflect.get(value, 'bsonSerialize') === undefined &&
+    Reflect.get(value, isMongodb ? '_bsontype' : 'bsonSerialize') === undefined &&
     Reflect.get(value, 'toBSON') === undefined
   );
 }

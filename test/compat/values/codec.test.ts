@@ -24,6 +24,31 @@ function expectSameReading(bytes: Uint8Array, options: any) {
   expect(outcome(() => decode(bytes, codec(options).typeMap))).toBe(outcome(() => bson.deserialize(bytes, theirs)));
 }
 
+test.each([{}, { checkKeys: true }])('a value under a new key is written as bson does, with %j', (options) => {
+  const given = [
+    { a: 1 },
+    { $a: 1 },
+    { a: 1, toBSON: () => ({ b: 2 }) },
+    { a: 1, bsonSerialize: () => ({ b: 2 }) },
+    { _bsontype: 'ObjectId' },
+    Object.assign([1], { constructor: Object }),
+  ];
+  for (const value of given) {
+    const document = { [new bson.ObjectId().toHexString()]: value };
+    expect(outcome(() => encode(document, codec(options).encoding).toString('hex'))).toBe(
+      outcome(() => Buffer.from(bson.serialize(document, options)).toString('hex')),
+    );
+  }
+});
+
+test.each(['\0', '\x01', '\x7f', '\x80', '\u0100', '\u0161', '\uffff'])('%j is seen anywhere in a new key', (sign) => {
+  for (let at = 0; at < 10; at++) {
+    const document = { ['abcdefghi'.slice(0, at) + sign + 'abcdefghi'.slice(at)]: 1 };
+    if (sign === '\0') expect(() => encode(document)).toThrow('a key cannot contain a NUL');
+    else expect(encode(document).toString('hex')).toBe(Buffer.from(bson.serialize(document)).toString('hex'));
+  }
+});
+
 test('random values are written and read as bson does', () => {
   let read = 0;
   const property = fc.property(values, writeOptions, readOptions, (value, writing, reading) => {
