@@ -54,7 +54,9 @@ export class WriteResult {
 
   /** The `_id` of each upserted document, keyed by its operation's index. */
   getUpsertedIds(): Record<number, unknown> {
-    return Object.fromEntries(this.#outcome.upserts.map(({ index, mapped }) => [index, mapped._id]));
+    const ids: Record<number, unknown> = {};
+    for (const { index, mapped } of this.#outcome.upserts) ids[index] = mapped._id;
+    return ids;
   }
 
   /** The operations that failed, by rising index. */

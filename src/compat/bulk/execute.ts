@@ -10,7 +10,7 @@ import { commandFailureOf } from '../errors/command-failure';
 import { tooLargeError } from '../errors/too-large';
 import { standingFor, toMongoError } from '../errors/translate';
 import { MongoBulkWriteError } from './bulk-write-error';
-import { batchTypeOf, type Operation, operationOf, statementOf } from './operations';
+import { batchTypeOf, modelOf, type Operation, operationOf, statementOf } from './operations';
 import { BulkWriteResult, type IndexedId, WriteConcernError, WriteError } from './results';
 
 const OPTIONS = known('comment maxTimeMS bypassDocumentValidation let');
@@ -61,7 +61,8 @@ export async function bulkWrite(
 ): Promise<BulkWriteResult> {
   if (!Array.isArray(models))
     throw new MongoInvalidArgumentError('Argument "operations" must be an array of documents');
-  const operations = Array.from(models, (model) => operationOf(model, state, options));
+  const operations: Operation[] = [];
+  for (const model of models) operations.push(operationOf(model, state, options));
   return await execute(state, operations, isOrderedBy(options), options);
 }
 
@@ -73,7 +74,7 @@ export async function execute(
   options: Given,
 ): Promise<BulkWriteResult> {
   const plan = planOf(operations, isOrdered);
-  const models = plan.order.map((index) => ({ [operations[index].name]: operations[index].fields }));
+  const models = plan.order.map((index) => modelOf(operations[index]));
   try {
     const bulkOptions = bulkOptionsOf(state, operations, isOrdered, options);
     return resultOf(plan, await state.library.bulkWrite(models as library.AnyBulkWriteOperation[], bulkOptions));
@@ -97,8 +98,8 @@ function bulkOptionsOf(state: CollectionState, list: readonly unknown[], ordered
 
 /** Unordered, `mongodb` sends the inserts, then the updates, then the deletes, and what is stored depends on that. */
 function planOf(operations: readonly Operation[], isOrdered: boolean): Plan {
-  const order = [...operations.keys()];
-  if (!isOrdered) {
+  const order = operations.map((_, index) => index);
+  if (!isOrdered && operations.some(({ name }) => name !== operations[0].name)) {
     const types = operations.map(batchTypeOf);
     order.sort((a, b) => types[a] - types[b]);
   }
@@ -114,6 +115,9 @@ function resultOf(plan: Plan, counts: library.BulkWriteResult, failure?: library
   // Unordered, `mongodb` numbers upserts as if all the updates followed the first one directly.
   const firstUpdate = isOrdered ? 0 : operations.findIndex((each) => batchTypeOf(each) === BatchType.UPDATE);
   const shift = isOrdered ? 0 : firstUpdate - insertedIds.length;
+  const upserted: IndexedId[] = [];
+  for (let sent = 0; sent < order.length; sent++)
+    if (sent in counts.upsertedIds) upserted.push({ index: sent + shift, _id: counts.upsertedIds[sent] });
   const writeErrors = (failure?.getReportedErrors() ?? []).map(({ index: sent, code, message: errmsg, info }) => {
     const index = order[sent];
     return new WriteError({ index, code, errmsg, errInfo: info ?? undefined, op: statementOf(operations[index]) });
@@ -129,7 +133,7 @@ function resultOf(plan: Plan, counts: library.BulkWriteResult, failure?: library
     nMatched: counts.matchedCount,
     nModified: counts.modifiedCount,
     nRemoved: counts.deletedCount,
-    upserted: Object.entries(counts.upsertedIds).map(([sent, _id]) => ({ index: Number(sent) + shift, _id })),
+    upserted,
   };
   return new BulkWriteResult(result, isOrdered);
 }

@@ -23,7 +23,7 @@ const OPTIONS = {
 };
 const NAMES = Object.keys(OPTIONS) as (keyof typeof OPTIONS)[];
 
-/** A checked operation. The library takes it as `{ [name]: fields }`. */
+/** A checked operation. */
 export interface Operation {
   readonly name: 'insertOne' | keyof typeof OPTIONS;
   readonly fields: Document;
@@ -58,6 +58,14 @@ export function operationOf(model: unknown, state: CollectionState, options: Giv
     name,
     fields: pick(given, OPTIONS[name], name === 'replaceOne' ? { filter, replacement } : { filter, update }),
   };
+}
+
+/** An operation as the library takes it. */
+export function modelOf({ name, fields }: Operation): Document {
+  // A literal with a computed key would call into the runtime.
+  const model: Document = {};
+  model[name] = fields;
+  return model;
 }
 
 /** Which command carries an operation. */

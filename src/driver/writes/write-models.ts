@@ -57,21 +57,22 @@ export function addModel(bulk: ModelTarget, model: unknown): unknown {
   for (const field in fields) if (!known.has(field)) throw unknownOption(name, field, known);
   if (name === 'insertOne') return bulk.insert(fields.document as object);
   // Each is read by name, since a spread would miss one that is inherited or comes from a class's getter.
-  const read = <T>(field: string): T => (known.has(field) ? fields[field] : undefined) as T;
   const { filter, collation, hint } = fields as Record<string, object>;
   if (name === 'deleteOne' || name === 'deleteMany') {
     bulk.delete(filter, { collation, hint, limit: name === 'deleteOne' });
     return undefined;
   }
+  const given = fields as Record<string, object> & UpdateOptions;
+  const [isReplacement, multi] = [name === 'replaceOne', name === 'updateMany'];
   const options: UpdateOptions = {
     collation,
     hint,
-    upsert: read('upsert'),
-    arrayFilters: read('arrayFilters'),
-    sort: read('sort'),
-    multi: name === 'updateMany',
+    upsert: given.upsert,
+    arrayFilters: isReplacement ? undefined : given.arrayFilters,
+    sort: multi ? undefined : given.sort,
+    multi,
   };
-  if (name === 'replaceOne') bulk.updateAs('replacement', filter, read('replacement'), options);
-  else bulk.updateAs('operators', filter, read('update'), options);
+  if (isReplacement) bulk.updateAs('replacement', filter, given.replacement, options);
+  else bulk.updateAs('operators', filter, given.update, options);
   return undefined;
 }

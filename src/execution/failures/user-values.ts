@@ -66,9 +66,10 @@ class UserValues {
 
   /** The rules for the value at `path`, as they apply to a field named `key`. */
   #rulesFor(path: string, key: string): PathRule[] | undefined {
+    if (this.#rules === undefined) return undefined;
     const segments = path.split('.');
     const last = segments.pop();
-    let rules = this.#rules;
+    let rules: readonly PathRule[] | undefined = this.#rules;
     for (const segment of segments) rules &&= rulesBelow(rules, segment);
     return rules
       ?.filter(({ segment }) => segment === last || segment === '$')
