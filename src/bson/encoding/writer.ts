@@ -149,15 +149,8 @@ export class Writer {
   cstring(text: string, what: string): void {
     const { length } = text;
     this.reserve(length + 1);
-    const { buffer, view, offset } = this;
-    let i = 0;
-    for (; i + 4 <= length; i += 4) {
-      const [a, b, c, d] = [text.charCodeAt(i), text.charCodeAt(i + 1), text.charCodeAt(i + 2), text.charCodeAt(i + 3)];
-      // A NUL, less one, is negative.
-      if (((a - 1) | (b - 1) | (c - 1) | (d - 1) | a | b | c | d) >>> 7 !== 0) break;
-      view.setInt32(offset + i, a | (b << 8) | (c << 16) | (d << 24), true);
-    }
-    for (; i < length; i++) {
+    const { buffer, offset } = this;
+    for (let i = 0; i < length; i++) {
       const code = text.charCodeAt(i);
       if (code === 0 || code > 0x7f) {
         if (text.includes('\0')) throw new Fault(`${what} cannot contain a NUL character`);
