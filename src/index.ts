@@ -51,6 +51,7 @@ export {
   UnexpectedValueException,
 } from './errors/exceptions';
 export type { ConnectionExceptionOptions, ConnectionStage, ExceptionOptions, KnownTopology } from './errors/exceptions';
+export type { Reason } from './errors/reasons';
 export { checkOptionNames } from './errors/option-names';
 
 export type * from './monitoring/events';

@@ -5,4 +5,5 @@ export { begunOn, holdOpen } from './driver/calls/draining';
 export { TransactionTrail } from './driver/calls/transaction-trail';
 export { checkSignal, checkTimeoutMS, sharing } from './driver/calls/wait-options';
 export { type JSONDocuments, startJSON, streamJSON } from './driver/cursors/json-results';
+export { reworded } from './errors/own-copy';
 export { type ReadKind, ReadQueue } from './driver/cursors/read-queue';

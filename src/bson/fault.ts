@@ -1,4 +1,4 @@
-import { InvalidArgumentException, UnexpectedValueException } from '../errors/exceptions';
+import { type ExceptionOptions, InvalidArgumentException, UnexpectedValueException } from '../errors/exceptions';
 
 const LONGEST_PATH_SHOWN = 200;
 
@@ -9,6 +9,13 @@ const LONGEST_PATH_SHOWN = 200;
 export class Fault extends Error {
   readonly #keys: string[] = [];
   readonly #containers: unknown[] = [];
+  readonly #why: ExceptionOptions;
+
+  /** `why` goes into the exception. */
+  constructor(message: string, why: ExceptionOptions = {}) {
+    super(message);
+    this.#why = why;
+  }
 
   /** Notes that the fault lies under `key`, then hands `error` back. Anything else thrown passes through. */
   static under(error: unknown, key: string | number | undefined, container?: object): unknown {
@@ -30,6 +37,7 @@ export class Fault extends Error {
     const reason = repeat === -1 ? error.message : 'it is a cycle: the value contains itself';
     return new InvalidArgumentException(
       `Cannot encode ${place(repeat === -1 ? keys : keys.slice(0, repeat), what)}: ${reason}.`,
+      repeat === -1 ? { reason: 'cannotEncode', ...error.#why } : { reason: 'cycle' },
     );
   }
 
@@ -38,6 +46,7 @@ export class Fault extends Error {
     if (!(error instanceof Fault)) return error;
     return new UnexpectedValueException(
       `Cannot decode ${place(error.#keys.toReversed(), 'the document')}: ${error.message}.`,
+      { reason: 'cannotDecode', ...error.#why },
     );
   }
 

@@ -23,11 +23,14 @@ export function asDocumentBytes(bytes: Uint8Array): Buffer {
     throw new InvalidArgumentException('BSON must be given as a Uint8Array or a Buffer.');
   if (bytes.length < 5 || readInt32(bytes, 0) !== bytes.length) {
     const stated = bytes.length < 5 ? 'the smallest document has 5' : `its length field says ${readInt32(bytes, 0)}`;
-    throw new UnexpectedValueException(`Cannot decode the document: it has ${bytes.length} bytes, but ${stated}.`);
+    throw new UnexpectedValueException(`Cannot decode the document: it has ${bytes.length} bytes, but ${stated}.`, {
+      reason: 'cannotDecode',
+    });
   }
   if (bytes.length > MAX_DOCUMENT_SIZE) {
     throw new UnexpectedValueException(
       `Cannot decode the document: it has ${bytes.length} bytes, and the limit is ${MAX_DOCUMENT_SIZE} bytes.`,
+      { reason: 'cannotDecode' },
     );
   }
   return isBuffer ? bytes : Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);

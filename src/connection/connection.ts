@@ -12,6 +12,7 @@ import {
   messageOf,
 } from '../errors/exceptions';
 import { releaseFrames } from '../errors/own-copy';
+import type { Reason } from '../errors/reasons';
 import { compress, decompress, mayCompress } from '../wire/compressed';
 import type { Compressor } from '../wire/compressors';
 import { Framer, ProtocolError } from '../wire/framer';
@@ -128,7 +129,8 @@ export class Connection {
       socket.destroy();
       return;
     }
-    const onEnd = (): void => this.#fail(`Connection ${this.id} to ${this.address} was closed by the other side.`);
+    const onEnd = (): void =>
+      this.#fail(`Connection ${this.id} to ${this.address} was closed by the other side.`, undefined, 'closedByServer');
     socket.on('end', onEnd).on('close', onEnd);
     socket.on('data', (chunk: Buffer) => this.#onData(chunk, chunk.length));
     socket.unref().resume();
@@ -329,8 +331,10 @@ export class Connection {
     this.#fail(`${this.address} sent a reply that is not valid MongoDB protocol: ${messageOf(error)}.`, error);
   }
 
-  #fail(message: string, cause?: unknown): void {
-    if (!this.closed) this.#close('failed', new ConnectionException(message, { address: this.address, cause }));
+  #fail(message: string, cause?: unknown, reason?: Reason): void {
+    if (this.closed) return;
+    const details = { connectionId: this.id };
+    this.#close('failed', new ConnectionException(message, { address: this.address, cause, reason, details }));
   }
 
   #closedError(): ConnectionException {

@@ -83,7 +83,10 @@ export class Session implements AsyncDisposable {
 
   /** @internal */
   stateFor(runtime: ManagerRuntime): ClientSession {
-    if (runtime !== this.#runtime) throw new InvalidArgumentException('The session was started by another Manager.');
+    if (runtime !== this.#runtime)
+      throw new InvalidArgumentException('The session was started by another Manager.', {
+        reason: 'sessionOfOtherManager',
+      });
     return this.#state;
   }
 
@@ -281,6 +284,7 @@ export class Session implements AsyncDisposable {
     if (!settings.writeConcern.isAcknowledged()) {
       throw new InvalidArgumentException(
         'The write concern is w: 0, and transactions do not support unacknowledged write concerns.',
+        { reason: 'unacknowledged', details: { what: 'transaction' } },
       );
     }
     const transaction = this.#state.startTransaction(settings, this.#runtime.holdings);

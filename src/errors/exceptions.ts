@@ -1,3 +1,5 @@
+import type { Details, Reason } from './reasons';
+
 /** What an exception may carry beside its message. */
 export interface ExceptionOptions {
   /** The server's error code. */
@@ -6,6 +8,10 @@ export interface ExceptionOptions {
   readonly cause?: unknown;
   /** Error labels, such as `TransientTransactionError`. */
   readonly errorLabels?: readonly string[];
+  /** Why it failed. */
+  readonly reason?: Reason;
+  /** @internal */
+  readonly details?: Details;
 }
 
 /** Sets `name` from a literal, so that it survives a minifier and stays out of the enumerable properties. */
@@ -17,17 +23,28 @@ export function nameException(type: { prototype: Error }, name: string): void {
 export class DriverException extends Error {
   static {
     nameException(this, 'DriverException');
+    Object.defineProperty(this.prototype, 'reason', { value: 'other', writable: true, configurable: true });
   }
 
   /** The server's error code, or 0 when the failure is not the server's. */
   readonly code: number;
   /** The labels that say what may be done about this failure. */
   readonly errorLabels: string[];
+  /** Why it failed, in a word that later releases keep. */
+  declare readonly reason: Reason;
+  readonly #details: Details;
 
   constructor(message: string, options: ExceptionOptions = {}) {
     super(message, options.cause === undefined ? undefined : { cause: options.cause });
     this.code = options.code ?? 0;
     this.errorLabels = [...(options.errorLabels ?? [])];
+    if (options.reason !== undefined && options.reason !== 'other') this.reason = options.reason;
+    this.#details = options.details ?? {};
+  }
+
+  /** @internal */
+  get reasonDetails(): Details {
+    return this.#details;
   }
 
   /** The server's error code, or 0 when the failure is not the server's. */
@@ -55,17 +72,13 @@ export class DriverException extends Error {
     this.errorLabels.splice(0, Infinity, ...labels);
   }
 
-  /** The name, message, code, labels and cause, for structured logs. */
+  /** The name, message, code, labels, reason and cause, for structured logs. */
   toJSON(): Record<string, unknown> {
-    const { name, message, code, errorLabels, cause } = this;
-    if (cause === undefined) return { name, message, code, errorLabels };
-    return {
-      name,
-      message,
-      code,
-      errorLabels,
-      cause: cause instanceof DriverException ? cause.toJSON() : messageOf(cause),
-    };
+    const { name, message, code, errorLabels, reason, cause } = this;
+    const fields: Record<string, unknown> = { name, message, code, errorLabels };
+    if (reason !== 'other') fields.reason = reason;
+    if (cause !== undefined) fields.cause = cause instanceof DriverException ? cause.toJSON() : messageOf(cause);
+    return fields;
   }
 }
 

@@ -34,7 +34,9 @@ export function unknownOption(
 ): InvalidArgumentException {
   const advice =
     intended === undefined ? `Known options: ${[...known].join(', ') || 'none'}.` : `Did you mean "${intended}"?`;
-  return new InvalidArgumentException(`${what}: unknown option ${JSON.stringify(name.slice(0, 80))}. ${advice}`);
+  return new InvalidArgumentException(`${what}: unknown option ${JSON.stringify(name.slice(0, 80))}. ${advice}`, {
+    reason: 'unknownOption',
+  });
 }
 
 /** The known name that `name` is most likely a slip for, or undefined when none is close. */

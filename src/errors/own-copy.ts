@@ -10,10 +10,19 @@ import {
 
 /** An exception of the same class, with the same message, fields and cause. */
 export function copyOf(error: DriverException): DriverException {
-  const fields = { ...error, cause: error.cause };
+  const fields = { ...error, cause: error.cause, details: error.reasonDetails };
   return error instanceof ServerException
     ? new (error.constructor as typeof ServerException)(error.message, error.getResultDocument(), fields)
     : new (error.constructor as typeof DriverException)(error.message, fields);
+}
+
+/** The same refusal in other words, such as those that say which operation of a bulk it concerns. */
+export function reworded(error: InvalidArgumentException, message: string): InvalidArgumentException {
+  return new InvalidArgumentException(message, {
+    reason: error.reason,
+    details: error.reasonDetails,
+    cause: error.cause,
+  });
 }
 
 /**

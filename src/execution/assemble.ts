@@ -75,7 +75,10 @@ export function assemble(operation: Operation<unknown>, context: OperationContex
 }
 
 function tooLarge(what: string, size: number, limit: number): InvalidArgumentException {
-  return new InvalidArgumentException(`The ${what} is ${size} bytes, and the server's limit is ${limit} bytes.`);
+  return new InvalidArgumentException(`The ${what} is ${size} bytes, and the server's limit is ${limit} bytes.`, {
+    reason: 'tooLarge',
+    details: { what, size, limit },
+  });
 }
 
 /** The time that a server can be given: what is left, less the way there and back. */
@@ -106,10 +109,11 @@ function checkSupport({ call, server, description, connection }: OperationContex
     throw new RuntimeException(
       `Transactions need a replica set or a sharded cluster, and ${server.address} is a standalone server. ` +
         'A replica set of one member is enough: start mongod with --replSet, and run replSetInitiate once.',
+      { reason: 'transactionOnStandalone' },
     );
   }
   if (call.session.consistency === 'snapshot' && connection.maxWireVersion < SNAPSHOT_WIRE_VERSION) {
-    throw new RuntimeException('Snapshot reads require MongoDB 5.0 or later.');
+    throw new RuntimeException('Snapshot reads require MongoDB 5.0 or later.', { reason: 'serverTooOld' });
   }
 }
 

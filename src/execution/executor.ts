@@ -182,9 +182,9 @@ class Execution<T> implements ReplyHandler, Running {
     const { runtime, call } = this.#context;
     const { kind } = this.#operation;
     if (runtime.isClosed && !this.#outlastsClose) throw closedError();
-    if (call.session?.isReleased) throw new LogicException('The session has ended.');
+    if (call.session?.isReleased) throw new LogicException('The session has ended.', { reason: 'sessionEnded' });
     if (call.transaction?.isOver && kind !== 'commit' && kind !== 'abort')
-      throw new LogicException('The transaction has ended.');
+      throw new LogicException('The transaction has ended.', { reason: 'transactionState' });
     if (call.transaction === undefined) call.attempt?.throwIfFailed();
     this.#operation.checkWanted?.();
     if (call.deadline.canEnd)

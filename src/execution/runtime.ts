@@ -65,5 +65,5 @@ export class Runtime {
 
 /** The exception for work that close() came before, or cut short. */
 export function closedError(cause?: unknown): LogicException {
-  return new LogicException('The Manager has been closed.', { cause });
+  return new LogicException('The Manager has been closed.', { cause, reason: 'managerClosed' });
 }

@@ -58,6 +58,7 @@ export type {
   Persistable,
   ReadConcernLike,
   ReadPreferenceLike,
+  Reason,
   SessionOptions,
   Subscriber,
   TimeoutMode,

@@ -90,13 +90,15 @@ export class ClientSession {
   /** Throws if the running code may not use the session. */
   checkUsable(): void {
     if (this.hasEnded && (this.stream === undefined || this.isReleased))
-      throw new LogicException('The session has ended.');
+      throw new LogicException('The session has ended.', { reason: 'sessionEnded' });
     this.attempt?.throwIfFailed();
   }
 
   startTransaction(settings: TransactionSettings, holdings: Holdings): Transaction {
     if (this.consistency === 'snapshot')
-      throw new LogicException('Transactions are not supported in snapshot sessions.');
+      throw new LogicException('Transactions are not supported in snapshot sessions.', {
+        reason: 'transactionInSnapshot',
+      });
     checkTransition(this.state, 'start');
     this.#leaveTransaction();
     const transaction = (this.transaction = new Transaction(settings, holdings));

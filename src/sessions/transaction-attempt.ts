@@ -36,7 +36,7 @@ function untrack(): void {
 
 /** The exception for a call that would run outside a transaction which its callback has aborted. */
 export function abortedError(): LogicException {
-  return new LogicException(ABORTED);
+  return new LogicException(ABORTED, { reason: 'attemptFailed' });
 }
 
 /** One run of a `withTransaction` callback, with its commit. */
@@ -111,7 +111,7 @@ export class TransactionAttempt {
   throwIfFailed(): void {
     const refusal = REFUSALS[this.#state];
     if (refusal === undefined) return;
-    const error = new LogicException(refusal);
+    const error = new LogicException(refusal, { reason: 'attemptFailed' });
     this.refusedAt = now();
     if (this.#state === 'failed') refusals.set(error, { attempt: this, lastNumber });
     throw error;

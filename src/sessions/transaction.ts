@@ -46,7 +46,8 @@ const REFUSALS: Record<'start' | 'commit' | 'abort', Partial<Record<TransactionS
 /** Throws if `call` is not allowed in `state`. */
 export function checkTransition(state: TransactionState, call: keyof typeof REFUSALS): void {
   const refusal = REFUSALS[call][state];
-  if (refusal !== undefined) throw new LogicException(refusal);
+  if (refusal !== undefined)
+    throw new LogicException(refusal, { reason: 'transactionState', details: { what: `${call} ${state}` } });
 }
 
 /** One transaction. An operation joins it when it is called, though it may be sent after the state has moved on. */

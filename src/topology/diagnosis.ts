@@ -26,8 +26,13 @@ interface Situation {
   readonly srv?: { readonly name: string; readonly error: DriverException | undefined };
 }
 
-/** `note` says why the selection waits no longer. The cause is the first host's last error. */
-export function selectionError(situation: Situation, criteria: Criteria, note?: string): ConnectionTimeoutException {
+/** `note` says why the selection waits no longer, and `waitedMS` that its time is up. The cause is the first host's last error. */
+export function selectionError(
+  situation: Situation,
+  criteria: Criteria,
+  note?: string,
+  waitedMS?: number,
+): ConnectionTimeoutException {
   const { topology, srv } = situation;
   const { address } = criteria;
   const hosts = [...new Set([...topology.removed.keys(), ...topology.servers.keys()])].filter(
@@ -44,6 +49,8 @@ export function selectionError(situation: Situation, criteria: Criteria, note?: 
     stage: 'selection',
     address,
     cause,
+    reason: waitedMS === undefined ? undefined : 'serverSelectionTimeout',
+    details: { limit: waitedMS },
     topology: { type: topology.type, setName: topology.setName, servers: new Map(topology.servers) },
   });
 }

@@ -121,7 +121,9 @@ export class Topology {
       if (this.#serve(waiter)) return;
 
       const timedOut = (): void => {
-        waiter.fail(this.#error(criteria, `${criteria.operationName} waited ${limit} ms (serverSelectionTimeoutMS).`));
+        waiter.fail(
+          this.#error(criteria, `${criteria.operationName} waited ${limit} ms (serverSelectionTimeoutMS).`, limit),
+        );
       };
       const ended = (reason: unknown): void => {
         const cause = deadline.abortedSignal ? undefined : this.#error(criteria);
@@ -149,7 +151,7 @@ export class Topology {
     if (!wasOpen) return;
     this.#cancelRestart?.();
     this.#srv?.close();
-    for (const waiter of this.#waiters) waiter.fail(new LogicException(CLOSED));
+    for (const waiter of this.#waiters) waiter.fail(new LogicException(CLOSED, { reason: 'managerClosed' }));
     this.#members.close();
     if (this.#hub.wantsTopology) this.#hub.publish('topologyClosed', { topologyId: this.#hub.topologyId });
   }
@@ -189,7 +191,7 @@ export class Topology {
   #serve(waiter: Waiter): boolean {
     const { criteria } = waiter;
     try {
-      if (this.#state === 'closed') throw new LogicException(CLOSED);
+      if (this.#state === 'closed') throw new LogicException(CLOSED, { reason: 'managerClosed' });
       if (criteria.address !== undefined && !this.description.servers.has(criteria.address))
         throw this.#error(criteria);
       const server = this.#choose(criteria);
@@ -278,11 +280,11 @@ export class Topology {
     }
   }
 
-  #error(criteria: Criteria, note?: string): ConnectionException {
+  #error(criteria: Criteria, note?: string, waitedMS?: number): ConnectionException {
     const srv =
       this.#srv && this.#members.seeds.length === 0 ? { name: this.#srv.name, error: this.#srvError } : undefined;
     const { heartbeatFrequencyMS } = this.#options;
-    return selectionError({ topology: this.description, heartbeatFrequencyMS, srv }, criteria, note);
+    return selectionError({ topology: this.description, heartbeatFrequencyMS, srv }, criteria, note, waitedMS);
   }
 
   #log(kind: Parameters<EventHub['logSelection']>[0], criteria: Criteria, data?: Record<string, unknown>): void {

@@ -157,7 +157,9 @@ export class ScalarReader {
     // Damage always decodes to U+FFFD, so only text with one in it needs the full check.
     if (text.includes('\ufffd') && !this.plan.lossy && !isUtf8(bytes.subarray(start, end))) {
       if (isCString && this.plan.isMongodb) return text;
-      throw new Fault("the text is not valid UTF-8 (a type map with utf8: 'lossy' reads it anyway)");
+      throw new Fault("the text is not valid UTF-8 (a type map with utf8: 'lossy' reads it anyway)", {
+        reason: 'invalidUtf8',
+      });
     }
     return text;
   }

@@ -32,6 +32,9 @@ const OPERATOR_ROLES = new Map<string, Role>([
 const UNDEFINED_REFUSED =
   'it is undefined, and leaving it out or sending null could each select documents that you did not mean';
 
+/** Where `bson` throws a TypeError. */
+const WRONG_TYPE = { details: { what: 'type' } };
+
 /** In place of a type, for a value that wrote nothing: one that is left out, and one that is null only in an array. */
 const LEFT_OUT = 0;
 const IGNORED = -1;
@@ -183,7 +186,7 @@ function writeAsMongodb(writer: Writer, value: unknown, role: Role, depth: numbe
   if (kind === 'map' || kind === 'bytes') return writeInstance(writer, value, kind, role, depth);
   // What a toBSON() returned may have one too. That is the last, and only the fields of what it gives are stored.
   const fields = converted(value);
-  if (fields == null) throw new Fault('the toBSON() of what its toBSON() returned gave nothing');
+  if (fields == null) throw new Fault('the toBSON() of what its toBSON() returned gave nothing', WRONG_TYPE);
   if (typeof fields !== 'object') throw new Fault('toBSON function did not return an object');
   if (plan.checkKeys) checkKeys(Object.keys(fields));
   return writeFields(writer, fields as Document, role, depth, undefined);
@@ -256,7 +259,8 @@ function writeEntries(
   if (marker !== undefined) writeElement(writer, '__pclass', marker, role, depth);
   // A copy, so that a getter that adds entries cannot keep the loop going.
   for (const [key, value] of [...map]) {
-    if (typeof key !== 'string') throw new Fault(`a Map's keys must be strings, and one is of type ${typeof key}`);
+    if (typeof key !== 'string')
+      throw new Fault(`a Map's keys must be strings, and one is of type ${typeof key}`, WRONG_TYPE);
     try {
       if (marker === undefined || key !== '__pclass') writeElement(writer, key, value, role, depth);
     } catch (error) {

@@ -61,7 +61,8 @@ function storedKind(value: object, prototype: object): Kind | undefined {
 function findKind(value: object, prototype: object): Kind {
   const kind = storedKind(value, prototype);
   if (kind !== undefined) return kind;
-  if ('_bsontype' in prototype) throw new Fault('it comes from a copy of the bson package older than version 5');
+  if ('_bsontype' in prototype)
+    throw new Fault('it comes from a copy of the bson package older than version 5', { reason: 'bsonVersion' });
   for (const [test, reason] of REFUSED) if (test(value)) throw new Fault(reason);
   // URL, WeakMap, iterators, Temporal and their like: a built-in's tag, and nothing to store.
   if (Symbol.toStringTag in value && Object.keys(value).length === 0) {

@@ -32,7 +32,7 @@ export function checkKeys(keys: Iterable<unknown>): void {
 /** For any object with a `_bsontype`. It must come from this version of `bson`, and a vector must be well formed. */
 export function checkBsonValue(value: { _bsontype: unknown }): void {
   if (versionOf(value) !== OWN_VERSION)
-    throw new Fault(`it has a _bsontype, and is not a value of bson ${String(OWN_VERSION)}`);
+    throw new Fault(`it has a _bsontype, and is not a value of bson ${String(OWN_VERSION)}`, { reason: 'bsonVersion' });
   if (value._bsontype === 'Binary' && (value as Binary).sub_type === BinarySubtype.vector) checkVector(value as Binary);
 }
 

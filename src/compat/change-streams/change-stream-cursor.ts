@@ -53,7 +53,7 @@ function sourceOf(stream: library.ChangeStream, opening: Promise<void>, announce
     await opening;
     const change = await stream[method]().catch((error: unknown) => {
       // That is how the library says that the stream has come to its end.
-      if (error instanceof LogicException && error.message === 'The change stream is closed.') return null;
+      if (error instanceof LogicException && error.reason === 'cursorClosed') return null;
       throw error;
     });
     announce();

@@ -1,5 +1,4 @@
-// `mongodb` has a class, and words that programs search for, for cases that the driver tells apart by message alone.
-// test/compat meets each row through a real call, so a change of the driver's wording shows there.
+// The cases for which `mongodb` has a class of its own, or words that programs search for.
 import type { DriverException } from '../../index';
 import {
   MongoAPIError,
@@ -16,50 +15,48 @@ import {
 const NO_RETRYABLE_WRITES =
   'This MongoDB deployment does not support retryable writes. Please add retryWrites=false to your connection string.';
 
-const COUNTERPARTS: readonly (readonly [RegExp, (found: string, exception: DriverException) => MongoError])[] = [
-  [
-    /^The Manager has been closed/,
-    (_, { cause }): MongoError =>
-      cause === undefined
-        ? new MongoNotConnectedError('Client must be connected before running operations')
-        : new MongoClientClosedError(),
-  ],
-  [
-    /^The session has ended/,
-    (): MongoError => new MongoExpiredSessionError('Use of expired sessions is not permitted'),
-  ],
-  [
-    /^The session was started by another Manager/,
-    (): MongoError => new MongoInvalidArgumentError('ClientSession must be from the same MongoClient'),
-  ],
-  [
-    /^(No transaction started|Transaction already in progress|Cannot call \w+Transaction [\w ]+)/,
-    (found): MongoError => new MongoTransactionError(found),
-  ],
-  [
-    /(?<=read preference in a transaction must be primary, not )\w+/,
-    (mode): MongoError => new MongoTransactionError(`Read preference in a transaction must be primary, not: ${mode}`),
-  ],
-  [
-    /^The write concern is w: 0, and transactions/,
-    (): MongoError => new MongoTransactionError('Transactions do not support unacknowledged write concern'),
-  ],
-  [/^Transactions are not supported in snapshot sessions/, (found): MongoError => new MongoCompatibilityError(found)],
-  [/^Driver support of Queryable Encryption .*/, (found): MongoError => new MongoCompatibilityError(found)],
-  [/^Transactions need a replica set/, (_, { message }): MongoError => standaloneRefusal(message)],
-  [
-    /^An explicit session cannot be used with an unacknowledged/,
-    (): MongoError => new MongoAPIError('Cannot have explicit session with unacknowledged writes'),
-  ],
-];
+const IN_PROGRESS = 'Transaction already in progress';
+
+/** By the call, and the state that refuses it. */
+const TRANSACTION_REFUSALS: Partial<Record<string, string>> = {
+  'start starting': IN_PROGRESS,
+  'start in_progress': IN_PROGRESS,
+  'commit none': 'No transaction started',
+  'commit aborted': 'Cannot call commitTransaction after calling abortTransaction',
+  'abort none': 'No transaction started',
+  'abort committed': 'Cannot call abortTransaction after calling commitTransaction',
+  'abort aborted': 'Cannot call abortTransaction twice',
+};
 
 /** The error of `mongodb` for this very case, if it has one. */
-export function counterpartOf(exception: DriverException): MongoError | undefined {
-  for (const [pattern, make] of COUNTERPARTS) {
-    const found = pattern.exec(exception.message);
-    if (found !== null) return make(found[0], exception);
+export function counterpartOf({ reason, reasonDetails, message, cause }: DriverException): MongoError | undefined {
+  const { what = '' } = reasonDetails;
+  switch (reason) {
+    case 'managerClosed':
+      return cause === undefined
+        ? new MongoNotConnectedError('Client must be connected before running operations')
+        : new MongoClientClosedError();
+    case 'sessionEnded':
+      return new MongoExpiredSessionError('Use of expired sessions is not permitted');
+    case 'sessionOfOtherManager':
+      return new MongoInvalidArgumentError('ClientSession must be from the same MongoClient');
+    case 'transactionState':
+      return what in TRANSACTION_REFUSALS ? new MongoTransactionError(TRANSACTION_REFUSALS[what] as string) : undefined;
+    case 'transactionReadPreference':
+      return new MongoTransactionError(`Read preference in a transaction must be primary, not: ${what}`);
+    case 'transactionInSnapshot':
+      return new MongoCompatibilityError('Transactions are not supported in snapshot sessions');
+    case 'transactionOnStandalone':
+      return standaloneRefusal(message);
+    case 'unacknowledged':
+      return what === 'session'
+        ? new MongoAPIError('Cannot have explicit session with unacknowledged writes')
+        : new MongoTransactionError('Transactions do not support unacknowledged write concern');
+    case 'serverTooOld':
+      return what === 'encryption' ? new MongoCompatibilityError(message) : undefined;
+    default:
+      return undefined;
   }
-  return undefined;
 }
 
 /** `mongodb` sends the command, and rewords the server's refusal. Programs look for those words to fall back. */

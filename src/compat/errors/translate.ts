@@ -128,26 +128,25 @@ function connectionError(error: ConnectionException): unknown {
     return cause ?? new MongoRuntimeError(message);
   }
   const Class = isTimeout ? MongoNetworkTimeoutError : MongoNetworkError;
-  return new Class(networkMessage(message, cause), {
+  return new Class(networkMessage(error, cause), {
     cause,
     beforeHandshake: stage !== 'command',
   });
 }
 
 /** Programs look for Node's own message, such as "connect ECONNREFUSED 127.0.0.1:27017", and for `mongodb`'s on a hang-up. */
-function networkMessage(message: string, cause: unknown): string {
+function networkMessage({ message, reason, reasonDetails, address }: ConnectionException, cause: unknown): string {
   const isSystem = !(cause instanceof MongoError) && typeof (Object(cause) as Document).code === 'string';
   if (isSystem) return MongoError.buildErrorMessage(cause);
-  return message.replace(/^Connection (\d+ to \S+) was closed by the other side\..*/s, 'connection $1 closed');
+  return reason === 'closedByServer' ? `connection ${reasonDetails.connectionId} to ${address} closed` : message;
 }
 
 function selectionError(error: ConnectionTimeoutException): MongoError {
   const topology = error.getTopology();
-  const waited = /waited (\d+) ms \(serverSelectionTimeoutMS\)/.exec(error.message)?.[1];
   // With no server at all, only the driver's message tells of the SRV look-up or the hosts that were dropped.
-  const isPlain = waited !== undefined && topology !== null && topology.servers.size > 0;
+  const isPlain = error.reason === 'serverSelectionTimeout' && topology !== null && topology.servers.size > 0;
   return new MongoServerSelectionError(
-    isPlain ? `Server selection timed out after ${waited} ms` : error.message,
+    isPlain ? `Server selection timed out after ${error.reasonDetails.limit} ms` : error.message,
     topology === null ? undefined : new TopologyDescription(topology, toMongoError),
   );
 }

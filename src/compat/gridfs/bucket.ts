@@ -99,7 +99,7 @@ export class GridFSBucket extends TypedEventEmitter {
 function unlessMissing(call: () => Promise<void>, message: string): Promise<void> {
   return translated(() =>
     call().catch((error: unknown) => {
-      throw error instanceof RuntimeException && error.message.startsWith('FileNotFound')
+      throw error instanceof RuntimeException && error.reason === 'fileNotFound'
         ? new MongoRuntimeError(message)
         : error;
     }),

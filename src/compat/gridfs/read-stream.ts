@@ -1,5 +1,5 @@
 import { Readable } from 'node:stream';
-import { type Document, type RawDocument, RuntimeException, UnexpectedValueException } from '../../index';
+import { type Document, DriverException, type RawDocument } from '../../index';
 import type * as library from '../../library/index';
 import type { Collection } from '../collection';
 import type { Given } from '../crud/call-options';
@@ -97,12 +97,10 @@ export class GridFSBucketReadStream extends Readable {
   }
 
   private errorOf(error: unknown): Error {
-    if (error instanceof UnexpectedValueException && error.message.includes(' is damaged: '))
-      return new MongoGridFSChunkError(`${chunkFaultOf(error.message)}: ${error.message}`);
-    if (error instanceof UnexpectedValueException && error.message.endsWith(' replaced while it was read.'))
-      return new MongoGridFSChunkError(`ChunkIsMissing: ${error.message}`);
-    if (!(error instanceof RuntimeException && error.message.startsWith('FileNotFound')))
-      return toMongoError(error) as Error;
+    if (!(error instanceof DriverException)) return error as Error;
+    if (error.reason === 'fileDamaged' || error.reason === 'fileReplaced')
+      return new MongoGridFSChunkError(`${chunkFaultOf(error)}: ${error.message}`);
+    if (error.reason !== 'fileNotFound') return toMongoError(error) as Error;
     const [sought] = Object.values<unknown>(this.s.filter);
     return Object.assign(new MongoRuntimeError(`FileNotFound: file ${String(sought)} was not found`), {
       code: 'ENOENT',
@@ -118,7 +116,7 @@ function rangeFault(start: number, end: number | undefined, length: number): str
 }
 
 /** The word with which `mongodb`'s message begins. */
-function chunkFaultOf(message: string): string {
-  if (message.endsWith(' is missing.')) return 'ChunkIsMissing';
-  return message.includes('an extra chunk') ? 'ExtraChunk' : 'ChunkIsWrongSize';
+function chunkFaultOf({ reason, reasonDetails: { what } }: DriverException): string {
+  if (reason === 'fileReplaced' || what === 'missing') return 'ChunkIsMissing';
+  return what === 'extra' ? 'ExtraChunk' : 'ChunkIsWrongSize';
 }

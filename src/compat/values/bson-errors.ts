@@ -1,20 +1,20 @@
 import { BSONError, BSONVersionError } from 'bson';
-import { InvalidArgumentException, UnexpectedValueException } from '../../index';
-
-/** A bulk of the client's puts the operation's number first. */
-const CODEC_MESSAGE = /^(?:Operation \d+: )?Cannot (?:en|de)code /;
+import type { DriverException } from '../../index';
 
 /** The error that `bson` throws where the codec threw `error`, or undefined if it is not the codec's. */
-export function toBsonError(error: unknown): Error | undefined {
-  if (!(error instanceof InvalidArgumentException || error instanceof UnexpectedValueException)) return undefined;
-  const { message } = error;
-  if (!CODEC_MESSAGE.test(message)) return undefined;
-  if (/: it has a _bsontype, and is not a value of bson \d+\.$/.test(message)) return new BSONVersionError();
-  if (/: a Map's keys must be strings|returned gave nothing\.$/.test(message)) return new TypeError(message);
-  // Programs search the message for these words of bson's.
-  if (message.endsWith(': it is a cycle: the value contains itself.'))
-    return new BSONError('Cannot convert circular structure to BSON', { cause: error });
-  if (message.includes(': the text is not valid UTF-8'))
-    return new BSONError('Invalid UTF-8 string in BSON document', { cause: error });
-  return new BSONError(message);
+export function toBsonError(error: DriverException): Error | undefined {
+  switch (error.reason) {
+    case 'bsonVersion':
+      return new BSONVersionError();
+    // Programs search the message for these words of bson's.
+    case 'cycle':
+      return new BSONError('Cannot convert circular structure to BSON', { cause: error });
+    case 'invalidUtf8':
+      return new BSONError('Invalid UTF-8 string in BSON document', { cause: error });
+    case 'cannotEncode':
+    case 'cannotDecode':
+      return new (error.reasonDetails.what === 'type' ? TypeError : BSONError)(error.message);
+    default:
+      return undefined;
+  }
 }

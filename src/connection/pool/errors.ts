@@ -56,7 +56,7 @@ export function interruptedError(address: string, stage: 'command' | 'checkout',
 export function checkOutTimeoutError(address: string, option: string, ms: number, usage: string): ConnectionException {
   return new ConnectionTimeoutException(
     `Timed out while checking out a connection from connection pool for ${address} (${option}=${ms}). ${usage}`,
-    { stage: 'checkout', address },
+    { stage: 'checkout', address, reason: 'checkOutTimeout' },
   );
 }
 
@@ -71,8 +71,8 @@ export function overloadError(address: string, shortfall: Shortfall, waiting: nu
     `need about ${needed} ms, and ${limit}, which is too close. Make fewer calls, make them faster, or raise maxPoolSize. ${usage}`;
   const errorLabels = [ErrorLabel.SystemOverloadedError];
   return shortfall.isBySignal
-    ? new ConnectionTimeoutException(message, { stage: 'checkout', address, errorLabels })
-    : new OperationTimeoutException(message, { errorLabels });
+    ? new ConnectionTimeoutException(message, { stage: 'checkout', address, errorLabels, reason: 'poolOverloaded' })
+    : new OperationTimeoutException(message, { errorLabels, reason: 'poolOverloaded' });
 }
 
 /** What holds a pool: the load balancer specification's three counts, then the detail that shows what to change. */

@@ -100,6 +100,7 @@ export function resolveCall(
     if (readPreference !== undefined && readPreference.mode !== 'primary') {
       throw new InvalidArgumentException(
         `The read preference in a transaction must be primary, not ${readPreference.mode}.`,
+        { reason: 'transactionReadPreference', details: { what: readPreference.mode } },
       );
     }
   } else {
@@ -120,6 +121,7 @@ export function resolveCall(
 export function unacknowledgedInSession(): InvalidArgumentException {
   return new InvalidArgumentException(
     'An explicit session cannot be used with an unacknowledged write concern (w: 0).',
+    { reason: 'unacknowledged', details: { what: 'session' } },
   );
 }
 

@@ -23,7 +23,7 @@ const WAITING_FOR_BATCH = 'waiting for the next batch.';
 
 /** For a read of all that is left, which close() has cut short. */
 export function unreadError(): LogicException {
-  return new LogicException('The cursor was closed before all of its documents were read.');
+  return new LogicException('The cursor was closed before all of its documents were read.', { reason: 'cursorClosed' });
 }
 
 /** How a cursor was asked for. */

@@ -1,6 +1,7 @@
 import { encodeElements } from '../../bson/encode';
 import { RawDocument } from '../../bson/raw-document';
-import { InvalidArgumentException, messageOf } from '../../errors/exceptions';
+import { InvalidArgumentException } from '../../errors/exceptions';
+import { reworded } from '../../errors/own-copy';
 import { kindOf } from '../../errors/option-names';
 import { execute } from '../../execution/executor';
 import { withCallerStack } from '../../execution/failures/caller-stack';
@@ -157,7 +158,7 @@ class BulkStream {
       this.#part.add(model);
     } catch (error) {
       if (!(error instanceof InvalidArgumentException)) throw error;
-      throw new InvalidArgumentException(`Operation ${index}: ${messageOf(error)}`);
+      throw reworded(error, `Operation ${index}: ${error.message}`);
     }
     return this.#part.byteLength >= PART_BYTES;
   }

@@ -248,5 +248,5 @@ function ignore(): void {}
 
 /** The exception for reading a cursor after `close()`. */
 export function cursorClosedError(): LogicException {
-  return new LogicException('The cursor has been closed.');
+  return new LogicException('The cursor has been closed.', { reason: 'cursorClosed' });
 }

@@ -306,5 +306,6 @@ export abstract class BulkOperation<T> implements Operation<T> {
 export function tooLarge(what: string, index: number, size: number, limit: number): InvalidArgumentException {
   return new InvalidArgumentException(
     `The ${what} at index ${index} is ${size} bytes, and the server's limit is ${limit} bytes.`,
+    { reason: 'tooLarge', details: { what, size, limit } },
   );
 }

@@ -381,7 +381,9 @@ export class ChangeStream<T = Document, TChange = ChangeStreamDocument<T>>
   }
 
   #throwClosed(): never {
-    throw this.#failure === undefined ? new LogicException('The change stream is closed.') : this.#failure.error;
+    throw this.#failure === undefined
+      ? new LogicException('The change stream is closed.', { reason: 'cursorClosed' })
+      : this.#failure.error;
   }
 }
 

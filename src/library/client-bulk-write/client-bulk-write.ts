@@ -13,6 +13,7 @@ import {
   type WriteError,
   type WriteModel,
 } from '../../index';
+import { reworded } from '../../internal';
 import { insertedIdOf, typeMapOf } from '../crud/quoted-values';
 import { checkList } from '../crud/writes';
 import { hintOf } from '../options/hints';
@@ -68,7 +69,7 @@ function add(bulk: BulkWriteCommand, model: unknown, typeMap: TypeMap | undefine
     return insertedIdOf(fields.document, bulk.add(namespace, { [name]: fields } as unknown as WriteModel), typeMap);
   } catch (error) {
     if (!(error instanceof InvalidArgumentException)) throw error;
-    throw new InvalidArgumentException(`Operation ${bulk.count()}: ${error.message}`);
+    throw reworded(error, `Operation ${bulk.count()}: ${error.message}`);
   }
 }
 
@@ -102,6 +103,7 @@ function failureOf(error: BulkWriteCommandException, ids: readonly unknown[]): u
   if (error.code === COMMAND_NOT_FOUND)
     return new RuntimeException("client.bulkWrite needs MongoDB 8.0 or newer. Use each collection's bulkWrite.", {
       cause,
+      reason: 'serverTooOld',
     });
   if (!(cause instanceof DriverException)) return cause ?? error;
   cause.errorLabels.splice(0, Infinity, ...errorLabels);

@@ -417,7 +417,7 @@ export class AbstractCursor<T = Document> implements AsyncIterable<T>, AsyncDisp
 }
 
 function closedError(): LogicException {
-  return new LogicException('The cursor has been closed.');
+  return new LogicException('The cursor has been closed.', { reason: 'cursorClosed' });
 }
 
 function ignore(): void {}

@@ -125,6 +125,7 @@ export class GridFSBucket<Id = ObjectId> {
       if (skip === 0 || (await findOne(store, filter)) === undefined) notFound(store, 'name', filename);
       throw new RuntimeException(
         `FileNotFound: ${JSON.stringify(filename)} has no revision ${revision} in ${store.namespace('files')}.`,
+        { reason: 'fileNotFound' },
       );
     };
     return openReadStream(store, findFile, options ?? {});
@@ -245,6 +246,7 @@ async function renameIn(store: Store, filter: object, filename: string, multi: b
 function notFound(store: Store, key: 'id' | 'name', value: unknown): never {
   throw new RuntimeException(
     `FileNotFound: ${store.namespace('files')} has no file with the ${key} ${EJSON.stringify(value)}.`,
+    { reason: 'fileNotFound' },
   );
 }
 

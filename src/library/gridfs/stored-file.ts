@@ -36,14 +36,14 @@ export class StoredFile {
       // Old drivers ended some files with an empty chunk.
       if (n === chunkCount && found === n && data instanceof Binary && data.length() === 0) continue;
       if (found > n && n < to) break;
-      if (found !== n || n === to) throw this.#damaged(`it has an extra chunk, numbered ${found}`);
+      if (found !== n || n === to) throw this.#damaged(`it has an extra chunk, numbered ${found}`, 'extra');
       if (!(data instanceof Binary)) throw this.#damaged(`chunk ${n} has no binary data`);
       const [bytes, expected] = [data.value(), Math.min(chunkSize, length - n * chunkSize)];
       if (bytes.length !== expected) throw this.#damaged(`chunk ${n} has ${bytes.length} bytes, not ${expected}`);
       parts.push(Buffer.from(bytes.buffer, bytes.byteOffset, expected));
       n++;
     }
-    if (n < to) throw this.#damaged(`chunk ${n} is missing`);
+    if (n < to) throw this.#damaged(`chunk ${n} is missing`, 'missing');
     return parts;
   }
 
@@ -51,12 +51,14 @@ export class StoredFile {
   replaced(): Error {
     return new UnexpectedValueException(
       `The file ${EJSON.stringify(this.id)} in ${this.#namespace} was deleted or replaced while it was read.`,
+      { reason: 'fileReplaced' },
     );
   }
 
-  #damaged(fault: string): Error {
+  #damaged(fault: string, what?: 'missing' | 'extra'): Error {
     return new UnexpectedValueException(
       `The file ${EJSON.stringify(this.id)} in ${this.#namespace} is damaged: ${fault}.`,
+      { reason: 'fileDamaged', details: { what } },
     );
   }
 }

@@ -89,6 +89,7 @@ class CommandSeries {
       throw new RuntimeException(
         'Driver support of Queryable Encryption is incompatible with server. Upgrade server to use Queryable Encryption. ' +
           'The minimum server version required is 7.0',
+        { reason: 'serverTooOld', details: { what: 'encryption' } },
       );
   }
 

@@ -1,5 +1,6 @@
 // The forms in which sorts, projections and index keys are given.
 import { encode, InvalidArgumentException, RawDocument, type Serializable } from '../../index';
+import { reworded } from '../../internal';
 
 /** Ascending, descending, or by a score. */
 export type SortDirection = 1 | -1 | 'asc' | 'desc' | 'ascending' | 'descending' | { readonly $meta: string };
@@ -69,7 +70,7 @@ function encoded(keys: object, what: string): RawDocument {
     return new RawDocument(encode(keys));
   } catch (error) {
     if (!(error instanceof InvalidArgumentException)) throw error;
-    throw new InvalidArgumentException(error.message.replace('the document', `the ${what}`));
+    throw reworded(error, error.message.replace('the document', `the ${what}`));
   }
 }
 
