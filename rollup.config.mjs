@@ -1,16 +1,28 @@
 // Bundles each entry point into one CommonJS file. One file loads faster than a hundred, and one format means that
 // `import` and `require` share one copy of each class.
 // Rollup does the bundling because it keeps each top-level `const` a `const`, which lets V8 fold it into hot code.
-import { existsSync } from 'node:fs';
+import { createHash } from 'node:crypto';
+import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import { transform } from 'esbuild';
 
 const DRIVER = resolve(import.meta.dirname, 'src/index.ts');
 const LIBRARY = resolve(import.meta.dirname, 'src/library/index.ts');
 const INTERNAL = resolve(import.meta.dirname, 'src/internal.ts');
+const COPIES = resolve(import.meta.dirname, 'src/errors/copies.ts');
 
 /** A bundle loads those below it, and has no copy of its own. */
 const LOADED_FROM = { [DRIVER]: './index.js', [LIBRARY]: './library.js', [INTERNAL]: './index.bundle.js' };
+
+/** The version and a digest of the source, by which copies of the package tell whether they are the same. */
+function buildName() {
+  const { version } = JSON.parse(readFileSync(resolve(import.meta.dirname, 'package.json'), 'utf8'));
+  const files = readdirSync(dirname(DRIVER), { recursive: true }).filter((file) => file.endsWith('.ts'));
+  const digest = createHash('sha256');
+  for (const file of files.map((each) => each.replaceAll('\\', '/')).sort())
+    digest.update(readFileSync(resolve(dirname(DRIVER), file), 'utf8').replaceAll('\r', ''));
+  return `${version}+${digest.digest('hex').slice(0, 8)}`;
+}
 
 /** V8 loads Unicode's tables as it parses a literal with `\p`. As a call of `RegExp`, that waits until the pattern is used. */
 const LAZY_PATTERNS = { 'regexp-unicode-property-escapes': false };
@@ -26,7 +38,8 @@ const typescript = {
   // The first pass drops the comments, which only take time to load. The second lays the code out again, for stack traces.
   async transform(text, id) {
     // The driver's bundle exports the internal names too, for the bundles above it. Its front leaves them out.
-    const source = id === DRIVER ? `${text}\nexport * from './internal';` : text;
+    let source = id === DRIVER ? `${text}\nexport * from './internal';` : text;
+    if (id === COPIES) source = source.replace("BUILD = 'source'", `BUILD = '${buildName()}'`);
     const { code } = await transform(source, {
       loader: 'ts',
       target: 'node20.19',

@@ -3,6 +3,8 @@
  * @module mongowire
  */
 
+import './driver/shared-classes';
+
 export { decode } from './bson/decode';
 export { encode } from './bson/encode';
 export type { EncodingOptions } from './bson/encoding/encoding-options';
@@ -12,6 +14,8 @@ export { RawDocument } from './bson/raw-document';
 export type { JSONOptions, JSONStreamOptions } from './bson/json-options';
 export type { TypeMap, TypeMapTarget } from './bson/type-map';
 export * from './bson/values';
+
+export type { PoolStats } from './connection/pool/stats';
 
 export { BulkWrite, type BulkWriteOptions, type InsertedId } from './driver/bulk-write';
 export type { BulkOutcome } from './driver/writes/bulk-outcome';

@@ -1,3 +1,4 @@
+import { sharedValue } from '../errors/copies';
 import { InvalidArgumentException } from '../errors/exceptions';
 import { BinarySubtype } from './format';
 import { Binary, type Document } from './values';
@@ -28,7 +29,11 @@ export interface UnserializableClass<T extends Unserializable = Unserializable> 
 }
 
 const classesByName = new Map<string, UnserializableClass>();
-const markersByPrototype = new Map<unknown, Binary>();
+/** Every copy's classes, since one copy's Manager may read for another. A name that this copy has is its own. */
+const shared = sharedValue('persistables', () => ({
+  classesByName: new Map<string, UnserializableClass>(),
+  markersByPrototype: new WeakMap<object, Binary>(),
+}));
 
 /** Whether `value` is a class with `bsonUnserialize`. */
 export function isUnserializableClass(value: unknown): value is UnserializableClass {
@@ -58,20 +63,24 @@ export function registerPersistable(type: UnserializableClass<Persistable>, name
     throw new InvalidArgumentException(`Another class is already registered as ${JSON.stringify(name)}.`);
   }
   classesByName.set(name, type);
-  markersByPrototype.set(type.prototype, new Binary(Buffer.from(name), BinarySubtype.userDefined));
+  shared.classesByName.set(name, type);
+  shared.markersByPrototype.set(type.prototype, new Binary(Buffer.from(name), BinarySubtype.userDefined));
 }
 
 /** The `__pclass` value to store for an object, if its class is registered. */
 export function markerOf(value: object): Binary | undefined {
-  return markersByPrototype.size === 0 ? undefined : markersByPrototype.get(Object.getPrototypeOf(value));
+  return shared.classesByName.size === 0
+    ? undefined
+    : shared.markersByPrototype.get(Object.getPrototypeOf(value) as object);
 }
 
 /** The registered class that a document's `__pclass` names. Any other name is just data. */
 export function persistableClassOf(document: Document): UnserializableClass | undefined {
-  if (classesByName.size === 0) return undefined;
+  if (shared.classesByName.size === 0) return undefined;
   const marker = document.__pclass;
   if (!(marker instanceof Binary) || marker.sub_type !== BinarySubtype.userDefined) return undefined;
-  return classesByName.get(marker.toString('utf8'));
+  const name = marker.toString('utf8');
+  return classesByName.get(name) ?? shared.classesByName.get(name);
 }
 
 /** An instance of `type` filled from `data`. */

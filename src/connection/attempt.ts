@@ -57,7 +57,7 @@ export class Attempt {
   own<T extends Socket>(socket: T): T {
     this.onFailure(() => socket.destroy());
     // Each further address of a name gets a new handle, which knows nothing of the first one's unref.
-    if (this.connection.background) socket.unref().on('connectionAttempt', () => socket.unref());
+    if (this.connection.background) socket.on('connectionAttempt', () => socket.unref()).unref();
     return socket.on('error', (error) => this.fail(error));
   }
 

@@ -1,7 +1,11 @@
 // Node's own timers and clock, not the globals: a user's fake timers must not stop the driver.
 import { AsyncResource } from 'node:async_hooks';
-import { performance } from 'node:perf_hooks';
+import type * as perfHooks from 'node:perf_hooks';
 import { clearImmediate, clearTimeout, setImmediate, setTimeout } from 'node:timers';
+import { HAS_REQUEST_SCOPES } from './request-scope';
+
+// Not every runtime has the module.
+const { performance } = (process.getBuiltinModule('node:perf_hooks') as typeof perfHooks | undefined) ?? globalThis;
 
 /** Node fires a longer timer at once, so longer waits are made in steps. */
 const LONGEST_TIMER_MS = 2 ** 31 - 1;
@@ -48,6 +52,8 @@ export function startTimer(ms: number, callback: () => void, mode?: 'background'
 
 /** Calls back now, unless so much has fallen due at once that it would stall the event loop: then in a later turn. */
 export function spread(callback: () => void): void {
+  // A request that ends takes its immediates with it, and the backlog would wait for ever.
+  if (HAS_REQUEST_SCOPES) return callback();
   if (handled++ === 0) turn = setImmediate(nextTurn).unref();
   if (handled <= MOST_IN_A_TURN && backlogAt === backlog.length) return callback();
   turn?.ref();

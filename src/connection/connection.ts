@@ -24,7 +24,6 @@ import { ReplyTimer } from './reply-timer';
 
 /** Every socket reads into this one buffer; the framer copies out of it before the next read. */
 const READ_BUFFER = Buffer.allocUnsafeSlow(64 * 1024);
-const HAS_ONREAD = !('Bun' in globalThis || 'Deno' in globalThis);
 /** How many streamed replies may arrive before the monitor asks for them. */
 const MOST_EARLY_REPLIES = 64;
 
@@ -47,7 +46,7 @@ export class Connection {
   readonly address: string;
   readonly id: number;
   /** For `net.connect`: reading this way skips the stream machinery, and puts a large reply straight in its place. */
-  readonly onread: OnReadOpts | undefined;
+  readonly onread: OnReadOpts;
 
   // The pool's bookkeeping.
   generation = 0;
@@ -92,7 +91,6 @@ export class Connection {
   constructor(address: string, id: number) {
     this.address = address;
     this.id = id;
-    if (!HAS_ONREAD) return;
     this.onread = {
       buffer: (): Buffer => this.#framer.gap(READ_BUFFER.length) ?? READ_BUFFER,
       callback: (length, buffer): boolean => {
@@ -133,7 +131,7 @@ export class Connection {
       this.#fail(`Connection ${this.id} to ${this.address} was closed by the other side.`, undefined, 'closedByServer');
     socket.on('end', onEnd).on('close', onEnd);
     socket.on('data', (chunk: Buffer) => this.#onData(chunk, chunk.length));
-    socket.unref().resume();
+    socket.resume().unref();
     this.#socket = socket;
   }
 

@@ -73,11 +73,15 @@ export class Deadline {
     return this.#signals.length === 0 ? Deadline.start(timeoutMS) : new Deadline(timeoutMS, this.#signals);
   }
 
-  /** The signals of both, with the running clock of `other` if that has a `timeoutMS`. */
+  /** The signals of both, with the running clock of `other` if that has a `timeoutMS`. It may be another copy's. */
   joinedBy(other: Deadline): Deadline {
-    const clock = other.timeoutMS === undefined ? this : other;
-    const signals = [...new Set([...other.#signals, ...this.#signals])];
-    return new Deadline(clock.timeoutMS, signals, clock.#endsAt, clock.#limit);
+    return other.timeoutMS === undefined ? this.withSignals(other.signals, []) : other.withSignals([], this.#signals);
+  }
+
+  /** The same deadline, with more signals before and after its own. */
+  withSignals(before: readonly AbortSignal[], after: readonly AbortSignal[]): Deadline {
+    const signals = [...new Set([...before, ...this.#signals, ...after])];
+    return new Deadline(this.timeoutMS, signals, this.#endsAt, this.#limit);
   }
 
   /** This deadline, or one with a new clock of `timeoutMS` if that is the longer limit. 0 is the longest. */
@@ -89,6 +93,10 @@ export class Deadline {
   /** This deadline, ending at `time` if that is sooner. `limit` names the reason in the exception. */
   endingBy(time: number, limit: string): Deadline {
     return time < this.#endsAt ? new Deadline(this.timeoutMS, this.#signals, time, limit) : this;
+  }
+
+  get signals(): readonly AbortSignal[] {
+    return this.#signals;
   }
 
   /** The call's own signal, or else the nearest. */

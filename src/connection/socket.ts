@@ -7,6 +7,7 @@ import type { SocketOptions } from '../options/driver-options';
 import type { Settings } from '../options/settings';
 import type { Attempt } from './attempt';
 import { loadProxy } from './proxy';
+import { HAS_REQUEST_SCOPES } from './request-scope';
 import { yieldToExit } from './stalled-dials';
 
 /** Below the idle limits of the common cloud load balancers, as the monitoring specification advises. */
@@ -18,9 +19,22 @@ const ADDRESS_ATTEMPT_MS = 2000;
 type Route = ReturnType<typeof splitAddress> &
   SocketOptions & { lookup?: LookupFunction; onread?: OnReadOpts; socket?: Socket };
 
+/**
+ * Whether sockets read straight into a buffer of ours and call back before the next read, so that all can share one. The
+ * first socket shows it. Where `onread` is only imitated, a read that is waiting keeps the buffer, or takes it away.
+ */
+let readsIntoBuffers = false;
+
+function hasNativeOnread(socket: Socket): boolean {
+  return String((socket as { _handle?: { useUserBuffer?: () => void } })._handle?.useUserBuffer).includes(
+    '[native code]',
+  );
+}
+
 /** Opens the socket to the attempt's server: DNS and TCP, then SOCKS5 and TLS if they are asked for. */
 export async function openSocket(attempt: Attempt, settings: Settings, tls?: ConnectionOptions): Promise<Socket> {
-  const { address, onread } = attempt.connection;
+  const { address } = attempt.connection;
+  const onread = readsIntoBuffers ? attempt.connection.onread : undefined;
   const { resolver, socket: tcp } = settings.driverOptions;
   const lookup = resolver?.lookup && tamed(resolver.lookup.bind(resolver));
   const target = splitAddress(address);
@@ -59,13 +73,14 @@ function dial(attempt: Attempt, route: Route, tls?: ConnectionOptions): Promise<
       });
       socket.once('connect', () => {
         stopYielding?.();
+        readsIntoBuffers ||= hasNativeOnread(socket);
         socket.setNoDelay(route.noDelay ?? true).setKeepAlive(true, route.keepAliveInitialDelay ?? KEEP_ALIVE_MS);
         if (tls) attempt.stage = 'tls';
       });
       socket.once(tls ? 'secureConnect' : 'connect', () => resolve(socket));
     };
     open();
-    const mayYield = connection.background && route.socket === undefined;
+    const mayYield = connection.background && route.socket === undefined && !HAS_REQUEST_SCOPES;
     const stopYielding = mayYield ? yieldToExit(() => socket.destroy(), open) : undefined;
     if (stopYielding) attempt.onFailure(stopYielding);
   });

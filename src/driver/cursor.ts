@@ -14,12 +14,15 @@ import { CursorId } from './cursors/cursor-id';
 import { type CursorReader, unreadError } from './cursors/cursor-reader';
 import { type JSONDocuments, startJSON, streamJSON } from './cursors/json-results';
 import { INSPECT, show } from './inspect';
+import { SELF } from './self';
 import type { Server } from './server';
 
 const DONE = { done: true, value: undefined } as const;
 
 /** The documents that a query or a command gives. They can be read once; concurrent reads get each one once, in order. */
 export class Cursor<T = Document> implements AsyncIterable<T>, AsyncDisposable {
+  /** A plain field, which is cheaper than `keepSelf`. @internal */
+  readonly [SELF]: this = this;
   readonly #reader: CursorReader;
   /** Whether a reader has been told that there is no more. */
   #isFinished = false;
@@ -35,20 +38,20 @@ export class Cursor<T = Document> implements AsyncIterable<T>, AsyncDisposable {
 
   /** The next document, or null at the end. On a tailable cursor it waits for one. */
   next(options?: WaitOptions): Promise<T | null> {
-    return this.#next(options, false);
+    return this[SELF].#next(options, false);
   }
 
   /** The next document, or null if there is none after at most one getMore. `isDead()` says whether more may come. */
   tryNext(options?: WaitOptions): Promise<T | null> {
-    return this.#next(options, true);
+    return this[SELF].#next(options, true);
   }
 
   /** All the documents that are left. A failure closes the cursor. */
   async toArray(options?: WaitOptions): Promise<T[]> {
-    const reader = this.#reader;
+    const reader = this[SELF].#reader;
     const documents: T[] = [];
-    this.#checkUnfinished();
-    const deadline = options === undefined ? undefined : this.#deadlineFor(options);
+    this[SELF].#checkUnfinished();
+    const deadline = options === undefined ? undefined : this[SELF].#deadlineFor(options);
     try {
       if (deadline !== undefined || !reader.isReady || !reader.isLastBatch || !reader.takeSlice(documents)) {
         const limit = deadline ?? reader.deadlineFor(undefined);
@@ -58,7 +61,7 @@ export class Cursor<T = Document> implements AsyncIterable<T>, AsyncDisposable {
       void reader.close();
       throw error;
     }
-    this.#isFinished = true;
+    this[SELF].#isFinished = true;
     return documents;
   }
 
@@ -70,7 +73,7 @@ export class Cursor<T = Document> implements AsyncIterable<T>, AsyncDisposable {
   /** The same as a Node stream of bytes, in bounded memory. If it fails, what it has given is not valid JSON. */
   jsonStream(options?: JSONStreamOptions | null): Readable {
     const json = startJSON('jsonStream', options);
-    this.#checkUnfinished();
+    this[SELF].#checkUnfinished();
     return streamJSON(
       json,
       () => this.nextJSON(json),
@@ -80,10 +83,10 @@ export class Cursor<T = Document> implements AsyncIterable<T>, AsyncDisposable {
 
   /** All that `json` lacks. @internal */
   async allJSON(json: JSONDocuments, options: WaitOptions | undefined): Promise<Buffer> {
-    const reader = this.#reader;
+    const reader = this[SELF].#reader;
     const pieces: Buffer[] = [];
     const takeSlice = (): boolean => (pieces.push(reader.takeJSON(json)), reader.batch.isEmpty);
-    this.#checkUnfinished();
+    this[SELF].#checkUnfinished();
     const hasLimit = options?.signal != null || options?.timeoutMS != null;
     const deadline = reader.deadlineFor(options);
     try {
@@ -94,36 +97,36 @@ export class Cursor<T = Document> implements AsyncIterable<T>, AsyncDisposable {
       void reader.close();
       throw error;
     }
-    this.#isFinished = true;
+    this[SELF].#isFinished = true;
     return pieces.length === 1 ? pieces[0] : Buffer.concat(pieces);
   }
 
   /** The next piece of `json`, which may be empty. @internal */
   nextJSON(json: JSONDocuments): Promise<Buffer> {
-    const reader = this.#reader;
+    const reader = this[SELF].#reader;
     const deadline = reader.deadlineFor(undefined);
-    this.#checkUnfinished();
+    this[SELF].#checkUnfinished();
     if (reader.isTailable) json.noteEndless();
     return reader.inOrder(deadline, async () => {
       if (!reader.batch.isEmpty) await setImmediate();
       await reader.fill(deadline);
       if (reader.isClosed) throw unreadError();
       const piece = reader.takeJSON(json);
-      this.#isFinished = json.hasEnded;
+      this[SELF].#isFinished = json.hasEnded;
       return piece;
     });
   }
 
   /** As `next`, or with `once` as `tryNext`, but the end of `read` leaves the cursor as it was. @internal */
   async nextWithin(read: Deadline, once: boolean): Promise<T | null> {
-    if (this.#reader.isClosed && !this.#isFinished) throw cursorClosedError();
-    return await this.#read(this.#reader.deadlineFor(undefined).joinedBy(read), once, read);
+    if (this[SELF].#reader.isClosed && !this[SELF].#isFinished) throw cursorClosedError();
+    return await this[SELF].#read(this[SELF].#reader.deadlineFor(undefined).joinedBy(read), once, read);
   }
 
   /** As `toArray`, but if `read` ends first, the cursor stays open and `documents` has all that was taken. @internal */
   async collectWithin(read: Deadline, documents: T[]): Promise<void> {
-    const reader = this.#reader;
-    this.#checkUnfinished();
+    const reader = this[SELF].#reader;
+    this[SELF].#checkUnfinished();
     const deadline = reader.deadlineFor(undefined).joinedBy(read);
     try {
       await reader.inOrder(deadline, () => reader.drainAll(() => reader.takeSlice(documents), deadline, read));
@@ -131,20 +134,20 @@ export class Cursor<T = Document> implements AsyncIterable<T>, AsyncDisposable {
       if (!read.isAbortedBy(error) && read.remaining() > 0) void reader.close();
       throw error;
     }
-    this.#isFinished = true;
+    this[SELF].#isFinished = true;
   }
 
   /** Iterates over the documents. Leaving the loop early closes the cursor. */
   [Symbol.asyncIterator](): AsyncIterableIterator<T> {
-    this.#checkUnfinished();
-    const reader = this.#reader;
+    this[SELF].#checkUnfinished();
+    const reader = this[SELF].#reader;
     // Not a generator, which would cost three promises a document.
     const iterator: AsyncIterableIterator<T> = {
       next: async (): Promise<IteratorResult<T>> => {
         try {
           if (reader.isReady && !reader.batch.isEmpty)
             return { done: false, value: reader.batch.take(reader.plan) as T };
-          const value = await this.#read(reader.deadlineFor(undefined), false);
+          const value = await this[SELF].#read(reader.deadlineFor(undefined), false);
           return value === null ? DONE : { done: false, value };
         } catch (error) {
           void reader.close();
@@ -162,7 +165,7 @@ export class Cursor<T = Document> implements AsyncIterable<T>, AsyncDisposable {
 
   /** Iterates over the server's batches, leaving out empty ones. Leaving the loop early closes the cursor. */
   batches(): AsyncGenerator<T[], void, undefined> {
-    return this.#eachBatch(async (reader, deadline) => {
+    return this[SELF].#eachBatch(async (reader, deadline) => {
       const documents: T[] = [];
       await reader.drain(() => reader.takeSlice(documents), deadline);
       return documents;
@@ -171,7 +174,7 @@ export class Cursor<T = Document> implements AsyncIterable<T>, AsyncDisposable {
 
   /** The same with nothing decoded: each batch is its documents' BSON, one after another. `BulkWrite.insertRawBatch` takes it. */
   rawBatches(): AsyncGenerator<Buffer, void, undefined> {
-    return this.#eachBatch(({ batch }) => (batch.isEmpty ? Buffer.alloc(0) : batch.takeBytes()));
+    return this[SELF].#eachBatch(({ batch }) => (batch.isEmpty ? Buffer.alloc(0) : batch.takeBytes()));
   }
 
   /** The documents as a Node stream in object mode. Destroying it closes the cursor. */
@@ -196,44 +199,44 @@ export class Cursor<T = Document> implements AsyncIterable<T>, AsyncDisposable {
 
   /** How the documents that are still unread are decoded. It replaces the whole of the earlier map. */
   setTypeMap(typeMap: TypeMap): void {
-    this.#reader.plan = compileTypeMap(typeMap);
+    this[SELF].#reader.plan = compileTypeMap(typeMap);
   }
 
   /** The server's id for the cursor, which is zero once the server has no more. */
   getId(): CursorId {
-    return CursorId.of(this.#reader.id);
+    return CursorId.of(this[SELF].#reader.id);
   }
 
   /** The server that holds the cursor. */
   getServer(): Server {
-    return this.#reader.runtime.serverOf(this.#reader.server);
+    return this[SELF].#reader.runtime.serverOf(this[SELF].#reader.server);
   }
 
   /** Whether no document is left, here or on the server. */
   isDead(): boolean {
-    return this.#reader.id === 0n && this.#reader.batch.isEmpty;
+    return this[SELF].#reader.id === 0n && this[SELF].#reader.batch.isEmpty;
   }
 
   /** Whether it stays open at the end and waits for more, as a tailable cursor and a change stream do. */
   isTailable(): boolean {
-    return this.#reader.isTailable;
+    return this[SELF].#reader.isTailable;
   }
 
   /** Whether a document can be read without asking the server. */
   hasBufferedDocuments(): boolean {
-    return !this.#reader.batch.isEmpty;
+    return !this[SELF].#reader.batch.isEmpty;
   }
 
   /** How many documents can be read without asking the server. */
   getBufferedCount(): number {
-    return this.#reader.batch.length;
+    return this[SELF].#reader.batch.length;
   }
 
   /** Takes the documents that need no asking, or the first `limit` of them. It gives none while another read is under way. */
   readBufferedDocuments(limit: number = Infinity): T[] {
     if (typeof limit !== 'number' || !(limit >= 0))
       throw new InvalidArgumentException('readBufferedDocuments: the limit must be a number, 0 or more.');
-    const { batch, plan, isReady } = this.#reader;
+    const { batch, plan, isReady } = this[SELF].#reader;
     const documents: T[] = [];
     while (isReady && !batch.isEmpty && documents.length + 1 <= limit) documents.push(batch.take(plan) as T);
     return documents;
@@ -241,7 +244,7 @@ export class Cursor<T = Document> implements AsyncIterable<T>, AsyncDisposable {
 
   /** Where a change stream resumes once the last batch received has been read, or null. */
   getPostBatchResumeToken(): Document | null {
-    const token = this.#reader.resumeToken;
+    const token = this[SELF].#reader.resumeToken;
     return token === undefined ? null : decode(token);
   }
 
@@ -250,7 +253,10 @@ export class Cursor<T = Document> implements AsyncIterable<T>, AsyncDisposable {
     checkOptionNames('Cursor.close', options, WAIT_OPTIONS);
     const timeoutMS = checkTimeoutMS('Cursor.close', options?.timeoutMS);
     const wait = Deadline.start(undefined, checkSignal('Cursor.close', options?.signal));
-    await wait.race('closing.', this.#reader.close(timeoutMS === undefined ? undefined : Deadline.start(timeoutMS)));
+    await wait.race(
+      'closing.',
+      this[SELF].#reader.close(timeoutMS === undefined ? undefined : Deadline.start(timeoutMS)),
+    );
   }
 
   /** Closes the cursor, for `await using`. */
@@ -260,7 +266,7 @@ export class Cursor<T = Document> implements AsyncIterable<T>, AsyncDisposable {
 
   /** The id, the server and whether it is dead. The documents are not part of it. */
   toJSON(): Document {
-    return { id: this.getId().toString(), server: this.#reader.server.address, isDead: this.isDead() };
+    return { id: this.getId().toString(), server: this[SELF].#reader.server.address, isDead: this.isDead() };
   }
 
   /** @internal */

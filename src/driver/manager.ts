@@ -1,5 +1,6 @@
 import type { InspectOptions } from 'node:util';
 import type { Document } from '../bson/values';
+import type { PoolStats } from '../connection/pool/stats';
 import { checkOptionNames, isRecord, nearestName, unknownOption } from '../errors/option-names';
 import { withCallerStack } from '../execution/failures/caller-stack';
 import { shutDown } from '../execution/shut-down';
@@ -16,6 +17,7 @@ import { instanceOption, integerOption } from './calls/option-values';
 import type { SessionOptions } from './calls/session-options';
 import { deadlineOf, WAIT_OPTIONS, type WaitOptions } from './calls/wait-options';
 import { INSPECT, show } from './inspect';
+import { SELF } from './self';
 import { Server } from './server';
 import { Session } from './session';
 import type { WriteResult } from './write-result';
@@ -59,13 +61,13 @@ export class Manager extends ExecuteMethods implements AsyncDisposable {
     operations: Iterable<WriteModel> | AsyncIterable<WriteModel>,
     options?: StreamBulkWriteOptions | null,
   ): Promise<WriteResult> {
-    return streamBulkWrite(this.#runtime, namespace, operations, options ?? {});
+    return streamBulkWrite(this[SELF].#runtime, namespace, operations, options ?? {});
   }
 
   /** A server that suits `readPreference`, or without one the primary. */
   async selectServer(readPreference?: ReadPreference | null, options: WaitOptions = {}): Promise<Server> {
     const owner = 'selectServer';
-    const runtime = this.#runtime;
+    const runtime = this[SELF].#runtime;
     runtime.checkOpen();
     checkOptionNames(owner, options, WAIT_OPTIONS);
     const wanted = instanceOption(owner, 'readPreference', readPreference, ReadPreference) ?? PRIMARY;
@@ -81,55 +83,61 @@ export class Manager extends ExecuteMethods implements AsyncDisposable {
 
   /** The servers known now. There are none before first use. */
   getServers(): Server[] {
-    const { topology } = this.#runtime;
+    const { topology } = this[SELF].#runtime;
     const known = [...topology.description.servers.keys()].flatMap((address) => topology.server(address) ?? []);
-    return known.map((server) => this.#runtime.serverOf(server));
+    return known.map((server) => this[SELF].#runtime.serverOf(server));
+  }
+
+  /** The numbers of each server's connection pool, as they are now. There are none before first use. */
+  getPoolStats(): PoolStats[] {
+    const { topology } = this[SELF].#runtime;
+    return [...topology.description.servers.keys()].flatMap((address) => topology.server(address)?.pool.stats ?? []);
   }
 
   /** The read concern that reads inherit. */
   getReadConcern(): ReadConcern {
-    return this.#runtime.settings.readConcern;
+    return this[SELF].#runtime.settings.readConcern;
   }
 
   /** The read preference that reads inherit. */
   getReadPreference(): ReadPreference {
-    return this.#runtime.settings.readPreference;
+    return this[SELF].#runtime.settings.readPreference;
   }
 
   /** The write concern that writes inherit. */
   getWriteConcern(): WriteConcern {
-    return this.#runtime.settings.writeConcern;
+    return this[SELF].#runtime.settings.writeConcern;
   }
 
   /** The `timeoutMS` that calls inherit, or null. */
   getTimeoutMS(): number | null {
-    return this.#runtime.settings.options.timeoutMS ?? null;
+    return this[SELF].#runtime.settings.options.timeoutMS ?? null;
   }
 
   /** The database in the URI's path, or null. */
   getDefaultDatabase(): string | null {
-    return this.#runtime.settings.database ?? null;
+    return this[SELF].#runtime.settings.database ?? null;
   }
 
   /** Starts a session, for transactions, causal consistency or snapshot reads. It does no I/O. */
   startSession(options?: SessionOptions | null): Session {
-    this.#runtime.checkOpen();
-    return Session.start(this, this.#runtime, options ?? {});
+    this[SELF].#runtime.checkOpen();
+    return Session.start(this, this[SELF].#runtime, options ?? {});
   }
 
   /** Has the subscriber's methods called with this Manager's events. One that throws breaks nothing. */
   addSubscriber(subscriber: Subscriber): void {
-    this.#runtime.hub.add(subscriber);
+    this[SELF].#runtime.hub.add(subscriber);
   }
 
   /** Stops a subscriber's events. */
   removeSubscriber(subscriber: Subscriber): void {
-    this.#runtime.hub.remove(subscriber);
+    this[SELF].#runtime.hub.remove(subscriber);
   }
 
   /** Names a library that wraps the driver, in the handshakes of connections made from now on. */
   appendMetadata(driver: DriverInfo): void {
-    this.#runtime.connector.appendMetadata(resolveDriverOptions({ driver: driver ?? null }).driver as DriverInfo);
+    this[SELF].#runtime.connector.appendMetadata(resolveDriverOptions({ driver: driver ?? null }).driver as DriverInfo);
   }
 
   /**
@@ -139,9 +147,11 @@ export class Manager extends ExecuteMethods implements AsyncDisposable {
   close(options?: CloseOptions | null): Promise<void> {
     try {
       const drainMS = drainTimeOf(options);
-      return this.#closing.run(() => {
-        this.#runtime.autoBatcher?.flush();
-        return shutDown(this.#runtime, drainMS);
+      // The sockets are another request's, and end with it.
+      if (this[SELF].#runtime.request?.isForeign) return Promise.resolve();
+      return this[SELF].#closing.run(() => {
+        this[SELF].#runtime.autoBatcher?.flush();
+        return shutDown(this[SELF].#runtime, drainMS);
       });
     } catch (error) {
       return Promise.reject(error);
@@ -155,7 +165,7 @@ export class Manager extends ExecuteMethods implements AsyncDisposable {
 
   /** The URI and the options that were set, without secrets, and the topology as the driver sees it. */
   toJSON(): Document {
-    const { settings, topology, refusesCalls } = this.#runtime;
+    const { settings, topology, refusesCalls } = this[SELF].#runtime;
     const options = Object.entries(settings.options).filter(([name]) =>
       settings.isSet(name as Parameters<typeof settings.isSet>[0]),
     );

@@ -9,6 +9,7 @@ import type { TopologyServer } from '../topology/topology-server';
 import { ExecuteMethods } from './calls/execute-methods';
 import type { ManagerRuntime } from './calls/manager-runtime';
 import { INSPECT, show } from './inspect';
+import { SELF } from './self';
 import { ServerDescription } from './server-description';
 
 const TYPE_NUMBERS: Record<ServerType, number> = {
@@ -65,29 +66,29 @@ export class Server extends ExecuteMethods {
 
   /** The host's name or address, or a Unix socket's path. */
   getHost(): string {
-    const parts = splitAddress(this.#server.address);
+    const parts = splitAddress(this[SELF].#server.address);
     return 'path' in parts ? parts.path : parts.host;
   }
 
   /** The port, or 0 for a Unix socket. */
   getPort(): number {
-    const parts = splitAddress(this.#server.address);
+    const parts = splitAddress(this[SELF].#server.address);
     return 'path' in parts ? 0 : parts.port;
   }
 
   /** A copy of the last hello reply. It is empty for a load balancer, and for a server that is unknown. */
   getInfo(): Document {
-    return makePrintable(decode(encode(this.#description.hello)));
+    return makePrintable(decode(encode(this[SELF].#description.hello)));
   }
 
   /** The average round trip in milliseconds, or 0 where none has been measured. */
   getLatency(): number {
-    return this.#description.roundTripTime ?? 0;
+    return this[SELF].#description.roundTripTime ?? 0;
   }
 
   /** What is known of it now, as a value that later checks leave alone. */
   getServerDescription(): ServerDescription {
-    const { type, lastUpdateTime, roundTripTime } = this.#description;
+    const { type, lastUpdateTime, roundTripTime } = this[SELF].#description;
     return ServerDescription.of({
       host: this.getHost(),
       port: this.getPort(),
@@ -100,42 +101,42 @@ export class Server extends ExecuteMethods {
 
   /** The member's tags. */
   getTags(): Record<string, string> {
-    return { ...this.#description.tags };
+    return { ...this[SELF].#description.tags };
   }
 
   /** One of the `TYPE_*` constants. */
   getType(): number {
-    return TYPE_NUMBERS[this.#description.type];
+    return TYPE_NUMBERS[this[SELF].#description.type];
   }
 
   /** Whether it is a replica set's primary. */
   isPrimary(): boolean {
-    return this.#description.type === 'RSPrimary';
+    return this[SELF].#description.type === 'RSPrimary';
   }
 
   /** Whether it is a replica set's secondary, and not a hidden one. */
   isSecondary(): boolean {
-    return this.#description.type === 'RSSecondary';
+    return this[SELF].#description.type === 'RSSecondary';
   }
 
   /** Whether it is a replica set's arbiter. */
   isArbiter(): boolean {
-    return this.#description.type === 'RSArbiter';
+    return this[SELF].#description.type === 'RSArbiter';
   }
 
   /** Whether it is a hidden member. */
   isHidden(): boolean {
-    return this.#description.hello.hidden === true;
+    return this[SELF].#description.hello.hidden === true;
   }
 
   /** Whether it is a member with priority 0. */
   isPassive(): boolean {
-    return this.#description.hello.passive === true;
+    return this[SELF].#description.hello.passive === true;
   }
 
   /** The address, type, latency and tags, and the last check's failure if there was one. */
   toJSON(): Document {
-    const { type, error } = this.#description;
+    const { type, error } = this[SELF].#description;
     const fields = {
       host: this.getHost(),
       port: this.getPort(),

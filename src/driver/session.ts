@@ -30,6 +30,7 @@ import {
 import { deadlineOf, WAIT_OPTIONS, type WaitOptions } from './calls/wait-options';
 import { INSPECT, show } from './inspect';
 import type { Manager } from './manager';
+import { keepSelf, SELF } from './self';
 import type { Server } from './server';
 
 const WITH_TRANSACTION_OPTIONS = new Set([...TRANSACTION_OPTIONS, ...WAIT_OPTIONS]);
@@ -60,6 +61,8 @@ export class Session implements AsyncDisposable {
   /** `abortTransaction` was called. */
   static readonly TRANSACTION_ABORTED = 'aborted';
 
+  /** @internal */
+  declare readonly [SELF]: this;
   readonly #manager: Manager;
   readonly #runtime: ManagerRuntime;
   readonly #settings: SessionSettings;
@@ -68,6 +71,7 @@ export class Session implements AsyncDisposable {
   private constructor(manager: Manager, runtime: ManagerRuntime, options: SessionOptions) {
     const { readConcern, writeConcern, readPreference, options: uriOptions } = runtime.settings;
     const inherited = { readConcern, writeConcern, readPreference, maxCommitTimeMS: undefined };
+    keepSelf(this);
     this.#manager = manager;
     this.#runtime = runtime;
     this.#settings = sessionSettingsOf(options, inherited, uriOptions.timeoutMS);
@@ -83,42 +87,42 @@ export class Session implements AsyncDisposable {
 
   /** @internal */
   stateFor(runtime: ManagerRuntime): ClientSession {
-    if (runtime !== this.#runtime)
+    if (runtime !== this[SELF].#runtime)
       throw new InvalidArgumentException('The session was started by another Manager.', {
         reason: 'sessionOfOtherManager',
       });
-    return this.#state;
+    return this[SELF].#state;
   }
 
   /** Whether a `withTransaction` with a `timeoutMS` is running, between its attempts too. @internal */
   get isTimed(): boolean {
-    return this.#state.deadline?.timeoutMS !== undefined;
+    return this[SELF].#state.deadline?.timeoutMS !== undefined;
   }
 
   /** Starts a transaction. The server learns of it with the next operation. */
   startTransaction(options?: TransactionOptions | null): void {
     checkOptionNames('startTransaction', options ?? undefined, TRANSACTION_OPTIONS);
-    this.#start(transactionSettingsOf('startTransaction', options ?? {}, this.#settings.transaction));
+    this[SELF].#start(transactionSettingsOf('startTransaction', options ?? {}, this[SELF].#settings.transaction));
   }
 
   /** Commits, after the operations called before it. It may be called again after an UnknownTransactionCommitResult. */
   async commitTransaction(options: WaitOptions = {}): Promise<void> {
-    await commit(this.#runtime, this.#state, this.#deadlineFor('commitTransaction', options));
+    await commit(this[SELF].#runtime, this[SELF].#state, this[SELF].#deadlineFor('commitTransaction', options));
   }
 
   /** Aborts, after the operations called before it, and also after a commit that surely did not run. No failure rejects it. */
   async abortTransaction(options: WaitOptions = {}): Promise<void> {
-    const deadline = this.#deadlineFor('abortTransaction', options);
-    const { attempt, transaction } = this.#state;
+    const deadline = this[SELF].#deadlineFor('abortTransaction', options);
+    const { attempt, transaction } = this[SELF].#state;
     // A commit that its signal has ended may yet be refused. The rollback waits for that reply, and is sent only then.
-    if (transaction?.holding.state === 'inDoubt' && transaction.commitCalls === 0 && this.#state.queue.isBusy)
-      void abort(this.#runtime, this.#state, transaction, deadline.timeoutMS);
+    if (transaction?.holding.state === 'inDoubt' && transaction.commitCalls === 0 && this[SELF].#state.queue.isBusy)
+      void abort(this[SELF].#runtime, this[SELF].#state, transaction, deadline.timeoutMS);
     if (transaction?.isUncommitted) transaction.state = 'aborted';
-    else checkTransition(this.#state.state, 'abort');
+    else checkTransition(this[SELF].#state.state, 'abort');
     // A signal ends the wait, not the abort, or the transaction would keep its locks.
     const aborting = deadline
       .withTimeout(undefined)
-      .race('aborting.', abort(this.#runtime, this.#state, transaction as Transaction, deadline.timeoutMS));
+      .race('aborting.', abort(this[SELF].#runtime, this[SELF].#state, transaction as Transaction, deadline.timeoutMS));
     await (attempt?.leave(aborting) ?? aborting);
   }
 
@@ -132,21 +136,21 @@ export class Session implements AsyncDisposable {
     options?: (TransactionOptions & WaitOptions) | null,
   ): Promise<T> {
     const owner = 'withTransaction';
-    const state = this.#state;
+    const state = this[SELF].#state;
     if (typeof callback !== 'function')
       throw new InvalidArgumentException(`${owner} takes a function, not ${kindOf(callback)}.`);
     checkOptionNames(owner, options ?? undefined, WITH_TRANSACTION_OPTIONS);
-    this.#runtime.checkOpen();
+    this[SELF].#runtime.checkOpen();
     state.attempt?.throwIfFailed();
     checkTransition(state.deadline === undefined ? state.state : 'in_progress', 'start');
-    const settings = transactionSettingsOf(owner, options ?? {}, this.#settings.transaction);
-    const deadline = (state.deadline = deadlineOf(owner, options ?? {}, undefined, this.#settings.timeoutMS));
+    const settings = transactionSettingsOf(owner, options ?? {}, this[SELF].#settings.transaction);
+    const deadline = (state.deadline = deadlineOf(owner, options ?? {}, undefined, this[SELF].#settings.timeoutMS));
     try {
       return await withTransaction(
-        this.#runtime,
+        this[SELF].#runtime,
         state,
         deadline,
-        () => this.#start(settings),
+        () => this[SELF].#start(settings),
         () => callback(this),
       );
     } finally {
@@ -157,11 +161,11 @@ export class Session implements AsyncDisposable {
   /** After the operations called before it, aborts any open transaction, kills its cursors and ends. No failure rejects it. */
   async endSession(options: WaitOptions = {}): Promise<void> {
     checkOptionNames('endSession', options, WAIT_OPTIONS);
-    const deadline = deadlineOf('endSession', options, undefined, this.#settings.timeoutMS);
-    abandoned.unregister(this);
+    const deadline = deadlineOf('endSession', options, undefined, this[SELF].#settings.timeoutMS);
+    abandoned.unregister(this[SELF]);
     // The deadline ends the wait; the session still ends after its earlier operations.
     await deadline
-      .race('ending a session.', endSession(this.#runtime, this.#state, deadline.timeoutMS))
+      .race('ending a session.', endSession(this[SELF].#runtime, this[SELF].#state, deadline.timeoutMS))
       .catch((error) => {
         if (deadline.isAbortedBy(error)) throw error;
       });
@@ -174,7 +178,7 @@ export class Session implements AsyncDisposable {
 
   /** Whether `endSession` has been called. */
   get hasEnded(): boolean {
-    return this.#state.hasEnded;
+    return this[SELF].#state.hasEnded;
   }
 
   /** The same as `getLogicalSessionId()`, under the `mongodb` package's name. */
@@ -184,17 +188,17 @@ export class Session implements AsyncDisposable {
 
   /** The `txnNumber` of its latest transaction or retryable write, as the server's log shows it. */
   getTransactionNumber(): number {
-    return this.#state.serverSession.txnNumber;
+    return this[SELF].#state.serverSession.txnNumber;
   }
 
   /** One of the `TRANSACTION_*` constants. */
   getTransactionState(): TransactionState {
-    return this.#state.state;
+    return this[SELF].#state.state;
   }
 
   /** Whether a transaction is starting or in progress. */
   isInTransaction(): boolean {
-    return this.#state.transaction?.isActive === true;
+    return this[SELF].#state.transaction?.isActive === true;
   }
 
   /** The same as `isInTransaction`, under the `mongodb` package's name. */
@@ -204,13 +208,13 @@ export class Session implements AsyncDisposable {
 
   /** The open transaction's options, with the `timeoutMS` of a `withTransaction` round it; or null. */
   getTransactionOptions(): (TransactionSettings & { readonly timeoutMS?: number }) | null {
-    const { transaction, deadline } = this.#state;
+    const { transaction, deadline } = this[SELF].#state;
     return transaction?.isActive ? { ...transaction.settings, timeoutMS: deadline?.timeoutMS } : null;
   }
 
   /** The latest cluster time that the session has seen, or null. */
   getClusterTime(): Document | null {
-    const time = this.#state.clusterTime;
+    const time = this[SELF].#state.clusterTime;
     return time === undefined ? null : decode(time.document, { numbers: 'exact' });
   }
 
@@ -219,53 +223,53 @@ export class Session implements AsyncDisposable {
     const time = readClusterTime(encode(clusterTime), 0);
     if (time === undefined)
       throw new InvalidArgumentException('advanceClusterTime takes a document with a Timestamp in "clusterTime".');
-    this.#state.clusterTime = later(this.#state.clusterTime, time);
+    this[SELF].#state.clusterTime = later(this[SELF].#state.clusterTime, time);
   }
 
   /** The time of the session's last operation, or null. */
   getOperationTime(): Timestamp | null {
-    const time = this.#state.operationTime;
+    const time = this[SELF].#state.operationTime;
     return time === undefined ? null : new Timestamp(time);
   }
 
   /** Takes another session's operation time, if it is later, so that reads here see its writes. */
   advanceOperationTime(operationTime: Timestamp): void {
     const time = logicalTimeOf('advanceOperationTime', 'operationTime', operationTime);
-    this.#state.operationTime = later(this.#state.operationTime, time);
+    this[SELF].#state.operationTime = later(this[SELF].#state.operationTime, time);
   }
 
   /** The moment that a snapshot session reads, once it is known; or null. */
   getSnapshotTime(): Timestamp | null {
-    const time = this.#state.snapshotTime;
+    const time = this[SELF].#state.snapshotTime;
     return time === undefined ? null : new Timestamp(time);
   }
 
   /** The `lsid` that its commands carry. */
   getLogicalSessionId(): { id: UUID } {
-    return { id: new UUID(this.#state.serverSession.id) };
+    return { id: new UUID(this[SELF].#state.serverSession.id) };
   }
 
   /** The mongos or load balancer that its transaction is pinned to, or null. */
   getServer(): Server | null {
-    const pin = this.#state.transaction?.pin;
-    return pin === undefined ? null : this.#runtime.serverOf(pin.server);
+    const pin = this[SELF].#state.transaction?.pin;
+    return pin === undefined ? null : this[SELF].#runtime.serverOf(pin.server);
   }
 
   /** The Manager that started it. */
   getManager(): Manager {
-    return this.#manager;
+    return this[SELF].#manager;
   }
 
   /** Whether a network error has touched it, so that its id will not be reused. */
   isDirty(): boolean {
-    return this.#state.serverSession.dirty;
+    return this[SELF].#state.serverSession.dirty;
   }
 
   /** The id and the state. */
   toJSON(): Document {
-    const { consistency, state, hasEnded, operationTime } = this.#state;
+    const { consistency, state, hasEnded, operationTime } = this[SELF].#state;
     return {
-      id: this.#state.serverSession.id.toString(),
+      id: this[SELF].#state.serverSession.id.toString(),
       consistency,
       transactionState: state,
       operationTime,

@@ -1,4 +1,6 @@
+import { hasOtherCopies } from './copies';
 import { InvalidArgumentException } from './exceptions';
+import { checkSameCopy } from './wrong-class';
 
 /** Whether a value holds its data as properties, which arrays, Maps, Dates and promises do not. */
 export function isRecord(value: unknown): value is Record<string, unknown> {
@@ -19,10 +21,15 @@ export function checkOptionNames(what: string, options: unknown, known: Readonly
   if (!isRecord(options)) {
     throw new InvalidArgumentException(`${what}: expected an object of options, not ${kindOf(options)}.`);
   }
+  let isEmpty = true;
   for (const name in options) {
-    if (!known.has(name) && !Object.prototype.propertyIsEnumerable.call(Object.prototype, name))
-      throw unknownOption(what, name, known);
+    isEmpty = false;
+    if (known.has(name) || Object.prototype.propertyIsEnumerable.call(Object.prototype, name)) continue;
+    checkSameCopy(what, options);
+    throw unknownOption(what, name, known);
   }
+  // Another build's Session would pass for empty options.
+  if (isEmpty && hasOtherCopies()) checkSameCopy(what, options);
 }
 
 /** The error for an option that does not exist. It names the likely intent, or else every known option. */

@@ -1,6 +1,7 @@
 import { encodeElements } from '../bson/encode';
 import { Connector } from '../connection/connector';
 import { VERSION } from '../connection/metadata';
+import { RequestScope } from '../connection/request-scope';
 import { LogicException } from '../errors/exceptions';
 import { EventHub } from '../monitoring/event-hub';
 import { Tracer } from '../monitoring/tracer';
@@ -26,6 +27,7 @@ export class Runtime {
   readonly sessions = new Set<ClientSession>();
   readonly running = new RunningCalls();
   readonly holdings = new Holdings();
+  readonly request = RequestScope.ifAny();
   /** The encoded Stable API fields. */
   readonly serverApi: Buffer | undefined;
   /** The latest that any server has sent. */
@@ -60,6 +62,7 @@ export class Runtime {
   /** Throws unless a new call may be made, in `session` if it has one. `isBegun` says that it is part of earlier work. */
   checkOpen(session?: ClientSession, isBegun: boolean = false): void {
     if (this.refusesCalls && (this.isClosed || !(isBegun || session?.isAtWork))) throw closedError();
+    this.request?.check();
   }
 }
 

@@ -1,4 +1,5 @@
 import type { Document } from '../index';
+import { keepSelf, SELF } from '../internal';
 import { checkName, type DatabaseTarget, runCommand } from './commands';
 import type { RunCommandOptions } from './cursors/run-cursor-command';
 import type { Database } from './database';
@@ -16,19 +17,22 @@ export interface ValidateCollectionOptions extends CommandOperationOptions {
 
 /** Commands on the `admin` database, as `db.admin()` gives them. */
 export class Admin {
+  /** @internal */
+  declare readonly [SELF]: this;
   readonly #database: Database;
   /** The database whose `admin()` was called. */
   readonly #origin: DatabaseTarget;
 
   /** @internal */
   constructor(database: Database, origin: DatabaseTarget) {
+    keepSelf(this);
     this.#database = database;
     this.#origin = origin;
   }
 
   /** Runs a command as it is, and resolves to its reply. */
   command<T = Document>(command: object, options?: RunCommandOptions): Promise<T> {
-    return this.#database.command(command, options);
+    return this[SELF].#database.command(command, options);
   }
 
   /** Resolves once a server has answered. */
@@ -58,17 +62,22 @@ export class Admin {
 
   /** Removes a user of the `admin` database, and resolves to true. */
   removeUser(name: string, options?: CommandOperationOptions): Promise<boolean> {
-    return this.#database.removeUser(name, options);
+    return this[SELF].#database.removeUser(name, options);
   }
 
   /** Checks a collection of the database whose `admin()` was called. The reply's `valid` says whether it is sound. */
   async validateCollection(name: string, options?: ValidateCollectionOptions): Promise<Document> {
     const fields = commandOptions(options, (key) => key === 'full' || key === 'background');
-    return await runCommand(this.#origin, 'command', { validate: checkName('collection', name), ...fields }, options);
+    return await runCommand(
+      this[SELF].#origin,
+      'command',
+      { validate: checkName('collection', name), ...fields },
+      options,
+    );
   }
 
   /** The databases, and their total size. */
   listDatabases(options?: ListDatabasesOptions): Promise<ListDatabasesResult> {
-    return listDatabases(this.#database.scope, options);
+    return listDatabases(this[SELF].#database.scope, options);
   }
 }

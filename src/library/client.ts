@@ -4,12 +4,14 @@ import {
   type DriverInfo,
   InvalidArgumentException,
   Manager,
+  type PoolStats,
   type ReadConcern,
   type ReadPreference,
   type Session,
   type SessionOptions,
   type WriteConcern,
 } from '../index';
+import { keepSelf, SELF } from '../internal';
 import { ChangeStream, type OpeningChangeStream } from './change-streams/change-stream';
 import type { ChangeStreamDocument, ChangeStreamOptions } from './change-streams/types';
 import { clientBulkWrite } from './client-bulk-write/client-bulk-write';
@@ -28,6 +30,10 @@ type SessionCallback<T> = (session: Session) => T | Promise<T>;
 export class Client implements AsyncDisposable {
   /** The Manager beneath, for events and for the driver's own calls. */
   readonly manager: Manager;
+  /** How long a connection may be idle, which Vercel's `attachDatabasePool` reads here. 0 is no limit. */
+  declare readonly options: { readonly maxIdleTimeMS: number };
+  /** @internal */
+  declare readonly [SELF]: this;
   readonly #scope: Scope;
   readonly #listeners: Listeners;
 
@@ -35,9 +41,13 @@ export class Client implements AsyncDisposable {
   constructor(uri?: string, options?: ClientOptions) {
     const [uriOptions, driverOptions] = splitOptions(options ?? {});
     const { typeMap } = driverOptions;
+    keepSelf(this);
     this.manager = new Manager(uri, uriOptions, driverOptions);
     this.#scope = new Scope(this.manager, typeMap && { typeMap }, keptEncoding(options ?? {}));
     this.#listeners = new Listeners(this.manager);
+    const value = Object.freeze({ maxIdleTimeMS: this.manager.getRuntime().settings.options.maxIdleTimeMS });
+    // Writable, since a subclass may have a field of this name.
+    Object.defineProperty(this, 'options', { value, writable: true, configurable: true });
   }
 
   /** Makes a Client and connects it. If that fails, the Client is closed. */
@@ -53,17 +63,17 @@ export class Client implements AsyncDisposable {
 
   /** The read concern that its databases inherit. */
   get readConcern(): ReadConcern {
-    return this.#scope.readConcern;
+    return this[SELF].#scope.readConcern;
   }
 
   /** The write concern that its databases inherit. */
   get writeConcern(): WriteConcern {
-    return this.#scope.writeConcern;
+    return this[SELF].#scope.writeConcern;
   }
 
   /** The read preference that its databases inherit. */
   get readPreference(): ReadPreference {
-    return this.#scope.readPreference;
+    return this[SELF].#scope.readPreference;
   }
 
   /** Pings a server, so that a wrong address or password shows now. No other call needs it. */
@@ -75,12 +85,16 @@ export class Client implements AsyncDisposable {
 
   /** A database: by default the one in the URI's path, or else `test`. */
   db(name?: string | null, options?: InheritedOptions): Database {
-    return new Database(this, this.#scope.with(options, 'db'), name ?? this.manager.getDefaultDatabase() ?? 'test');
+    return new Database(
+      this,
+      this[SELF].#scope.with(options, 'db'),
+      name ?? this.manager.getDefaultDatabase() ?? 'test',
+    );
   }
 
   /** The databases, with their sizes. */
   async listDatabases(options?: ListDatabasesOptions): Promise<DatabaseInfo[]> {
-    return (await listDatabases(this.#scope, options)).databases;
+    return (await listDatabases(this[SELF].#scope, options)).databases;
   }
 
   /** The databases' names. */
@@ -93,7 +107,7 @@ export class Client implements AsyncDisposable {
     models: Iterable<ClientBulkWriteModel<NoInfer<T>>>,
     options?: ClientBulkWriteOptions,
   ): Promise<ClientBulkWriteResult> {
-    return clientBulkWrite(this.#scope, models, options);
+    return clientBulkWrite(this[SELF].#scope, models, options);
   }
 
   /** A stream of the changes to every database. */
@@ -101,7 +115,7 @@ export class Client implements AsyncDisposable {
     pipeline: Pipeline = [],
     options?: ChangeStreamOptions,
   ): OpeningChangeStream<T, Change> {
-    return new ChangeStream(this.#scope, {}, pipeline, options) as OpeningChangeStream<T, Change>;
+    return new ChangeStream(this[SELF].#scope, {}, pipeline, options) as OpeningChangeStream<T, Change>;
   }
 
   /** Starts a session, for transactions, causal consistency or snapshot reads. It does no I/O. */
@@ -126,20 +140,25 @@ export class Client implements AsyncDisposable {
 
   /** Calls `listener` with each monitoring event of that name. One that throws or rejects breaks nothing. */
   on<Name extends keyof ClientEvents>(name: Name, listener: (event: ClientEvents[Name]) => unknown): this {
-    this.#listeners.add('on', name, listener);
+    this[SELF].#listeners.add('on', name, listener);
     return this;
   }
 
   /** Calls `listener` with the next event of that name. */
   once<Name extends keyof ClientEvents>(name: Name, listener: (event: ClientEvents[Name]) => unknown): this {
-    this.#listeners.add('once', name, listener);
+    this[SELF].#listeners.add('once', name, listener);
     return this;
   }
 
   /** Undoes the last `on` or `once` with these arguments. */
   off<Name extends keyof ClientEvents>(name: Name, listener: (event: ClientEvents[Name]) => unknown): this {
-    this.#listeners.remove(name, listener);
+    this[SELF].#listeners.remove(name, listener);
     return this;
+  }
+
+  /** The numbers of each server's connection pool, as they are now. */
+  getPoolStats(): PoolStats[] {
+    return this.manager.getPoolStats();
   }
 
   /** Names a library that wraps this one, in the handshakes of connections made from now on. */

@@ -8,6 +8,7 @@ import {
   type ReadPreference,
   type WriteConcern,
 } from '../index';
+import { keepSelf, SELF } from '../internal';
 import { ChangeStream, type OpeningChangeStream } from './change-streams/change-stream';
 import type { ChangeStreamDocument, ChangeStreamOptions } from './change-streams/types';
 import { checkArray, checkName, type ExplainOptions, PLAIN, runCommand, type Target, wasFound } from './commands';
@@ -69,6 +70,8 @@ export class Collection<T extends object = Document> {
   readonly dbName: string;
   /** Its name. */
   readonly collectionName: string;
+  /** @internal */
+  declare readonly [SELF]: this;
   readonly #db: Database;
   readonly #target: Target;
 
@@ -78,43 +81,44 @@ export class Collection<T extends object = Document> {
     const target = { scope, database, collection, namespace: `${database}.${checkName('collection', collection)}` };
     this.dbName = database;
     this.collectionName = collection;
+    keepSelf(this);
     this.#db = db;
     this.#target = target;
   }
 
   /** The database that it came from. */
   get db(): Database {
-    return this.#db;
+    return this[SELF].#db;
   }
 
   /** `database.collection`. */
   get namespace(): string {
-    return this.#target.namespace;
+    return this[SELF].#target.namespace;
   }
 
   /** The read concern that its calls inherit. */
   get readConcern(): ReadConcern {
-    return this.#target.scope.readConcern;
+    return this[SELF].#target.scope.readConcern;
   }
 
   /** The write concern that its calls inherit. */
   get writeConcern(): WriteConcern {
-    return this.#target.scope.writeConcern;
+    return this[SELF].#target.scope.writeConcern;
   }
 
   /** The read preference that its calls inherit. */
   get readPreference(): ReadPreference {
-    return this.#target.scope.readPreference;
+    return this[SELF].#target.scope.readPreference;
   }
 
   /** The same collection, with these options in place of its own. */
   withOptions<U extends object = T>(options: InheritedOptions): Collection<U> {
-    return new Collection(this.#db, this.#target.scope.with(options), this.collectionName);
+    return new Collection(this[SELF].#db, this[SELF].#target.scope.with(options), this.collectionName);
   }
 
   /** Inserts a document. If it has no `_id`, one is made, and the result gives it. */
   insertOne(document: Insertable<T>, options?: Options.InsertOneOptions): Promise<Results.InsertOneResult<T>> {
-    return insertOne(this.#target, document, options);
+    return insertOne(this[SELF].#target, document, options);
   }
 
   /** Inserts documents, in as few commands as the server's limits allow. */
@@ -122,7 +126,7 @@ export class Collection<T extends object = Document> {
     documents: Iterable<Insertable<T>>,
     options?: Options.BulkWriteOptions,
   ): Promise<Results.InsertManyResult<T>> {
-    return insertMany(this.#target, documents, options);
+    return insertMany(this[SELF].#target, documents, options);
   }
 
   /** Runs a mixture of writes. A failure is a MongoBulkWriteError, which says what was done. */
@@ -130,7 +134,7 @@ export class Collection<T extends object = Document> {
     operations: Iterable<AnyBulkWriteOperation<T>>,
     options?: Options.BulkWriteOptions,
   ): Promise<Results.BulkWriteResult<T>> {
-    return bulkWrite(this.#target, operations, options);
+    return bulkWrite(this[SELF].#target, operations, options);
   }
 
   /** Updates the first match, with operators or a pipeline. */
@@ -139,7 +143,7 @@ export class Collection<T extends object = Document> {
     change: UpdateFilter<T> | Pipeline,
     options?: Options.UpdateOptions,
   ): Promise<Results.UpdateResult<T>> {
-    return update('updateOne', this.#target, filter, change, options);
+    return update('updateOne', this[SELF].#target, filter, change, options);
   }
 
   /** Updates every match, with operators or a pipeline. */
@@ -148,7 +152,7 @@ export class Collection<T extends object = Document> {
     change: UpdateFilter<T> | Pipeline,
     options?: Omit<Options.UpdateOptions, 'sort'>,
   ): Promise<Results.UpdateResult<T>> {
-    return update('updateMany', this.#target, filter, change, options);
+    return update('updateMany', this[SELF].#target, filter, change, options);
   }
 
   /** Replaces the first match, which keeps its `_id`. */
@@ -157,27 +161,27 @@ export class Collection<T extends object = Document> {
     replacement: Replacement<T>,
     options?: Options.ReplaceOptions,
   ): Promise<Results.UpdateResult<T>> {
-    return update('replaceOne', this.#target, filter, replacement, options);
+    return update('replaceOne', this[SELF].#target, filter, replacement, options);
   }
 
   /** Deletes the first match. */
   deleteOne(filter: Filter<T>, options?: Options.DeleteOptions): Promise<Results.DeleteResult> {
-    return remove('deleteOne', this.#target, filter, options);
+    return remove('deleteOne', this[SELF].#target, filter, options);
   }
 
   /** Deletes every match. */
   deleteMany(filter: Filter<T>, options?: Options.DeleteOptions): Promise<Results.DeleteResult> {
-    return remove('deleteMany', this.#target, filter, options);
+    return remove('deleteMany', this[SELF].#target, filter, options);
   }
 
   /** A cursor over the matches. Nothing is sent until it is read. `U` is their type, if a projection changes it. */
   find<U = WithId<T>>(filter?: Filter<T>, options?: Options.FindOptions): FindCursor<NoInfer<U>> {
-    return new FindCursor(this.#target, filter === undefined ? EVERYTHING : filter, options);
+    return new FindCursor(this[SELF].#target, filter === undefined ? EVERYTHING : filter, options);
   }
 
   /** The first match, or null. */
   findOne<U = WithId<T>>(filter?: Filter<T>, options?: Options.FindOneOptions): Promise<NoInfer<U> | null> {
-    return findOne(this.#target, filter === undefined ? EVERYTHING : filter, options);
+    return findOne(this[SELF].#target, filter === undefined ? EVERYTHING : filter, options);
   }
 
   /** Updates the first match, and resolves to it or to null. */
@@ -193,7 +197,7 @@ export class Collection<T extends object = Document> {
     options?: Options.FindOneAndUpdateOptions,
   ): Promise<WithId<T> | null>;
   findOneAndUpdate(filter: unknown, change: unknown, options?: Options.FindOneAndUpdateOptions): Promise<unknown> {
-    return findAndModify('findOneAndUpdate', this.#target, filter, change, options);
+    return findAndModify('findOneAndUpdate', this[SELF].#target, filter, change, options);
   }
 
   /** Replaces the first match, and resolves to it or to null. */
@@ -213,7 +217,7 @@ export class Collection<T extends object = Document> {
     replacement: unknown,
     options?: Options.FindOneAndReplaceOptions,
   ): Promise<unknown> {
-    return findAndModify('findOneAndReplace', this.#target, filter, replacement, options);
+    return findAndModify('findOneAndReplace', this[SELF].#target, filter, replacement, options);
   }
 
   /** Deletes the first match, and resolves to it or to null. */
@@ -224,22 +228,22 @@ export class Collection<T extends object = Document> {
   /** Deletes one document and gives it, or null if none matched. */
   findOneAndDelete(filter: Filter<T>, options?: Options.FindOneAndDeleteOptions): Promise<WithId<T> | null>;
   findOneAndDelete(filter: unknown, options?: Options.FindOneAndDeleteOptions): Promise<unknown> {
-    return findAndModify('findOneAndDelete', this.#target, filter, undefined, options);
+    return findAndModify('findOneAndDelete', this[SELF].#target, filter, undefined, options);
   }
 
   /** A cursor over a pipeline's output. Nothing is sent until it is read, even with `$out` or `$merge`. */
   aggregate<U = Document>(pipeline: Pipeline = [], options?: Options.AggregateOptions): AggregationCursor<U> {
-    return new AggregationCursor(this.#target, pipeline, options);
+    return new AggregationCursor(this[SELF].#target, pipeline, options);
   }
 
   /** How many documents match, exactly. It is an aggregation, so the filter cannot use `$where`, `$near` or `$nearSphere`. */
   countDocuments(filter?: Filter<T>, options?: Options.CountDocumentsOptions): Promise<number> {
-    return countDocuments(this.#target, filter === undefined ? EVERYTHING : filter, options);
+    return countDocuments(this[SELF].#target, filter === undefined ? EVERYTHING : filter, options);
   }
 
   /** How many documents there are, from the `count` command and so from the collection's metadata. */
   estimatedDocumentCount(options?: Options.CommandOperationOptions): Promise<number> {
-    return count(this.#target, undefined, options);
+    return count(this[SELF].#target, undefined, options);
   }
 
   /**
@@ -247,7 +251,7 @@ export class Collection<T extends object = Document> {
    * @deprecated It can be wrong on a sharded cluster. Use `countDocuments` or `estimatedDocumentCount`.
    */
   count(filter?: Filter<T>, options?: Omit<Options.CountDocumentsOptions, 'let'>): Promise<number> {
-    return count(this.#target, filter === undefined ? EVERYTHING : filter, options);
+    return count(this[SELF].#target, filter === undefined ? EVERYTHING : filter, options);
   }
 
   /** The different values of a field among the matches. An array counts as its elements. */
@@ -259,19 +263,19 @@ export class Collection<T extends object = Document> {
   /** The different values at a dotted path. */
   distinct(key: `${string}.${string}`, filter?: Filter<T>, options?: Options.DistinctOptions): Promise<unknown[]>;
   distinct(key: string, filter: unknown = EVERYTHING, options?: Options.DistinctOptions): Promise<unknown[]> {
-    return distinct(this.#target, key, filter, options);
+    return distinct(this[SELF].#target, key, filter, options);
   }
 
   /** How the server would run a write or a `distinct`. Nothing is written. For a query, see its cursor's `explain`. */
   explain(operation: ExplainableOperation<T>, options?: ExplainOptions): Promise<Document> {
-    return explainOperation(this.#target, operation, options);
+    return explainOperation(this[SELF].#target, operation, options);
   }
 
   /** Creates an index unless the same one exists, and resolves to its name. */
   async createIndex(keys: IndexSpecification, options?: IndexOptions & CreateIndexesOptions): Promise<string> {
     const { comment, maxTimeMS, commitQuorum, ...index } = indexFieldsOf(options);
     const [name] = await createIndexes(
-      this.#target,
+      this[SELF].#target,
       [{ ...index, key: keys }],
       { comment, maxTimeMS, commitQuorum },
       options,
@@ -282,14 +286,14 @@ export class Collection<T extends object = Document> {
   /** Creates indexes in one pass over the collection, and resolves to their names. */
   async createIndexes(indexes: readonly IndexDescription[], options?: CreateIndexesOptions): Promise<string[]> {
     checkOptionNames('createIndexes', options ?? undefined, CREATE_INDEXES_OPTIONS);
-    return await createIndexes(this.#target, checkArray('indexes', indexes), commandOptions(options), options);
+    return await createIndexes(this[SELF].#target, checkArray('indexes', indexes), commandOptions(options), options);
   }
 
   /** Drops one index, given by its name or as an object of its keys, and resolves to the server's reply. */
   async dropIndex(index: string | object, options?: Options.CommandOperationOptions): Promise<Document> {
     if (index === '*') throw new InvalidArgumentException('dropIndex drops one index; dropIndexes() drops them all.');
     return await dropIndexes(
-      this.#target,
+      this[SELF].#target,
       'dropIndex',
       typeof index === 'string' ? index : indexKeysOf(index),
       options,
@@ -298,12 +302,12 @@ export class Collection<T extends object = Document> {
 
   /** Drops every index but that on `_id`. It resolves to false if there is no such collection. */
   dropIndexes(options?: Options.CommandOperationOptions): Promise<boolean> {
-    return wasFound(dropIndexes(this.#target, 'dropIndexes', '*', options));
+    return wasFound(dropIndexes(this[SELF].#target, 'dropIndexes', '*', options));
   }
 
   /** A cursor over the indexes: plain data, unless this call is given a type map. Reading it fails with code 26 if there is no such collection. */
   listIndexes(options?: ListIndexesOptions): AbstractCursor<IndexInfo> {
-    return listIndexes(this.#target, options, options?.typeMap);
+    return listIndexes(this[SELF].#target, options, options?.typeMap);
   }
 
   /** The indexes. */
@@ -313,7 +317,7 @@ export class Collection<T extends object = Document> {
 
   /** The indexes' names. */
   async listIndexNames(options?: ListIndexesOptions): Promise<string[]> {
-    return (await listIndexes<IndexInfo>(this.#target, options).toArray()).map(({ name }) => name);
+    return (await listIndexes<IndexInfo>(this[SELF].#target, options).toArray()).map(({ name }) => name);
   }
 
   /** Whether there is an index of this name, or of each of these. */
@@ -325,7 +329,7 @@ export class Collection<T extends object = Document> {
   /** Each index's keys as pairs in their stored order, by its name. */
   async indexInformation(options?: ListIndexesOptions): Promise<Record<string, [string, number | string][]>> {
     return Object.fromEntries(
-      (await listIndexes<IndexInfo>(this.#target, options).toArray()).map(({ name, key }) => [
+      (await listIndexes<IndexInfo>(this[SELF].#target, options).toArray()).map(({ name, key }) => [
         name,
         Object.entries(key),
       ]),
@@ -340,18 +344,23 @@ export class Collection<T extends object = Document> {
   /** Starts to build search indexes, and resolves to their names. */
   async createSearchIndexes(indexes: readonly SearchIndexDescription[], options?: OperationOptions): Promise<string[]> {
     const fields = { indexes: checkArray('indexes', indexes).map(indexFieldsOf) };
-    const { indexesCreated = [] } = await runSearchIndexCommand(this.#target, 'createSearchIndexes', fields, options);
+    const { indexesCreated = [] } = await runSearchIndexCommand(
+      this[SELF].#target,
+      'createSearchIndexes',
+      fields,
+      options,
+    );
     return (indexesCreated as { name: string }[]).map(({ name }) => name);
   }
 
   /** Starts to rebuild a search index under a new definition. */
   async updateSearchIndex(name: string, definition: object, options?: OperationOptions): Promise<void> {
-    await runSearchIndexCommand(this.#target, 'updateSearchIndex', { name, definition }, options);
+    await runSearchIndexCommand(this[SELF].#target, 'updateSearchIndex', { name, definition }, options);
   }
 
   /** Starts to drop a search index. It does nothing if there is no such collection. */
   async dropSearchIndex(name: string, options?: OperationOptions): Promise<void> {
-    await wasFound(runSearchIndexCommand(this.#target, 'dropSearchIndex', { name }, options));
+    await wasFound(runSearchIndexCommand(this[SELF].#target, 'dropSearchIndex', { name }, options));
   }
 
   /** A cursor over the search indexes, or over the one of this name. */
@@ -361,7 +370,7 @@ export class Collection<T extends object = Document> {
   listSearchIndexes(first?: string | Options.AggregateOptions, second?: Options.AggregateOptions): AggregationCursor {
     const [filter, options] = typeof first === 'string' ? [{ name: first }, second] : [{}, first ?? second];
     const fixed = { typeMap: PLAIN, readConcern: new ReadConcern() };
-    return new AggregationCursor(this.#target, [{ $listSearchIndexes: filter }], options, fixed);
+    return new AggregationCursor(this[SELF].#target, [{ $listSearchIndexes: filter }], options, fixed);
   }
 
   /** A stream of this collection's changes. */
@@ -369,28 +378,28 @@ export class Collection<T extends object = Document> {
     pipeline: Pipeline = [],
     options?: ChangeStreamOptions,
   ): OpeningChangeStream<U, Change> {
-    const { scope, database, collection } = this.#target;
+    const { scope, database, collection } = this[SELF].#target;
     return new ChangeStream(scope, { database, collection }, pipeline, options) as OpeningChangeStream<U, Change>;
   }
 
   /** The options that it was created with, or null if there is no such collection. Only this call's own type map applies. */
   async options(options?: Options.CommandOperationOptions): Promise<Document | null> {
     const typeMap = options?.typeMap;
-    if (typeMap == null) return (await this.#listed(options))?.options ?? null;
-    const info = await this.#listed<RawDocument>(options, RAW_FIELDS);
+    if (typeMap == null) return (await this[SELF].#listed(options))?.options ?? null;
+    const info = await this[SELF].#listed<RawDocument>(options, RAW_FIELDS);
     return info?.get<RawDocument>('options')?.toObject(typeMap) ?? null;
   }
 
   /** Whether it is a capped collection. */
   async isCapped(options?: Options.CommandOperationOptions): Promise<boolean> {
-    return (await this.#listed(options))?.options?.capped === true;
+    return (await this[SELF].#listed(options))?.options?.capped === true;
   }
 
   /** Renames it within its database, and resolves to the collection of the new name. */
   async rename(name: string, options?: RenameOptions): Promise<Collection<T>> {
     checkOptionNames('rename', options ?? undefined, RENAME_OPTIONS);
-    const { scope } = this.#target;
-    const renamed = new Collection<T>(this.#db, scope, name);
+    const { scope } = this[SELF].#target;
+    const renamed = new Collection<T>(this[SELF].#db, scope, name);
     const command = { renameCollection: this.namespace, to: renamed.namespace, ...commandOptions(options) };
     await runCommand({ scope, database: 'admin' }, 'write', command, options);
     return renamed;
@@ -401,8 +410,9 @@ export class Collection<T extends object = Document> {
     checkOptionNames('drop', options ?? undefined, DROP_OPTIONS);
     const { encryptedFields, ...fields } = commandOptions(options);
     const command = { drop: this.collectionName, ...fields };
-    if (encryptedFields !== undefined) return await dropEncrypted(this.#target, command, encryptedFields, options);
-    return await wasFound(runCommand(this.#target, 'write', command, options));
+    if (encryptedFields !== undefined)
+      return await dropEncrypted(this[SELF].#target, command, encryptedFields, options);
+    return await wasFound(runCommand(this[SELF].#target, 'write', command, options));
   }
 
   async #listed<Info = CollectionInfo>(

@@ -1,4 +1,5 @@
 import { checkOptionNames, type Document, type ReadConcern, type ReadPreference, type WriteConcern } from '../index';
+import { keepSelf, SELF } from '../internal';
 import { Admin } from './admin';
 import { ChangeStream, type OpeningChangeStream } from './change-streams/change-stream';
 import type { ChangeStreamDocument, ChangeStreamOptions } from './change-streams/types';
@@ -69,24 +70,27 @@ const AS_INHERITED = {};
 export class Database {
   /** Its name. */
   readonly databaseName: string;
+  /** @internal */
+  declare readonly [SELF]: this;
   readonly #client: Client;
   readonly #target: DatabaseTarget;
 
   /** @internal */
   constructor(client: Client, scope: Scope, name: string) {
     this.databaseName = checkName('database', name);
+    keepSelf(this);
     this.#client = client;
     this.#target = { scope, database: name };
   }
 
   /** The client that it came from. */
   get client(): Client {
-    return this.#client;
+    return this[SELF].#client;
   }
 
   /** @internal */
   get scope(): Scope {
-    return this.#target.scope;
+    return this[SELF].#target.scope;
   }
 
   /** The read concern that its collections inherit. */
@@ -106,7 +110,7 @@ export class Database {
 
   /** The same database, with these options in place of its own. */
   withOptions(options: InheritedOptions): Database {
-    return new Database(this.#client, this.scope.with(options), this.databaseName);
+    return new Database(this[SELF].#client, this.scope.with(options), this.databaseName);
   }
 
   /** One of its collections, which need not exist yet. */
@@ -116,7 +120,7 @@ export class Database {
 
   /** The commands that concern the whole deployment. */
   admin(): Admin {
-    return new Admin(new Database(this.#client, this.scope, 'admin'), this.#target);
+    return new Admin(new Database(this[SELF].#client, this.scope, 'admin'), this[SELF].#target);
   }
 
   /**
@@ -125,7 +129,7 @@ export class Database {
    */
   async command<T = Document>(command: object, options?: RunCommandOptions): Promise<T> {
     checkOptionNames('command', options ?? undefined, RUN_COMMAND_OPTIONS);
-    return await runCommand(this.#target, 'command', command, options, AS_INHERITED);
+    return await runCommand(this[SELF].#target, 'command', command, options, AS_INHERITED);
   }
 
   /** The same as `command`, under the specification's name. */
@@ -135,12 +139,12 @@ export class Database {
 
   /** A cursor over the documents of any command that opens one. */
   runCursorCommand<T = Document>(command: object, options?: RunCursorCommandOptions): AbstractCursor<T> {
-    return new AbstractCursor(() => runCursorCommand(this.#target, command, options));
+    return new AbstractCursor(() => runCursorCommand(this[SELF].#target, command, options));
   }
 
   /** A cursor over a pipeline that needs no collection, such as one that starts with `$currentOp` or `$documents`. */
   aggregate<T = Document>(pipeline: Pipeline = [], options?: AggregateOptions): AggregationCursor<T> {
-    return new AggregationCursor(this.#target, pipeline, options);
+    return new AggregationCursor(this[SELF].#target, pipeline, options);
   }
 
   /** A stream of the changes to its collections. */
@@ -174,8 +178,8 @@ export class Database {
       ignoreUndefined,
     });
     const command: Document = { create: name, ...commandOptions(options, (key) => /^(size|max|pipeline)$/.test(key)) };
-    if (command.encryptedFields === undefined) await runCommand(this.#target, 'write', command, options);
-    else await createEncrypted(this.#target, command, options);
+    if (command.encryptedFields === undefined) await runCommand(this[SELF].#target, 'write', command, options);
+    else await createEncrypted(this[SELF].#target, command, options);
     return collection;
   }
 
@@ -212,12 +216,12 @@ export class Database {
 
   /** A cursor over its collections and views: plain data, unless this call is given a type map. */
   listCollections(filter: object = {}, options?: ListCollectionsOptions): AbstractCursor<CollectionInfo> {
-    return listCollections(this.#target, filter, options, options?.typeMap);
+    return listCollections(this[SELF].#target, filter, options, options?.typeMap);
   }
 
   /** The names of its collections and views. */
   async listCollectionNames(filter: object = {}, options?: ListCollectionsOptions): Promise<string[]> {
-    const cursor = listCollections(this.#target, filter, options, undefined, true);
+    const cursor = listCollections(this[SELF].#target, filter, options, undefined, true);
     return (await cursor.toArray()).map(({ name }) => name);
   }
 
@@ -228,26 +232,26 @@ export class Database {
 
   /** Which operations the server records in `system.profile`. */
   profilingLevel(options?: CommandOperationOptions): Promise<ProfilingLevel> {
-    return profile(this.#target, 'profilingLevel', undefined, options);
+    return profile(this[SELF].#target, 'profilingLevel', undefined, options);
   }
 
   /** Sets which operations the server records in `system.profile`, and resolves to that level. */
   async setProfilingLevel(level: ProfilingLevel, options?: CommandOperationOptions): Promise<ProfilingLevel> {
-    await profile(this.#target, 'setProfilingLevel', level, options);
+    await profile(this[SELF].#target, 'setProfilingLevel', level, options);
     return level;
   }
 
   /** Removes one of its users, and resolves to true. It rejects with code 11 if there is none of that name. */
   async removeUser(name: string, options?: CommandOperationOptions): Promise<boolean> {
     checkOptionNames('removeUser', options ?? undefined, COMMAND_OPTIONS);
-    await runCommand(this.#target, 'write', { dropUser: name, ...commandOptions(options) }, options);
+    await runCommand(this[SELF].#target, 'write', { dropUser: name, ...commandOptions(options) }, options);
     return true;
   }
 
   /** Drops it, and resolves to true. */
   async dropDatabase(options?: CommandOperationOptions): Promise<boolean> {
     checkOptionNames('dropDatabase', options ?? undefined, COMMAND_OPTIONS);
-    await runCommand(this.#target, 'write', { dropDatabase: 1, ...commandOptions(options) }, options);
+    await runCommand(this[SELF].#target, 'write', { dropDatabase: 1, ...commandOptions(options) }, options);
     return true;
   }
 }

@@ -3,6 +3,8 @@
  * @module mongowire/library
  */
 
+import './shared-classes';
+
 export {
   Binary,
   BSONRegExp,
@@ -56,6 +58,7 @@ export type {
   JSONOptions,
   JSONStreamOptions,
   Persistable,
+  PoolStats,
   ReadConcernLike,
   ReadPreferenceLike,
   Reason,

@@ -5,6 +5,7 @@ import { compileTypeMap, type TypeMap } from '../bson/type-map';
 import type { Document } from '../bson/values';
 import { InvalidArgumentException } from '../errors/exceptions';
 import { checkOptionNames, isRecord, kindOf } from '../errors/option-names';
+import { checkSameCopy } from '../errors/wrong-class';
 import { ServerApi } from './server-api';
 import { checkTracingOptions, type TracingOptions } from './tracing-options';
 
@@ -141,7 +142,10 @@ export interface DriverOptions {
 const CHECKS: Record<keyof DriverOptions, (value: unknown, name: string) => void> = {
   typeMap: (value) => void compileTypeMap(value as TypeMap),
   autoBatch: (value, name) => demand(typeof value === 'boolean', name, 'true or false', value),
-  serverApi: (value, name) => demand(value instanceof ServerApi, name, 'a ServerApi', value),
+  serverApi: (value, name) => (
+    checkSameCopy(name, value),
+    demand(value instanceof ServerApi, name, 'a ServerApi', value)
+  ),
   tls: checkTls,
   socket: checkSocket,
   srvHostValidator: checkFunction,

@@ -2,6 +2,7 @@
 // async context tells those from later calls, and as for attempts it is followed only while that is needed.
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { startTimer } from '../connection/clock';
+import { HAS_REQUEST_SCOPES } from '../connection/request-scope';
 import { OperationQueue } from './operation-queue';
 import type { Transaction } from './transaction';
 
@@ -70,7 +71,7 @@ export class SessionStream {
     } finally {
       this.giveWay();
       this.#streams.delete(this);
-      if (--running === 0) storage?.disable();
+      if (--running === 0 && !HAS_REQUEST_SCOPES) storage?.disable();
     }
   }
 

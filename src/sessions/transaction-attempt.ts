@@ -3,6 +3,7 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { nextTick } from 'node:process';
 import { now, startTimer } from '../connection/clock';
+import { HAS_REQUEST_SCOPES } from '../connection/request-scope';
 import { LogicException } from '../errors/exceptions';
 
 /**
@@ -31,7 +32,12 @@ const failures = new FinalizationRegistry<undefined>(untrack);
 const refusals = new WeakMap<object, { readonly attempt: TransactionAttempt; readonly lastNumber: number }>();
 
 function untrack(): void {
-  if (--tracked === 0) storage?.disable();
+  if (--tracked === 0 && !HAS_REQUEST_SCOPES) storage?.disable();
+}
+
+/** Where a context cannot be entered, only the call that directly follows an abort is known to follow it. */
+function enter(attempt: TransactionAttempt): void {
+  if (!HAS_REQUEST_SCOPES) storage?.enterWith(attempt);
 }
 
 /** The exception for a call that would run outside a transaction which its callback has aborted. */
@@ -72,7 +78,7 @@ export class TransactionAttempt {
     // The abort was awaited inside a function, whose caller has kept the older context.
     const last = attempt.#last;
     if (!last.#isResuming) return attempt;
-    storage?.enterWith(last);
+    enter(last);
     return last;
   }
 
@@ -96,7 +102,7 @@ export class TransactionAttempt {
     const rest = (this.#rest = new TransactionAttempt(this.#sessionKey));
     rest.#state = 'aborting';
     this.#settle('left');
-    storage?.enterWith(rest);
+    enter(rest);
     try {
       await abort;
     } finally {

@@ -13,6 +13,7 @@ import {
   MongoOperationTimeoutError,
   MongoRuntimeError,
 } from '../errors/classes';
+import { refuseOtherCopy } from '../errors/translate';
 import { TypedEventEmitter } from '../events/typed-event-emitter';
 import { inheritedOptionsOf } from '../options/operation-options';
 import { ChangeStreamCursor, type Watch } from './change-stream-cursor';
@@ -47,6 +48,7 @@ export class ChangeStream extends TypedEventEmitter {
 
   constructor(parent: MongoClient | Db | Collection, pipeline: Document[] = [], options?: Given) {
     super();
+    refuseOtherCopy('ChangeStream', parent);
     const { writeConcern, ...own } = options ?? {};
     const state = parent.s instanceof CollectionState || parent.s instanceof DbState ? parent.s : undefined;
     const inherited = state ?? (parent as MongoClient).db('admin').s;

@@ -1,6 +1,7 @@
 import { type DriverInfo, type Events, InvalidArgumentException, type TopologyDescriptionView } from '../../index';
 import { startTimer } from '../../internal';
 import { Client } from '../../library/index';
+import { translated } from '../crud/translated';
 import { MongoParseError } from '../errors/classes';
 import { throwMongoError } from '../errors/translate';
 import { toMongoEvent } from '../events/translate';
@@ -45,6 +46,11 @@ export class Link {
 
   /** Waits for a server and logs in. Calls made meanwhile share the attempt, unless `close()` came in between. */
   connect(): Promise<void> {
+    if (this.#isForeign) {
+      // What another request began to close is gone with that request, and what it began to connect gives the error.
+      if (this.#closing === undefined) return translated(() => this.client.connect().then(() => undefined));
+      this.#closing = this.#client = this.#connecting = undefined;
+    }
     if (this.#closing === undefined && this.topology?.isConnected()) return Promise.resolve();
     if (this.#connecting !== undefined && this.#closesBeforeConnecting === this.#closes) return this.#connecting;
     this.#closesBeforeConnecting = this.#closes;
@@ -56,7 +62,13 @@ export class Link {
 
   close(): Promise<void> {
     this.#closes++;
-    return (this.#closing ??= this.#close());
+    this.#closing ??= this.#close();
+    return this.#isForeign ? Promise.resolve() : this.#closing;
+  }
+
+  /** Whether the Client was used in another request, on a runtime where that makes it useless here. */
+  get #isForeign(): boolean {
+    return this.#client?.manager.getRuntime().request?.isForeign === true;
   }
 
   /** Has the event emitted from now on. It stops when it finds no listener, since building events takes time. */

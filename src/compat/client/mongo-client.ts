@@ -1,4 +1,4 @@
-import type { Document, DriverInfo } from '../../index';
+import type { Document, DriverInfo, PoolStats } from '../../index';
 import type { ClientBulkWriteResult } from '../../library/index';
 import { ActiveCursors } from '../cursors/active-cursors';
 import { MongoInvalidArgumentError } from '../errors/classes';
@@ -143,6 +143,11 @@ export class MongoClient extends TypedEventEmitter implements AsyncDisposable {
     } finally {
       await session.endSession();
     }
+  }
+
+  /** The numbers of each server's connection pool. `mongodb` has no such method. */
+  getPoolStats(): PoolStats[] {
+    return this.topology === undefined ? [] : this[LINK].client.getPoolStats();
   }
 
   /** Names a library that wraps this one, in the handshakes of connections made from now on. */

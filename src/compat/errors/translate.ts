@@ -11,6 +11,7 @@ import {
   ServerException,
   UnexpectedValueException,
 } from '../../index';
+import { checkSameCopy, sharedValue } from '../../internal';
 import { TopologyDescription } from '../topology/descriptions';
 import { toBsonError } from '../values/bson-errors';
 import {
@@ -48,7 +49,16 @@ export function throwMongoError(error: unknown): never {
   throw toMongoError(error);
 }
 
-const exceptions = new WeakMap<object, DriverException>();
+/** Throws if `value` is an object of another build of the drop-in. */
+export function refuseOtherCopy(owner: string, value: unknown): void {
+  try {
+    checkSameCopy(owner, value);
+  } catch (error) {
+    throwMongoError(error);
+  }
+}
+
+const exceptions = sharedValue('exceptions behind errors', () => new WeakMap<object, DriverException>());
 
 /** The driver's exception that `error` stands for, if it does. */
 export function exceptionBehind(error: object): DriverException | undefined {

@@ -7,6 +7,7 @@ import { translated } from '../crud/translated';
 import type { FindCursor } from '../cursors/find-cursor';
 import type { Db } from '../db';
 import { MongoRuntimeError } from '../errors/classes';
+import { refuseOtherCopy } from '../errors/translate';
 import { TypedEventEmitter } from '../events/typed-event-emitter';
 import { inheritedOptionsOf } from '../options/operation-options';
 import { GridFSBucketReadStream } from './read-stream';
@@ -56,6 +57,7 @@ export class GridFSBucket extends TypedEventEmitter {
 
   constructor(db: Db, options?: Given) {
     super();
+    refuseOtherCopy('GridFSBucket', db);
     this.setMaxListeners(0);
     this.s = new BucketState(db, options);
   }

@@ -9,7 +9,7 @@ import {
   MongoInvalidArgumentError,
   MongoRuntimeError,
 } from '../errors/classes';
-import { throwMongoError } from '../errors/translate';
+import { refuseOtherCopy, throwMongoError } from '../errors/translate';
 import { TypedEventEmitter } from '../events/typed-event-emitter';
 import { ServerSession } from './server-session';
 import { driverOptionsOf, Transaction, type TransactionOptions } from './transaction';
@@ -28,7 +28,7 @@ interface TimeLimit {
 }
 
 /** The key of the driver's Session. It is no private field, so that a Proxy of the session works. */
-const SESSION = Symbol('session');
+const SESSION = Symbol.for('mongowire.session');
 
 /** A sequence of operations, for transactions, causal consistency or snapshot reads. */
 export class ClientSession extends TypedEventEmitter implements AsyncDisposable {
@@ -180,8 +180,10 @@ export class ClientSession extends TypedEventEmitter implements AsyncDisposable 
 /** The driver's Session for an operation that is given `session`, which counts as a use of it. */
 export function librarySessionOf(session: unknown): Session | undefined {
   if (session == null) return undefined;
-  if (!(session instanceof ClientSession))
+  if (!(session instanceof ClientSession)) {
+    refuseOtherCopy('The "session" option', session);
     throw new MongoInvalidArgumentError('The "session" option must be a ClientSession of the same MongoClient');
+  }
   const own = usable(session);
   session.serverSession.lastUse = Math.floor(now());
   return own;

@@ -53,6 +53,11 @@ export class Checkouts {
     return this.#queue.first;
   }
 
+  /** How many have no answer yet, in the queue or out of it. */
+  get count(): number {
+    return this.#unsettled;
+  }
+
   /** Puts a new checkout at the back of the queue, or fails it if it could not be served in time from there. */
   start(purpose: string, deadline: Deadline, resolve: Checkout['resolve'], reject: Checkout['reject']): void {
     const startedAt = now();

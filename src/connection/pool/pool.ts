@@ -9,6 +9,7 @@ import { Checkouts, type Checkout, type CheckoutLimits } from './checkouts';
 import * as errors from './errors';
 import { Generations } from './generations';
 import { Overload } from './overload';
+import type { PoolStats } from './stats';
 
 /** The URI options that a pool obeys. Zero is no limit. */
 interface PoolOptions extends CheckoutLimits {
@@ -80,6 +81,13 @@ export class Pool {
   get room(): number {
     const { maxPoolSize } = this.#options;
     return (maxPoolSize || Infinity) - this.#all.size + this.#pending.size + this.#idle.length;
+  }
+
+  get stats(): PoolStats {
+    const [total, idle, connecting] = [this.#all.size, this.#idle.length, this.#pending.size];
+    const { maxPoolSize } = this.#options;
+    const inUse = total - idle - connecting;
+    return { address: this.#address, maxPoolSize, total, inUse, idle, connecting, waiting: this.#checkouts.count };
   }
 
   /** A connection if one is free now and nobody is ahead. Otherwise nothing has happened: call `checkOut`. */

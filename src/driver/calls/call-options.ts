@@ -42,7 +42,7 @@ const EXECUTE_OPTIONS: ReadonlySet<string> = new Set(
 const NO_OPTIONS: ExecuteOptions = {};
 
 /** Marks a call as part of work that began before close(). A symbol, which the check of option names passes over. @internal */
-export const BEGUN = Symbol('begun');
+export const BEGUN: unique symbol = Symbol.for('mongowire.begun');
 
 /** @internal */
 export interface BegunOptions {
@@ -82,7 +82,8 @@ export function resolveCall(
 ): Call {
   const { settings } = runtime;
   const session = instanceOption(owner, 'session', options.session, Session)?.stateFor(runtime);
-  if (runtime.refusesCalls) runtime.checkOpen(session, (options as BegunOptions)[BEGUN]);
+  if (runtime.refusesCalls || runtime.request !== undefined)
+    runtime.checkOpen(session, (options as BegunOptions)[BEGUN]);
   const deadline = deadlineOf(owner, options, session, settings.options.timeoutMS);
   let readPreference = instanceOption(owner, 'readPreference', options.readPreference, ReadPreference);
   let readConcern = instanceOption(owner, 'readConcern', options.readConcern, ReadConcern);

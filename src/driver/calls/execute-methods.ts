@@ -1,6 +1,7 @@
 import type { Document } from '../../bson/values';
 import { InvalidArgumentException } from '../../errors/exceptions';
 import { kindOf } from '../../errors/option-names';
+import { refuseClass } from '../../errors/wrong-class';
 import { execute } from '../../execution/executor';
 import type { ReadPreference } from '../../options/read-preference';
 import type { WriteConcern } from '../../options/write-concern';
@@ -11,6 +12,7 @@ import { Command } from '../command';
 import type { Cursor } from '../cursor';
 import { CommandOperation, FindOperation } from '../cursors/cursor-operations';
 import { Query } from '../query';
+import { keepSelf, SELF } from '../self';
 import type { WriteResult } from '../write-result';
 import { BulkWriteOperation, outcomeFor } from '../writes/bulk-write-operation';
 import { SendBulkWriteCommand } from '../writes/send-bulk-write-command';
@@ -24,18 +26,21 @@ import { checkDatabaseName, parseNamespace } from './namespace';
  * Those on the hot path catch and reject by hand, since `async` would cost a second promise.
  */
 export abstract class ExecuteMethods {
+  /** @internal */
+  declare readonly [SELF]: this;
   readonly #runtime: ManagerRuntime;
   readonly #address: string | undefined;
 
   /** @internal */
   protected constructor(runtime: ManagerRuntime, address: string | undefined) {
+    keepSelf(this);
     this.#runtime = runtime;
     this.#address = address;
   }
 
   /** @internal */
-  static runtimeOf(methods: ExecuteMethods): ManagerRuntime {
-    return methods.#runtime;
+  getRuntime(): ManagerRuntime {
+    return this[SELF].#runtime;
   }
 
   /** Writes a bulk to `database.collection`. Rejects with a BulkWriteException unless it wholly succeeds or nothing was sent. */
@@ -44,15 +49,14 @@ export abstract class ExecuteMethods {
     bulk: BulkWrite,
     options?: WriteConcern | ExecuteOptions | null,
   ): Promise<WriteResult> {
-    const runtime = this.#runtime;
+    const runtime = this[SELF].#runtime;
     const owner = 'executeBulkWrite';
     try {
       const target = parseNamespace(namespace);
-      if (!(bulk instanceof BulkWrite))
-        throw new InvalidArgumentException(`${owner} takes a BulkWrite, not ${kindOf(bulk)}.`);
+      if (!(bulk instanceof BulkWrite)) refuse(owner, 'BulkWrite', bulk);
       const given = optionsFrom(owner, options);
       const onAbort = onAbortOf(owner, given);
-      const call = resolveCall(owner, runtime, this.#address, given, WRITE);
+      const call = resolveCall(owner, runtime, this[SELF].#address, given, WRITE);
       const outcome = outcomeFor(call, runtime.planOf(given.typeMap));
       const operation = new BulkWriteOperation(runtime, target, bulk, outcome);
       const writing = runtime.autoBatcher?.write(namespace, operation, call) ?? execute(runtime, operation, call);
@@ -75,12 +79,11 @@ export abstract class ExecuteMethods {
     options?: WriteConcern | ExecuteOptions | null,
   ): Promise<BulkWriteCommandResult> {
     const owner = 'executeBulkWriteCommand';
-    const runtime = this.#runtime;
-    if (!(bulk instanceof BulkWriteCommand))
-      throw new InvalidArgumentException(`${owner} takes a BulkWriteCommand, not ${kindOf(bulk)}.`);
+    const runtime = this[SELF].#runtime;
+    if (!(bulk instanceof BulkWriteCommand)) refuse(owner, 'BulkWriteCommand', bulk);
     const given = optionsFrom(owner, options);
     const onAbort = onAbortOf(owner, given);
-    const call = resolveCall(owner, runtime, this.#address, given, WRITE);
+    const call = resolveCall(owner, runtime, this[SELF].#address, given, WRITE);
     const operation = new SendBulkWriteCommand(bulk, call, runtime.planOf(given.typeMap));
     try {
       return await execute(runtime, operation, call);
@@ -97,17 +100,16 @@ export abstract class ExecuteMethods {
     query: Query,
     options?: ReadPreference | ExecuteOptions | null,
   ): Promise<Cursor<T>> {
-    const runtime = this.#runtime;
+    const runtime = this[SELF].#runtime;
     const owner = 'executeQuery';
     try {
       const target = parseNamespace(namespace);
-      if (!(query instanceof Query))
-        throw new InvalidArgumentException(`${owner} takes a Query, not ${kindOf(query)}.`);
+      if (!(query instanceof Query)) refuse(owner, 'Query', query);
       const { encoded } = query;
       let given = optionsFrom(owner, options);
       if (encoded.readConcern !== undefined)
         given = { ...given, readConcern: given.readConcern ?? encoded.readConcern };
-      const call = resolveCall(owner, runtime, this.#address, given, READ);
+      const call = resolveCall(owner, runtime, this[SELF].#address, given, READ);
       const settings = cursorSettingsOf(owner, runtime, given, call.deadline, encoded.getMore);
       const operation = new FindOperation<T>(target, encoded, settings);
       const batcher = encoded.maxTimeMS === undefined ? runtime.autoBatcher : undefined;
@@ -126,7 +128,7 @@ export abstract class ExecuteMethods {
     command: Command,
     options?: ReadPreference | ExecuteOptions | null,
   ): Promise<Cursor<T>> {
-    return this.#executeCommand('executeCommand', database, command, options);
+    return this[SELF].#executeCommand('executeCommand', database, command, options);
   }
 
   /** Runs a command that reads. It inherits the read preference and read concern, and is retried. */
@@ -135,7 +137,7 @@ export abstract class ExecuteMethods {
     command: Command,
     options?: ReadPreference | ExecuteOptions | null,
   ): Promise<Cursor<T>> {
-    return this.#executeCommand('executeReadCommand', database, command, options);
+    return this[SELF].#executeCommand('executeReadCommand', database, command, options);
   }
 
   /** Runs a command that writes. It inherits the write concern, and is retried if it writes single documents. */
@@ -144,7 +146,7 @@ export abstract class ExecuteMethods {
     command: Command,
     options?: WriteConcern | ExecuteOptions | null,
   ): Promise<Cursor<T>> {
-    return this.#executeCommand('executeWriteCommand', database, command, options);
+    return this[SELF].#executeCommand('executeWriteCommand', database, command, options);
   }
 
   /** Runs a command that reads and writes. It inherits both concerns, and an `aggregate` the read preference too. */
@@ -153,15 +155,14 @@ export abstract class ExecuteMethods {
     command: Command,
     options?: ReadPreference | WriteConcern | ExecuteOptions | null,
   ): Promise<Cursor<T>> {
-    return this.#executeCommand('executeReadWriteCommand', database, command, options);
+    return this[SELF].#executeCommand('executeReadWriteCommand', database, command, options);
   }
 
   #executeCommand<T>(method: CommandMethod, database: string, command: Command, given: unknown): Promise<Cursor<T>> {
     const runtime = this.#runtime;
     try {
       checkDatabaseName(database);
-      if (!(command instanceof Command))
-        throw new InvalidArgumentException(`${method} takes a Command, not ${kindOf(command)}.`);
+      if (!(command instanceof Command)) refuse(method, 'Command', command);
       const { encoded } = command;
       const options = optionsFrom(method, given);
       let call = resolveCall(method, runtime, this.#address, options, usesOf(method, encoded.facts, options));
@@ -181,4 +182,8 @@ export abstract class ExecuteMethods {
       return Promise.reject(error);
     }
   }
+}
+
+function refuse(owner: string, name: string, given: unknown): never {
+  refuseClass(owner, name, given, `${owner} takes a ${name}, not ${kindOf(given)}.`);
 }

@@ -3,6 +3,7 @@ import type { Writer } from '../../bson/encoding/writer';
 import { BsonType } from '../../bson/format';
 import { InvalidArgumentException } from '../../errors/exceptions';
 import { kindOf } from '../../errors/option-names';
+import { refuseClass } from '../../errors/wrong-class';
 
 /** What an option that is passed on to the server may hold. */
 export type OptionKind = 'boolean' | 'count' | 'document' | 'array' | 'hint' | 'any';
@@ -42,9 +43,8 @@ export function instanceOption<T>(
   value: unknown,
   type: { name: string; prototype: T },
 ): T | undefined {
-  if (value == null || Object.prototype.isPrototypeOf.call(type.prototype, value))
-    return (value ?? undefined) as T | undefined;
-  throw wrongOption(owner, name, `a ${type.name}`, value);
+  if (value == null || value instanceof (type as new () => T)) return value ?? undefined;
+  refuseClass(owner, type.name, value, wrongOption(owner, name, `a ${type.name}`, value).message);
 }
 
 /** Checks an option and appends it as a field, unless it is unset. */

@@ -1,7 +1,6 @@
 import type { ClientSession } from '../../sessions/client-session';
 import type { Transaction } from '../../sessions/transaction';
 import type { Session } from '../session';
-import { ExecuteMethods } from './execute-methods';
 
 /**
  * Follows the transaction that a series of calls last ran in. A Session cannot tell how that ended: it forgets a
@@ -13,7 +12,7 @@ export class TransactionTrail {
 
   /** It begins with the session's open transaction, if there is one. */
   constructor(session: Session) {
-    this.#session = session.stateFor(ExecuteMethods.runtimeOf(session.getManager()));
+    this.#session = session.stateFor(session.getManager().getRuntime());
     this.follow();
   }
 

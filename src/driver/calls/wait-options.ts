@@ -17,7 +17,7 @@ export type TimeoutMode = 'cursorLifetime' | 'iteration';
 export const WAIT_OPTIONS: ReadonlySet<string> = new Set(['timeoutMS', 'signal']);
 
 /** A symbol, which the check of option names passes over and a spread copies. */
-const SHARED = Symbol('shared deadline');
+const SHARED = Symbol.for('mongowire.deadline');
 
 interface SharingOptions extends WaitOptions {
   readonly [SHARED]?: Deadline;

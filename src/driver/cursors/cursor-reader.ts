@@ -114,6 +114,7 @@ export class CursorReader {
 
   /** Runs `read` once the reads that were called earlier are done. */
   async inOrder<R>(deadline: Deadline, read: () => Promise<R>): Promise<R> {
+    this.runtime.request?.check();
     let hasTurn = this.#queue.tryAcquire();
     try {
       hasTurn ||= await this.#queue.wait('other', deadline);

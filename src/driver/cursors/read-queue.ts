@@ -1,4 +1,5 @@
 import type { Deadline } from '../../connection/deadline';
+import { RequestScope } from '../../connection/request-scope';
 
 /** The method that a reader called. Any other way of reading is `'other'`. */
 export type ReadKind = 'next' | 'tryNext' | 'hasNext' | 'other';
@@ -17,14 +18,26 @@ export class ReadQueue {
   #first: Reader | undefined;
   #last: Reader | undefined;
   #isBusy = false;
+  readonly #request = RequestScope.ifAny();
 
   /** Whether a read would have to wait. */
   get isBusy(): boolean {
     return this.#isBusy;
   }
 
+  /** Whether it is another request's, whose reads the running code cannot wait for. */
+  get isForeign(): boolean {
+    return this.#request?.isForeign === true;
+  }
+
+  /** Throws if it is. */
+  checkRequest(): void {
+    this.#request?.check();
+  }
+
   /** Says whether a read may begin now. One that does must `release` the queue. */
   tryAcquire(): boolean {
+    this.#request?.check();
     return !this.#isBusy && (this.#isBusy = true);
   }
 

@@ -142,6 +142,7 @@ export class ServerCursor {
 
   /** Frees the cursor on the server, and what it holds here. Never rejects. */
   kill(deadline: Deadline): Promise<void> {
+    if (this.#runtime.request?.isForeign) return Promise.resolve();
     return this.#ending.run(() => this.#kill(deadline));
   }
 

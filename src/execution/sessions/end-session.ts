@@ -9,6 +9,8 @@ import { abort } from './roll-back';
  * Each command gets `timeoutMS`. Never rejects.
  */
 export function endSession(runtime: Runtime, session: ClientSession, timeoutMS: number | undefined): Promise<void> {
+  // Only the request that has the sockets can tell the server, which otherwise ends the session in its own time.
+  if (runtime.request?.isForeign) return Promise.resolve();
   return session.ending.run(async () => {
     const { transaction, stream: caller } = session;
     if (transaction?.isActive) {

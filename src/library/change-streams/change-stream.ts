@@ -12,7 +12,7 @@ import {
   type TypeMap,
   type WaitOptions,
 } from '../../index';
-import { type Deadline, type ReadKind, ReadQueue } from '../../internal';
+import { type Deadline, keepSelf, type ReadKind, ReadQueue, SELF } from '../../internal';
 import { onAbort, startRead } from '../options/deadlines';
 import { optionNames, type Scope } from '../options/scope';
 import { type ChangePosition, ChangeProgress } from './progress';
@@ -38,6 +38,8 @@ export class ChangeStream<T = Document, TChange = ChangeStreamDocument<T>>
   extends EventEmitter<ChangeStreamEvents<TChange>>
   implements AsyncIterable<TChange>, AsyncDisposable
 {
+  /** @internal */
+  declare readonly [SELF]: this;
   readonly #cursor: ResumableCursor;
   readonly #typeMap: TypeMap | undefined;
   readonly #opening: Promise<void>;
@@ -60,6 +62,7 @@ export class ChangeStream<T = Document, TChange = ChangeStreamDocument<T>>
     given?: ChangeStreamOptions | null,
   ) {
     super();
+    keepSelf(this);
     const options = scope.executeOptions(given, 'read');
     checkOptionNames('watch', given ?? undefined, OPTION_NAMES);
     if (options.timeoutMode != null) throw new InvalidArgumentException('watch: a change stream has no timeoutMode.');
@@ -81,53 +84,59 @@ export class ChangeStream<T = Document, TChange = ChangeStreamDocument<T>>
 
   /** The token that resumes after the last change delivered, or null. It also advances while no change comes. */
   get resumeToken(): ResumeToken | null {
-    return this.#progress.token(this.#cursor.token);
+    return this[SELF].#progress.token(this[SELF].#cursor.token);
   }
 
   /** Whether it was closed, has failed, or was read to its end. */
   get closed(): boolean {
-    return this.#closing !== undefined;
+    return this[SELF].#closing !== undefined;
   }
 
   /** The server's id for its present cursor: undefined while it opens or resumes, and 0 at the end. */
   get id(): bigint | undefined {
-    return this.#cursor.id;
+    return this[SELF].#cursor.id;
   }
 
   /** How many changes can be read without asking the server. */
   bufferedCount(): number {
-    return this.#cursor.bufferedCount;
+    return this[SELF].#cursor.bufferedCount;
   }
 
   /** Waits until the server has opened the stream, so that every later write is seen. */
   async opened(): Promise<ChangeStream<T, TChange>> {
-    await this.#opening;
-    if (this.#failure !== undefined) throw this.#failure.error;
+    this[SELF].#queue.checkRequest();
+    await this[SELF].#opening;
+    if (this[SELF].#failure !== undefined) throw this[SELF].#failure.error;
     Reflect.deleteProperty(this, 'then');
     return this;
   }
 
   /** Waits for the next change. It rejects with a LogicException if the stream closes or ends first. */
   next(options?: WaitOptions): Promise<TChange> {
-    return this.#read('next', () => (this.#cursor.hasEvent ? this.#take() : this.#throwClosed()), options);
+    return this[SELF].#read(
+      'next',
+      () => (this[SELF].#cursor.hasEvent ? this[SELF].#take() : this[SELF].#throwClosed()),
+      options,
+    );
   }
 
   /** The next change, or null if there is none after one round trip, which takes up to `maxAwaitTimeMS`. */
   async tryNext(options?: WaitOptions): Promise<TChange | null> {
-    if (this.closed) this.#throwClosed();
-    return await this.#read('tryNext', () => (this.#cursor.hasEvent ? this.#take() : null), options);
+    if (this.closed) this[SELF].#throwClosed();
+    return await this[SELF].#read('tryNext', () => (this[SELF].#cursor.hasEvent ? this[SELF].#take() : null), options);
   }
 
   /** Waits until a change arrives, which a concurrent read may take, or until the stream closes or ends. */
   hasNext(options?: WaitOptions): Promise<boolean> {
-    return this.#read('hasNext', () => this.#cursor.hasEvent, options);
+    return this[SELF].#read('hasNext', () => this[SELF].#cursor.hasEvent, options);
   }
 
   /** Iterates over the changes until the stream closes or ends. Leaving the loop early closes it. */
   [Symbol.asyncIterator](): AsyncIterableIterator<TChange> {
-    const step = (): IteratorResult<TChange> => (this.#cursor.hasEvent ? { done: false, value: this.#take() } : DONE);
+    const step = (): IteratorResult<TChange> =>
+      this[SELF].#cursor.hasEvent ? { done: false, value: this[SELF].#take() } : DONE;
     const iterator: AsyncIterableIterator<TChange> = {
-      next: () => this.#read('next', step),
+      next: () => this[SELF].#read('next', step),
       return: () => this.close().then(() => DONE),
       [Symbol.asyncIterator]: () => iterator,
     };
@@ -137,11 +146,11 @@ export class ChangeStream<T = Document, TChange = ChangeStreamDocument<T>>
   /** The changes as a Node stream in object mode. Destroying it closes this one. */
   stream(): Readable & AsyncIterable<TChange> {
     const push = (): void => {
-      if (this.#cursor.hasEvent) readable.push(this.#takeUndelivered());
+      if (this[SELF].#cursor.hasEvent) readable.push(this[SELF].#takeUndelivered());
       else if (this.closed) readable.push(null);
       else read();
     };
-    const read = (): void => void this.#read('other', push).catch((error: Error) => readable.destroy(error));
+    const read = (): void => void this[SELF].#read('other', push).catch((error: Error) => readable.destroy(error));
     const readable = new (process.getBuiltinModule('node:stream').Readable)({
       objectMode: true,
       highWaterMark: 0,
@@ -151,17 +160,18 @@ export class ChangeStream<T = Document, TChange = ChangeStreamDocument<T>>
     // However it is read, a change leaves a Readable's buffer by a 'data' event.
     const emit = readable.emit.bind(readable) as (name: string | symbol, ...args: unknown[]) => boolean;
     readable.emit = (name: string | symbol, ...args: unknown[]): boolean =>
-      name === 'data' ? this.#deliver(args[0], () => emit(name, ...args)) : emit(name, ...args);
+      name === 'data' ? this[SELF].#deliver(args[0], () => emit(name, ...args)) : emit(name, ...args);
     return readable;
   }
 
   /** Frees the server's cursor, and ends any read that is waiting. It may be called again, and never rejects. */
   close(): Promise<void> {
-    if (this.#closing === undefined) {
-      this.#stopWatchingSignal();
-      this.#closing = this.#cursor.close().then(() => queueMicrotask(() => this.emit('close')));
+    if (this[SELF].#queue.isForeign) return Promise.resolve();
+    if (this[SELF].#closing === undefined) {
+      this[SELF].#stopWatchingSignal();
+      this[SELF].#closing = this[SELF].#cursor.close().then(() => queueMicrotask(() => this.emit('close')));
     }
-    return this.#closing;
+    return this[SELF].#closing;
   }
 
   /** Closes the stream, for `await using`. */
@@ -172,7 +182,7 @@ export class ChangeStream<T = Document, TChange = ChangeStreamDocument<T>>
   /** As on any EventEmitter. A later `'change'` listener starts the flow again. */
   override removeAllListeners(...name: [name?: keyof ChangeStreamEvents<TChange>]): this {
     super.removeAllListeners(...name);
-    if (name.length === 0) this.#watchListeners();
+    if (name.length === 0) this[SELF].#watchListeners();
     return this;
   }
 
@@ -191,8 +201,8 @@ export class ChangeStream<T = Document, TChange = ChangeStreamDocument<T>>
   }
 
   async #open(): Promise<void> {
-    this.#queue.tryAcquire();
     try {
+      this.#queue.tryAcquire();
       await this.#cursor.open();
       this.#announceToken();
     } catch (error) {

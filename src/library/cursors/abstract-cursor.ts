@@ -11,8 +11,10 @@ import {
 import {
   type Deadline,
   type JSONDocuments,
+  keepSelf,
   type ReadKind,
   ReadQueue,
+  SELF,
   sharing,
   startJSON,
   startTimer,
@@ -30,6 +32,8 @@ const VALUES_PER_PIECE = 100;
  * The `signal` or `timeoutMS` of one read ends only that read: what it was waiting for goes to the next.
  */
 export class AbstractCursor<T = Document> implements AsyncIterable<T>, AsyncDisposable {
+  /** @internal */
+  declare readonly [SELF]: this;
   readonly #start: (readsAll: boolean) => Promise<Cursor<unknown>>;
   #opening: Promise<Cursor<unknown>> | undefined;
   #cursor: Cursor<unknown> | undefined;
@@ -49,18 +53,19 @@ export class AbstractCursor<T = Document> implements AsyncIterable<T>, AsyncDisp
 
   /** @internal */
   constructor(start: (readsAll: boolean) => Promise<Cursor<unknown>>, prepare?: (document: unknown) => unknown) {
+    keepSelf(this);
     this.#start = start;
     this.#prepare = prepare;
   }
 
   /** The server's id for the cursor: undefined until the command is answered, and 0 once the server has no more. */
   get id(): bigint | undefined {
-    return this.#cursor?.getId().toBigInt();
+    return this[SELF].#cursor?.getId().toBigInt();
   }
 
   /** The functions given to `map`, as one. Assigning it replaces them, until the cursor is read. */
   get transform(): ((document: never) => unknown) | undefined {
-    const transforms = [...this.#transforms];
+    const transforms = [...this[SELF].#transforms];
     return transforms.length > 1 ? (document): unknown => applyAll(transforms, document) : transforms[0];
   }
 
@@ -68,17 +73,21 @@ export class AbstractCursor<T = Document> implements AsyncIterable<T>, AsyncDisp
     this.checkUnopened();
     if (transform != null && typeof transform !== 'function')
       throw new InvalidArgumentException('transform must be a function.');
-    this.#transforms = transform == null ? [] : [transform];
+    this[SELF].#transforms = transform == null ? [] : [transform];
   }
 
   /** Whether it has been closed, or has no document left. */
   get closed(): boolean {
-    return this.#isClosed || this.#hasNoNext || (this.#peeked === undefined && this.#cursor?.isDead() === true);
+    return (
+      this[SELF].#isClosed ||
+      this[SELF].#hasNoNext ||
+      (this[SELF].#peeked === undefined && this[SELF].#cursor?.isDead() === true)
+    );
   }
 
   /** Sends the command now, if it has not been sent, and reads nothing. */
   async open(): Promise<this> {
-    await this.#open();
+    await this[SELF].#open();
     return this;
   }
 
@@ -86,87 +95,92 @@ export class AbstractCursor<T = Document> implements AsyncIterable<T>, AsyncDisp
   map<U>(transform: (document: T) => U): AbstractCursor<Awaited<U>> {
     this.checkUnopened();
     if (typeof transform !== 'function') throw new InvalidArgumentException('map takes a function.');
-    this.#transforms.push(transform);
+    this[SELF].#transforms.push(transform);
     return this as unknown as AbstractCursor<Awaited<U>>;
   }
 
   /** Whether there is another document. On a tailable cursor it waits for one, which a concurrent read may take. */
   async hasNext(options?: WaitOptions): Promise<boolean> {
-    return !this.#isClosed && (await this.#read('hasNext', options)) !== null;
+    return !this[SELF].#isClosed && (await this[SELF].#read('hasNext', options)) !== null;
   }
 
   /** The next document, or null at the end. On a tailable cursor it waits for one. */
   async next(options?: WaitOptions): Promise<T | null> {
-    const document = await this.#read('next', options);
-    return document === null || !this.#isMapped ? (document as T | null) : await this.#mapped(document);
+    const document = await this[SELF].#read('next', options);
+    return document === null || !this[SELF].#isMapped ? (document as T | null) : await this[SELF].#mapped(document);
   }
 
   /** The next document, or null if there is none after at most one getMore. `closed` says whether more may come. */
   async tryNext(options?: WaitOptions): Promise<T | null> {
-    const document = await this.#read('tryNext', options);
-    return document === null || !this.#isMapped ? (document as T | null) : await this.#mapped(document);
+    const document = await this[SELF].#read('tryNext', options);
+    return document === null || !this[SELF].#isMapped ? (document as T | null) : await this[SELF].#mapped(document);
   }
 
   /** How many documents can be read without asking the server. */
   bufferedCount(): number {
-    return (this.#peeked == null ? 0 : 1) + (this.#kept?.length ?? 0) + (this.#cursor?.getBufferedCount() ?? 0);
+    return (
+      (this[SELF].#peeked == null ? 0 : 1) +
+      (this[SELF].#kept?.length ?? 0) +
+      (this[SELF].#cursor?.getBufferedCount() ?? 0)
+    );
   }
 
   /** Takes those documents, or the first `limit` of them, without `map`. It gives none while another read is under way. */
   readBufferedDocuments<U = T>(limit: number = Infinity): U[] {
     if (typeof limit !== 'number' || !(limit >= 0))
       throw new InvalidArgumentException('readBufferedDocuments: the limit must be a number, 0 or more.');
-    if (this.#cursor === undefined || this.#queue.isBusy || limit < 1) return [];
-    const peeked = this.#takeKept(limit);
-    const documents = peeked.concat(this.#cursor.readBufferedDocuments(limit - peeked.length));
-    return (this.#prepare ? documents.map(this.#prepare) : documents) as U[];
+    if (this[SELF].#cursor === undefined || this[SELF].#queue.isBusy || limit < 1) return [];
+    const peeked = this[SELF].#takeKept(limit);
+    const documents = peeked.concat(this[SELF].#cursor.readBufferedDocuments(limit - peeked.length));
+    return (this[SELF].#prepare ? documents.map(this[SELF].#prepare) : documents) as U[];
   }
 
   /** All the documents that are left. */
   async toArray(options?: WaitOptions): Promise<T[]> {
-    this.#checkNotClosed();
-    const [queue, rewinds] = [this.#queue, this.#rewinds];
+    this[SELF].#checkNotClosed();
+    const [queue, rewinds] = [this[SELF].#queue, this[SELF].#rewinds];
     const read = startRead('toArray', options);
     if (!queue.tryAcquire()) await queue.wait('other', read);
     let documents: unknown[];
     try {
       read?.throwIfAborted();
-      if (rewinds !== this.#rewinds) throw closedError();
-      if (this.#peeked === null) {
-        this.#takePeeked();
+      if (rewinds !== this[SELF].#rewinds) throw closedError();
+      if (this[SELF].#peeked === null) {
+        this[SELF].#takePeeked();
         return [];
       }
-      if (read !== undefined) documents = await this.#collectWithin(read);
+      if (read !== undefined) documents = await this[SELF].#collectWithin(read);
       else {
-        const kept = this.#peeked === undefined ? undefined : this.#takeKept(Infinity);
-        documents = await (await this.#open(true)).toArray();
+        const kept = this[SELF].#peeked === undefined ? undefined : this[SELF].#takeKept(Infinity);
+        documents = await (await this[SELF].#open(true)).toArray();
         if (kept !== undefined) documents = kept.concat(documents);
       }
     } finally {
       queue.release();
     }
-    if (this.#isMapped) for (let i = 0; i < documents.length; i++) documents[i] = await this.#mapped(documents[i]);
+    if (this[SELF].#isMapped)
+      for (let i = 0; i < documents.length; i++) documents[i] = await this[SELF].#mapped(documents[i]);
     return documents as T[];
   }
 
   /** All the documents that are left, as a JSON array in UTF-8. Without `map`, no objects are made on the way. */
   async toJSONBuffer(options?: (JSONOptions & WaitOptions) | null): Promise<Buffer> {
     const json = startJSON('toJSONBuffer', options);
-    const queue = this.#queue;
+    const queue = this[SELF].#queue;
     const read = startRead('toJSONBuffer', options ?? undefined);
-    this.#checkNotClosed();
+    this[SELF].#checkNotClosed();
     if (!queue.tryAcquire()) await queue.wait('other', read);
     try {
       read?.throwIfAborted();
-      if (queue !== this.#queue) throw closedError();
-      if (!this.#hasValues) {
-        const cursor = await (read ? this.#openWithin(read, true) : this.#open(true));
+      if (queue !== this[SELF].#queue) throw closedError();
+      if (!this[SELF].#hasValues) {
+        const cursor = await (read ? this[SELF].#openWithin(read, true) : this[SELF].#open(true));
         return await cursor.allJSON(json, read && { signal: options?.signal, ...sharing(read, 'reading a cursor.') });
       }
     } finally {
       queue.release();
     }
-    if (this.#peeked !== null) json.checkTakesValues();
+    if (this[SELF].#peeked !== null) json.checkTakesValues();
     const values = await this.toArray(options ?? undefined);
     return json.piece(() => (values.forEach((value) => json.addValue(value)), true));
   }
@@ -174,12 +188,12 @@ export class AbstractCursor<T = Document> implements AsyncIterable<T>, AsyncDisp
   /** The same as a Node stream of bytes, in bounded memory. If it fails, what it has given is not valid JSON. */
   jsonStream(options?: JSONStreamOptions | null): Readable {
     const json = startJSON('jsonStream', options);
-    const queue = this.#queue;
-    this.#checkNotClosed();
-    if (this.#isMapped) json.checkTakesValues();
+    const queue = this[SELF].#queue;
+    this[SELF].#checkNotClosed();
+    if (this[SELF].#isMapped) json.checkTakesValues();
     return streamJSON(
       json,
-      () => this.#nextJSON(json, queue),
+      () => this[SELF].#nextJSON(json, queue),
       () => this.close(),
     );
   }
@@ -195,28 +209,28 @@ export class AbstractCursor<T = Document> implements AsyncIterable<T>, AsyncDisp
     let inner: AsyncIterator<unknown> | undefined;
     let isTailable = false;
     const first = async (): Promise<IteratorResult<unknown>> => {
-      const queue = this.#queue;
+      const queue = this[SELF].#queue;
       queue.tryAcquire();
       try {
-        inner = (this.#cursor ?? (await this.#open()))[Symbol.asyncIterator]();
-        isTailable = this.#isTailable;
-        const result = await this.#waitFor(inner.next());
+        inner = (this[SELF].#cursor ?? (await this[SELF].#open()))[Symbol.asyncIterator]();
+        isTailable = this[SELF].#isTailable;
+        const result = await this[SELF].#waitFor(inner.next());
         if (isTailable && !result.done) queue.dismiss('hasNext');
         return result;
       } finally {
         queue.release();
       }
     };
-    const isDirect = (): boolean => !isTailable && this.#peeked === undefined && !this.#queue.isBusy;
+    const isDirect = (): boolean => !isTailable && this[SELF].#peeked === undefined && !this[SELF].#queue.isBusy;
     const step = async (): Promise<IteratorResult<T>> => {
       try {
         if (!isDirect()) {
-          if (this.#isClosed) return DONE;
-          const document = await this.#read('next');
-          return document === null ? DONE : { done: false, value: await this.#mapped(document) };
+          if (this[SELF].#isClosed) return DONE;
+          const document = await this[SELF].#read('next');
+          return document === null ? DONE : { done: false, value: await this[SELF].#mapped(document) };
         }
         const result = await (inner?.next() ?? first());
-        return result.done ? DONE : { done: false, value: await this.#mapped(result.value) };
+        return result.done ? DONE : { done: false, value: await this[SELF].#mapped(result.value) };
       } catch (error) {
         void this.close();
         throw error;
@@ -224,7 +238,8 @@ export class AbstractCursor<T = Document> implements AsyncIterable<T>, AsyncDisp
     };
     const iterator: AsyncIterableIterator<T> = {
       // With nothing to add, the driver's own promise is handed on.
-      next: () => (inner && !this.#isMapped && isDirect() ? (inner.next() as Promise<IteratorResult<T>>) : step()),
+      next: () =>
+        inner && !this[SELF].#isMapped && isDirect() ? (inner.next() as Promise<IteratorResult<T>>) : step(),
       return: async (): Promise<IteratorResult<T>> => {
         await this.close();
         return DONE;
@@ -241,12 +256,12 @@ export class AbstractCursor<T = Document> implements AsyncIterable<T>, AsyncDisp
 
   /** Frees the server's cursor. It may be called again, and no server's failure rejects it. */
   async close(options?: WaitOptions): Promise<void> {
-    this.#isClosed = true;
-    this.#peeked = this.#kept = undefined;
-    if (this.#cursor !== undefined) return await this.#cursor.close(options);
-    const closing = this.#opening?.then((cursor) => cursor.close(options), ignore);
+    this[SELF].#isClosed = true;
+    this[SELF].#peeked = this[SELF].#kept = undefined;
+    if (this[SELF].#cursor !== undefined) return await this[SELF].#cursor.close(options);
+    const closing = this[SELF].#opening?.then((cursor) => cursor.close(options), ignore);
     // The wait that a read gave up must not come back in the `finally` that follows it.
-    if (this.#isOpeningAbandoned) closing?.catch(ignore);
+    if (this[SELF].#isOpeningAbandoned || this[SELF].#queue.isForeign) closing?.catch(ignore);
     else await closing;
   }
 
@@ -258,10 +273,10 @@ export class AbstractCursor<T = Document> implements AsyncIterable<T>, AsyncDisp
   /** Closes the server's cursor, so that the next read sends the command again. */
   rewind(): void {
     void this.close();
-    this.#rewinds++;
-    this.#queue = new ReadQueue();
-    this.#opening = this.#cursor = undefined;
-    this.#isClosed = this.#hasNoNext = this.#isOpeningAbandoned = false;
+    this[SELF].#rewinds++;
+    this[SELF].#queue = new ReadQueue();
+    this[SELF].#opening = this[SELF].#cursor = undefined;
+    this[SELF].#isClosed = this[SELF].#hasNoNext = this[SELF].#isOpeningAbandoned = false;
   }
 
   /** The `maxAwaitTimeMS` of its getMores, where that is known. @internal */
@@ -271,7 +286,8 @@ export class AbstractCursor<T = Document> implements AsyncIterable<T>, AsyncDisp
 
   /** @internal */
   protected checkUnopened(): void {
-    if (this.#opening !== undefined) throw new LogicException('The cursor cannot be changed once it has been read.');
+    if (this[SELF].#opening !== undefined)
+      throw new LogicException('The cursor cannot be changed once it has been read.');
   }
 
   #checkNotClosed(): void {
@@ -280,6 +296,7 @@ export class AbstractCursor<T = Document> implements AsyncIterable<T>, AsyncDisp
 
   #open(readsAll: boolean = false): Promise<Cursor<unknown>> {
     this.#checkNotClosed();
+    this.#queue.checkRequest();
     return (this.#opening ??= this.#begin(readsAll));
   }
 

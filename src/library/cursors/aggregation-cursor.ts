@@ -1,4 +1,5 @@
 import { checkOptionNames, Command, type Cursor, type Document, type ExecuteOptions } from '../../index';
+import { SELF } from '../../internal';
 import { checkArray, type DatabaseTarget, openCommand, type Target } from '../commands';
 import type { AggregateOptions } from '../options/crud-options';
 import { withHint } from '../options/hints';
@@ -32,13 +33,13 @@ export class AggregationCursor<T = Document> extends ReadCursor<T, AggregateOpti
 
   /** The stages so far. */
   get pipeline(): Pipeline {
-    return this.#pipeline;
+    return this[SELF].#pipeline;
   }
 
   /** Adds any stage. `U` is the type of the documents after it. */
   addStage<U = T>(stage: object): AggregationCursor<U> {
     this.checkUnopened();
-    this.#pipeline.push(stage);
+    this[SELF].#pipeline.push(stage);
     return this as unknown as AggregationCursor<U>;
   }
 
@@ -104,14 +105,20 @@ export class AggregationCursor<T = Document> extends ReadCursor<T, AggregateOpti
 
   /** An unread cursor with the same stages and options, and no `map`. */
   clone(): AggregationCursor<T> {
-    return new AggregationCursor(this.#target, this.#pipeline, this.options, this.#fixed);
+    return new AggregationCursor(this[SELF].#target, this[SELF].#pipeline, this.options, this[SELF].#fixed);
   }
 
   /** @internal */
   protected async start(): Promise<Cursor<unknown>> {
-    const encoding = this.#target.scope.encodingOf(this.options);
+    const encoding = this[SELF].#target.scope.encodingOf(this.options);
     const command = new Command(this.command(), { maxAwaitTimeMS: this.options?.maxAwaitTimeMS, encoding });
-    return await openCommand(this.#target, this.#writes() ? 'readWrite' : 'read', command, this.options, this.#fixed);
+    return await openCommand(
+      this[SELF].#target,
+      this[SELF].#writes() ? 'readWrite' : 'read',
+      command,
+      this.options,
+      this[SELF].#fixed,
+    );
   }
 
   /** @internal */
@@ -119,8 +126,8 @@ export class AggregationCursor<T = Document> extends ReadCursor<T, AggregateOpti
     checkOptionNames('aggregate', this.options, OPTIONS);
     const { batchSize, maxAwaitTimeMS, ...rest } = withHint(commandOptions(this.options));
     // With a first batch of 0, a pipeline that writes would not run.
-    const cursor = batchSize === undefined || this.#writes() ? {} : { batchSize };
-    return { aggregate: this.#target.collection ?? 1, pipeline: this.#pipeline, cursor, ...rest };
+    const cursor = batchSize === undefined || this[SELF].#writes() ? {} : { batchSize };
+    return { aggregate: this[SELF].#target.collection ?? 1, pipeline: this[SELF].#pipeline, cursor, ...rest };
   }
 
   /** A stage may be an object, a Map or a RawDocument. */

@@ -6,6 +6,7 @@ import {
   Query,
   type QueryOptions,
 } from '../../index';
+import { SELF } from '../../internal';
 import type { Target } from '../commands';
 import type { FindOneOptions, FindOptions } from '../options/crud-options';
 import { withHint } from '../options/hints';
@@ -35,7 +36,7 @@ export class FindCursor<T = Document> extends ReadCursor<T, FindOptions> {
   /** Replaces the filter. */
   filter(filter: object): this {
     this.checkUnopened();
-    this.#filter = filter;
+    this[SELF].#filter = filter;
     return this;
   }
 
@@ -86,14 +87,14 @@ export class FindCursor<T = Document> extends ReadCursor<T, FindOptions> {
 
   /** An unread cursor with the same filter and options, and no `map`. */
   clone(): FindCursor<T> {
-    return new FindCursor(this.#target, this.#filter, this.options);
+    return new FindCursor(this[SELF].#target, this[SELF].#filter, this.options);
   }
 
   /** @internal */
   protected async start(readsAll: boolean): Promise<Cursor<unknown>> {
-    const { scope, namespace } = this.#target;
+    const { scope, namespace } = this[SELF].#target;
     const options = queryOptionsOf(this.options, scope.encodingOf(this.options));
-    const query = new Query(this.#filter, readsAll ? Object.assign(options, { readsAll }) : options);
+    const query = new Query(this[SELF].#filter, readsAll ? Object.assign(options, { readsAll }) : options);
     return await scope.manager.executeQuery(namespace, query, scope.executeOptions(this.options, 'read'));
   }
 
@@ -101,7 +102,7 @@ export class FindCursor<T = Document> extends ReadCursor<T, FindOptions> {
   protected command(): Document {
     const { limit = 0, batchSize = 0, maxAwaitTimeMS, ...rest } = queryOptionsOf(this.options);
     const sizes = { limit: Math.abs(limit) || undefined, batchSize: Math.abs(batchSize) || undefined };
-    return { find: this.#target.collection, filter: this.#filter, ...rest, ...sizes };
+    return { find: this[SELF].#target.collection, filter: this[SELF].#filter, ...rest, ...sizes };
   }
 }
 

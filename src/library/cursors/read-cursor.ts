@@ -5,6 +5,7 @@ import {
   type ReadConcernLike,
   type ReadPreferenceLike,
 } from '../../index';
+import { SELF } from '../../internal';
 import { type DatabaseTarget, explain, type ExplainOptions, type ExplainVerbosity } from '../commands';
 import type { AggregateOptions, CollationOptions, Hint } from '../options/crud-options';
 import { withGetters } from '../options/option-getters';
@@ -78,26 +79,33 @@ export abstract class ReadCursor<T, Options> extends AbstractCursor<T> {
   async explain(verbosity?: ExplainVerbosity | ExplainOptions, options?: ExplainOptions): Promise<Document> {
     const given = { ...ownFields(typeof verbosity === 'object' ? verbosity : { verbosity }), ...ownFields(options) };
     checkOptionNames('explain', given, EXPLAIN_OPTIONS);
-    const { session, signal, timeoutMS, readPreference } = (this.#options ?? {}) as AggregateOptions;
+    const { session, signal, timeoutMS, readPreference } = (this[SELF].#options ?? {}) as AggregateOptions;
     const command = Object.fromEntries(Object.entries(this.command()).filter(([, value]) => value !== undefined));
-    const encoding = this.#target.scope.encodingOf(this.#options as AggregateOptions | undefined);
-    return await explain(this.#target, command, { session, signal, timeoutMS, readPreference, encoding, ...given });
+    const encoding = this[SELF].#target.scope.encodingOf(this[SELF].#options as AggregateOptions | undefined);
+    return await explain(this[SELF].#target, command, {
+      session,
+      signal,
+      timeoutMS,
+      readPreference,
+      encoding,
+      ...given,
+    });
   }
 
   /** @internal */
   protected get options(): Options | undefined {
-    return this.#options;
+    return this[SELF].#options;
   }
 
   /** @internal */
   protected override get awaitTimeMS(): number | undefined {
-    return (this.#options as AggregateOptions | undefined)?.maxAwaitTimeMS;
+    return (this[SELF].#options as AggregateOptions | undefined)?.maxAwaitTimeMS;
   }
 
   /** @internal */
   protected set(options: Document): this {
     this.checkUnopened();
-    this.#options = Object.assign(this.#options ?? {}, options) as Options;
+    this[SELF].#options = Object.assign(this[SELF].#options ?? {}, options) as Options;
     return this;
   }
 

@@ -10,6 +10,7 @@ import {
   RuntimeException,
   type TypeMap,
 } from '../../index';
+import { keepSelf, refuseClass, SELF } from '../../internal';
 import type { Collection } from '../collection';
 import type { FindCursor } from '../cursors/find-cursor';
 import { Database } from '../database';
@@ -48,6 +49,8 @@ const RAW_FILES = { typeMap: { root: 'bson', document: 'bson' } satisfies TypeMa
 
 /** Files of any size, stored in chunks in two collections. `Id` is the type of their ids. */
 export class GridFSBucket<Id = ObjectId> {
+  /** @internal */
+  declare readonly [SELF]: this;
   readonly #place: Place;
   readonly #scope: Scope;
   readonly #chunkSize: number;
@@ -55,7 +58,8 @@ export class GridFSBucket<Id = ObjectId> {
 
   /** Checks its arguments, and does no I/O. */
   constructor(db: Database, options?: GridFSBucketOptions | null) {
-    if (!(db instanceof Database)) throw new InvalidArgumentException('GridFSBucket takes a Database of this library.');
+    if (!(db instanceof Database))
+      refuseClass('GridFSBucket', 'Database', db, 'GridFSBucket takes a Database of this library.');
     checkOptionNames('GridFSBucket', options ?? undefined, BUCKET_OPTIONS);
     const {
       bucketName = 'fs',
@@ -67,6 +71,7 @@ export class GridFSBucket<Id = ObjectId> {
     if (lengthType !== 'int64' && lengthType !== 'number')
       throw new InvalidArgumentException(`GridFS: "lengthType" must be 'int64' or 'number'.`);
     if (textOf('bucketName', bucketName) === '') throw new InvalidArgumentException('GridFS: "bucketName" is empty.');
+    keepSelf(this);
     this.#scope = db.scope.with(inherited);
     this.#place = {
       manager: this.#scope.manager,
@@ -81,7 +86,7 @@ export class GridFSBucket<Id = ObjectId> {
 
   /** What the names of its two collections begin with. */
   get bucketName(): string {
-    return this.#place.bucketName;
+    return this[SELF].#place.bucketName;
   }
 
   /** A stream that stores what is written to it as a new file, or as a new revision if the name is taken. The name may be null. */
@@ -89,7 +94,7 @@ export class GridFSBucket<Id = ObjectId> {
     filename: string | null,
     options?: GridFSBucketWriteStreamOptions<Id> | null,
   ): GridFSBucketWriteStream<Id> {
-    return this.#upload('openUploadStream', options?.id, filename, options);
+    return this[SELF].#upload('openUploadStream', options?.id, filename, options);
   }
 
   /** The same as `openUploadStream`, with an id that no file has yet. For null it makes an ObjectId. */
@@ -99,12 +104,12 @@ export class GridFSBucket<Id = ObjectId> {
     options?: GridFSBucketWriteStreamOptions<Id> | null,
   ): GridFSBucketWriteStream<Id> {
     exactly(id);
-    return this.#upload('openUploadStreamWithId', id, filename, options);
+    return this[SELF].#upload('openUploadStreamWithId', id, filename, options);
   }
 
   /** A stream of a file's bytes. It fails if there is no such file, or a chunk is missing, extra or of the wrong size. */
   openDownloadStream(id: Id, options?: GridFSBucketReadStreamOptions | null): GridFSBucketReadStream {
-    const store = this.#store('openDownloadStream', options, DOWNLOAD_OPTIONS, 'downloading a file');
+    const store = this[SELF].#store('openDownloadStream', options, DOWNLOAD_OPTIONS, 'downloading a file');
     const filter = { _id: exactly(id) };
     const findFile = async (): Promise<RawDocument> => (await findOne(store, filter)) ?? notFound(store, 'id', id);
     return openReadStream(store, findFile, options ?? {});
@@ -115,7 +120,7 @@ export class GridFSBucket<Id = ObjectId> {
     filename: string,
     options?: GridFSBucketReadStreamOptionsWithRevision | null,
   ): GridFSBucketReadStream {
-    const store = this.#store('openDownloadStreamByName', options, REVISION_OPTIONS, 'downloading a file');
+    const store = this[SELF].#store('openDownloadStreamByName', options, REVISION_OPTIONS, 'downloading a file');
     const filter = { filename: textOf('filename', filename) };
     const revision = wholeNumber('revision', options?.revision ?? -1, -(2 ** 31), 2 ** 31 - 1);
     const skip = revision < 0 ? -revision - 1 : revision;
@@ -133,19 +138,19 @@ export class GridFSBucket<Id = ObjectId> {
 
   /** The documents of the files that match, as a collection's `find` gives them: `{ 'metadata.owner': 'ada' }`. */
   find(filter?: Filter<GridFSFile<Id>>, options?: FindOptions): FindCursor<GridFSFile<Id>> {
-    return this.#files.find<GridFSFile<Id>>(filter, options);
+    return this[SELF].#files.find<GridFSFile<Id>>(filter, options);
   }
 
   /** Deletes a file. If there is none it rejects, after deleting any chunks that were left with that id. */
   async delete(id: Id, options?: OperationOptions | null): Promise<void> {
-    const store = this.#store('delete', options, COMMON_OPTIONS, 'deleting a file');
+    const store = this[SELF].#store('delete', options, COMMON_OPTIONS, 'deleting a file');
     const deleted = await deleteFiles(store, exactly(id), 1);
     if (deleted === 0) notFound(store, 'id', id);
   }
 
   /** Deletes every revision of a name. It rejects if there is none. */
   async deleteByName(filename: string, options?: OperationOptions | null): Promise<void> {
-    const store = this.#store('deleteByName', options, COMMON_OPTIONS, 'deleting a file');
+    const store = this[SELF].#store('deleteByName', options, COMMON_OPTIONS, 'deleting a file');
     const filter = { filename: textOf('filename', filename) };
     const onPrimary = { ...RAW_FILES, readPreference: PRIMARY };
     const files = await store.find<RawDocument>('files', filter, { projection: { _id: 1 } }, onPrimary);
@@ -155,32 +160,32 @@ export class GridFSBucket<Id = ObjectId> {
 
   /** Gives a file another name. It rejects if there is no such file. */
   async rename(id: Id, filename: string, options?: OperationOptions | null): Promise<void> {
-    const store = this.#store('rename', options, COMMON_OPTIONS, 'renaming a file');
+    const store = this[SELF].#store('rename', options, COMMON_OPTIONS, 'renaming a file');
     if ((await renameIn(store, { _id: exactly(id) }, filename, false)) === 0) notFound(store, 'id', id);
   }
 
   /** Gives every revision of a name another name. It rejects if there is none. */
   async renameByName(filename: string, newFilename: string, options?: OperationOptions | null): Promise<void> {
-    const store = this.#store('renameByName', options, COMMON_OPTIONS, 'renaming a file');
+    const store = this[SELF].#store('renameByName', options, COMMON_OPTIONS, 'renaming a file');
     const filter = { filename: textOf('filename', filename) };
     if ((await renameIn(store, filter, newFilename, true)) === 0) notFound(store, 'name', filename);
   }
 
   /** Creates the two indexes, unless the bucket holds files or has them. The first upload does so by itself. */
   async ensureIndexes(options?: OperationOptions | null): Promise<void> {
-    await this.#store('ensureIndexes', options, COMMON_OPTIONS, "creating a bucket's indexes").ensureIndexes();
+    await this[SELF].#store('ensureIndexes', options, COMMON_OPTIONS, "creating a bucket's indexes").ensureIndexes();
   }
 
   /** Drops both collections, and with them every file. */
   async drop(options?: OperationOptions | null): Promise<void> {
-    const store = this.#store('drop', options, COMMON_OPTIONS, 'dropping a bucket');
+    const store = this[SELF].#store('drop', options, COMMON_OPTIONS, 'dropping a bucket');
     await store.drop('files');
     await store.drop('chunks');
   }
 
   /** Where it is, and its chunk size. */
   toJSON(): Document {
-    return { database: this.#place.database, bucketName: this.bucketName, chunkSizeBytes: this.#chunkSize };
+    return { database: this[SELF].#place.database, bucketName: this.bucketName, chunkSizeBytes: this[SELF].#chunkSize };
   }
 
   /** @internal */
