@@ -1,9 +1,9 @@
 // Builds the package `mongowire-compat`, which is installed under the name `mongodb`.
-import { copyFileSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { copyFileSync, cpSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname, join, posix } from 'node:path';
 import { rollup } from 'rollup';
 import { bundle, bundles } from '../rollup.config.mjs';
-import { deepImports } from './deep-imports.mjs';
+import { deepImports, WATCHED_CLASSES } from './deep-imports.mjs';
 
 export const ROOT = join(import.meta.dirname, '..');
 export const PROJECT = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8'));
@@ -26,6 +26,7 @@ const MANIFEST = {
     '.': { types: './mongodb.d.ts', default: './lib/index.js' },
     './check': './check.js',
     './lib': './lib/index.js',
+    './lib/gridfs': './lib/gridfs/index.js',
     './lib/*.js': './lib/*.js',
     './lib/*': './lib/*.js',
     './package': './package.json',
@@ -54,13 +55,23 @@ export async function buildCompat(folder) {
     const bundlePath = posix.relative(posix.dirname(`lib/${path}`), 'dist/compat.bundle.js');
     const lines = wanted.map((name) => `exports.${name} = bundle.${names.includes(name) ? '' : 'deep.'}${name};\n`);
     const head = `'use strict';\nObject.defineProperty(exports, '__esModule', { value: true });\n`;
-    write(`lib/${path}.js`, `${head}const bundle = require('${bundlePath}');\n${lines.join('')}`);
+    write(`lib/${path}.js`, `${head}const bundle = require('${bundlePath}');\n${lines.join('')}${forAgents(path)}`);
   }
+  cpSync(join(import.meta.dirname, 'lib'), join(folder, 'lib'), { recursive: true });
   write('mongodb.d.ts', "export * from 'mongodb-types';\n");
   write('package.json', `${JSON.stringify(MANIFEST, null, 2)}\n`);
   copyFileSync(join(import.meta.dirname, 'check.cjs'), join(folder, 'check.js'));
   copyFileSync(join(ROOT, 'docs/drop-in.md'), join(folder, 'README.md'));
   copyFileSync(join(ROOT, 'LICENSE'), join(folder, 'LICENSE'));
+}
+
+/** What a file of `lib` has for tracing agents, which act only on the files that are loaded. */
+function forAgents(path) {
+  if (path === 'index')
+    return ['cmap/connection', ...Object.keys(WATCHED_CLASSES)].map((file) => `require('./${file}.js');\n`).join('');
+  const name = WATCHED_CLASSES[path];
+  const standIn = `class ${name} extends bundle.deep.Constructed { constructor() { super(); } }`;
+  return name === undefined ? '' : `bundle.deep.constructThrough('${name}', ${standIn});\n`;
 }
 
 /** Writes one bundle, and gives the names that it exports. */

@@ -3,7 +3,7 @@
 const { existsSync, readFileSync, writeSync } = require('node:fs');
 const { join } = require('node:path');
 
-/** A file that every official copy loads, under whatever name it was installed. The drop-in has none like it. */
+/** A file that every official copy loads, under whatever name it was installed. The drop-in has one too. */
 const MARK = /[\\/]lib[\\/](cmap|core[\\/]connection)[\\/]connection\.js$/;
 
 function isOfficial(folder) {

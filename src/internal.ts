@@ -2,6 +2,7 @@
 export { now, startTimer } from './connection/clock';
 export { Deadline } from './connection/deadline';
 export { begunOn, holdOpen } from './driver/calls/draining';
+export { openConnection } from './driver/calls/first-connection';
 export { TransactionTrail } from './driver/calls/transaction-trail';
 export { checkSignal, checkTimeoutMS, sharing } from './driver/calls/wait-options';
 export { type JSONDocuments, startJSON, streamJSON } from './driver/cursors/json-results';
@@ -10,3 +11,4 @@ export { keepSelf, SELF } from './driver/self';
 export { shareClasses, sharedValue } from './errors/copies';
 export { reworded } from './errors/own-copy';
 export { checkSameCopy, refuseClass } from './errors/wrong-class';
+export type { Hooks, WatchedCommand } from './execution/hooks';

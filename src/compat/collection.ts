@@ -1,5 +1,6 @@
 import type { Document } from '../index';
 import type { SearchIndexDescription } from '../library/index';
+import { noteConstructed } from './agents/constructors';
 import { OrderedBulkOperation, UnorderedBulkOperation } from './bulk/bulk-operation';
 import { bulkWrite, insertMany } from './bulk/execute';
 import type { BulkWriteResult } from './bulk/results';
@@ -31,6 +32,7 @@ export class Collection {
     this.db = db;
     this.s = new CollectionState(db, name, { ...options });
     this.client = db.client;
+    noteConstructed('Collection', this, db, name);
   }
 
   get dbName(): string {
@@ -83,7 +85,8 @@ export class Collection {
   }
 
   insertMany(documents: readonly Document[], options?: Given): Promise<Document> {
-    return insertMany(this.s, documents, options);
+    // `mongodb` inserts through its `bulkWrite`, which an agent or a spy may have wrapped.
+    return insertMany(this.s, documents, options, this.bulkWrite === OWN_BULK_WRITE ? undefined : this);
   }
 
   bulkWrite(operations: readonly Document[], options?: Given): Promise<BulkWriteResult> {
@@ -241,3 +244,6 @@ export class Collection {
     return translated(() => this.s.library.updateSearchIndex(name, definition));
   }
 }
+
+// eslint-disable-next-line @typescript-eslint/unbound-method
+const OWN_BULK_WRITE = Collection.prototype.bulkWrite;

@@ -1,6 +1,7 @@
 import type { Document } from '../index';
 import type { ProfilingLevel } from '../library/index';
 import { Admin } from './admin';
+import { noteConstructed } from './agents/constructors';
 import { ChangeStream } from './change-streams/change-stream';
 import type { MongoClient } from './client/mongo-client';
 import { Collection } from './collection';
@@ -47,6 +48,7 @@ export class Db {
     const options = pick(given, DB_OPTIONS, pick(client.options, DB_OPTIONS));
     this.s = new DbState(client, new MongoDBNamespace(name), options, client, options.pkFactory as PkFactory);
     this.client = client;
+    noteConstructed('Db', this, client, name);
   }
 
   get databaseName(): string {

@@ -238,6 +238,19 @@ export class Session implements AsyncDisposable {
     this[SELF].#state.operationTime = later(this[SELF].#state.operationTime, time);
   }
 
+  /** Forgets a time, so that `advance` may set an earlier one. If that throws, nothing has changed. @internal */
+  replaceTime(name: 'clusterTime' | 'operationTime', advance: () => unknown): void {
+    const state = this[SELF].#state;
+    const before = { [name]: state[name] };
+    state[name] = undefined;
+    try {
+      advance();
+    } catch (error) {
+      Object.assign(state, before);
+      throw error;
+    }
+  }
+
   /** The moment that a snapshot session reads, once it is known; or null. */
   getSnapshotTime(): Timestamp | null {
     const time = this[SELF].#state.snapshotTime;

@@ -1,4 +1,5 @@
 import { Fault } from '../bson/fault';
+import { compileTypeMap } from '../bson/type-map';
 import type { Document } from '../bson/values';
 import { now, startTimer } from '../connection/clock';
 import type { ReplyHandler } from '../connection/connection';
@@ -26,12 +27,14 @@ import {
   withFailure,
   withUnknownAttempt,
 } from './failures/retry-policy';
+import type { Hooks } from './hooks';
 import { type Call, cleansUp, MORE, type Operation } from './operation';
 import { OperationContext } from './operation-context';
 import { pause } from './pause';
 import { route } from './route';
 import type { Running } from './running-calls';
 import { closedError, type Runtime } from './runtime';
+import type * as watching from './tracing/command-watch';
 import type { OperationTrace } from './tracing/tracing';
 
 /** How long the connection of an aborted call waits for its reply. Keeping it spares a new one; closing it stops the command. */
@@ -86,6 +89,7 @@ class Execution<T> implements ReplyHandler, Running {
   #wasSent = false;
   #reauthenticated = false;
   #outcome: CommandOutcome | undefined;
+  #watch: watching.CommandWatch | undefined;
   #sentAt = 0;
 
   constructor(
@@ -195,7 +199,8 @@ class Execution<T> implements ReplyHandler, Running {
     const context = this.#context;
     const { call, connection, runtime } = context;
     const { deadline, transaction } = call;
-    const message = assemble(this.#operation, context, this.#identity);
+    let message = assemble(this.#operation, context, this.#identity);
+    if (runtime.isWatched) message = this.#showToAgent(message);
     if (transaction !== undefined) {
       if (transaction.state === 'starting') transaction.state = 'in_progress';
       if (this.#identity.startsTransaction) (this.#opens = transaction.holding).note('open');
@@ -240,9 +245,7 @@ class Execution<T> implements ReplyHandler, Running {
         this.#operation.mapFailure?.(reply);
         return this.#onRefusal(serverExceptionFrom(reply.document()));
       }
-      this.#outcome?.succeeded(reply.decode(), now() - this.#sentAt);
-      this.#outcome = undefined;
-      this.#trace?.commandSucceeded(reply);
+      this.#publishSuccess(reply);
       if (reply.hasWriteConcernError) this.#onWriteConcernError(reply);
       else this.#read(reply);
     } catch (error) {
@@ -438,13 +441,20 @@ class Execution<T> implements ReplyHandler, Running {
     this.#stopWaiting = undefined;
   }
 
+  #showToAgent(message: Message): Message {
+    const { CommandWatch } = require('./tracing/command-watch') as typeof watching;
+    this.#watch = new CommandWatch(this.#context.runtime.hooks as Hooks, message, this.#operation, this.#context);
+    return this.#watch.message;
+  }
+
   #publishStart(message: Message): void {
     const { runtime, connection, operationId } = this.#context;
+    const typeMap = runtime.hooks?.commandTypeMap(this.#operation.kind === 'command');
     const { commandName, requestId } = message;
     const { address, id: connectionId, serverConnectionId, serviceId } = connection;
     const where = { databaseName: this.#operation.database, address, connectionId, serverConnectionId, serviceId };
     this.#outcome = startCommand(runtime.hub, {
-      command: commandOf(message),
+      command: commandOf(message, typeMap && compileTypeMap(typeMap)),
       commandName,
       requestId,
       operationId,
@@ -453,9 +463,18 @@ class Execution<T> implements ReplyHandler, Running {
     this.#sentAt = now();
   }
 
+  #publishSuccess(reply: Reply): void {
+    const { hooks } = this.#context.runtime;
+    this.#outcome?.succeeded(reply.decode(hooks && compileTypeMap(hooks.replyTypeMap)), now() - this.#sentAt);
+    this.#watch?.succeeded(reply);
+    this.#outcome = this.#watch = undefined;
+    this.#trace?.commandSucceeded(reply);
+  }
+
   #publishFailure(error: unknown): void {
     const outcome = this.#outcome;
-    this.#outcome = undefined;
+    this.#watch?.failed(error);
+    this.#outcome = this.#watch = undefined;
     outcome?.failed(error, now() - this.#sentAt);
     this.#trace?.commandFailed(error);
   }

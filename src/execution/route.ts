@@ -56,8 +56,10 @@ export function ownMongos(runtime: Runtime, transaction: Transaction | undefined
 }
 
 async function waitForRoute(context: OperationContext, criteria: Criteria, purpose: string): Promise<void> {
-  const { topology, settings } = context.runtime;
+  const { topology, settings, hooks } = context.runtime;
   const { deadline } = context.call;
+  const connecting = hooks?.beforeSelection();
+  if (connecting !== undefined) await deadline.race('connecting.', connecting);
   const limit = settings.options.serverSelectionTimeoutMS;
   // Under timeoutMS, selection and checkout share serverSelectionTimeoutMS.
   const checkoutDeadline =

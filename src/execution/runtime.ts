@@ -11,6 +11,7 @@ import type { ClusterTime } from '../sessions/cluster-time';
 import { Holdings } from '../sessions/holding';
 import { ServerSessionPool } from '../sessions/server-sessions';
 import { Topology } from '../topology/topology';
+import type { Hooks } from './hooks';
 import { RunningCalls } from './running-calls';
 import type * as spans from './tracing/tracing';
 
@@ -30,6 +31,8 @@ export class Runtime {
   readonly request = RequestScope.ifAny();
   /** The encoded Stable API fields. */
   readonly serverApi: Buffer | undefined;
+  /** Set by the drop-in alone. */
+  hooks: Hooks | undefined;
   /** The latest that any server has sent. */
   clusterTime: ClusterTime | undefined;
   /** The first two phases of close(): no new call is taken; and nothing is sent but what cleans up. */
@@ -56,7 +59,12 @@ export class Runtime {
   /** Whether an operation may come to call a subscriber, a logger or another of the user's functions. */
   get callsUserCode(): boolean {
     const { hub } = this;
-    return this.#hasCallbacks || hub.wantsCommands || hub.wantsPool || hub.wantsSelection;
+    return this.#hasCallbacks || hub.wantsCommands || hub.wantsPool || hub.wantsSelection || this.isWatched;
+  }
+
+  /** Whether a tracing agent records the drop-in's commands. */
+  get isWatched(): boolean {
+    return this.hooks !== undefined && this.hooks.isWatching;
   }
 
   /** Throws unless a new call may be made, in `session` if it has one. `isBegun` says that it is part of earlier work. */

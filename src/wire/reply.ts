@@ -3,7 +3,7 @@ import { Elements } from '../bson/elements';
 import { encode } from '../bson/encode';
 import { BsonType, readInt32 } from '../bson/format';
 import { RawDocument } from '../bson/raw-document';
-import { REPLY_PLAN } from '../bson/type-map';
+import { type DecodePlan, REPLY_PLAN } from '../bson/type-map';
 import type { Document } from '../bson/values';
 import { crc32c } from './crc32c';
 import { ProtocolError } from './framer';
@@ -112,8 +112,8 @@ export class Reply {
   }
 
   /** A fresh decoding, which a subscriber may change without harm. */
-  decode(): Document {
-    return new Decoder(this.bytes, REPLY_PLAN, RawDocument).root(this.start, this.end) as Document;
+  decode(plan: DecodePlan = REPLY_PLAN): Document {
+    return new Decoder(this.bytes, plan, RawDocument).root(this.start, this.end) as Document;
   }
 
   /** A copy of the embedded document at `at`. */

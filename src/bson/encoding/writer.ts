@@ -40,6 +40,9 @@ export class Writer {
   /** Whether the encoder left out an update operator because its value was undefined. */
   droppedOperator = false;
 
+  /** The size of the replacement that it holds, if it is an update with one. */
+  replacementSize = 0;
+
   /** For how many more objects a key that was new lately makes a new hidden class likely. It outlasts a document. */
   unfamiliar = 0;
 
@@ -61,7 +64,7 @@ export class Writer {
 
   /** Hands a writer back. Its bytes must not be used afterwards. */
   static release(writer: Writer): void {
-    writer.offset = writer.#newKeys = 0;
+    writer.offset = writer.#newKeys = writer.replacementSize = 0;
     writer.rootId = undefined;
     writer.hasRawBytes = false;
     writer.droppedOperator = false;

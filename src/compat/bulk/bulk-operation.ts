@@ -1,5 +1,6 @@
 // The bulks of `initializeOrderedBulkOp` and `initializeUnorderedBulkOp`.
 import type { Document } from '../../index';
+import { noteConstructed } from '../agents/constructors';
 import type { Collection } from '../collection';
 import type { Given } from '../crud/call-options';
 import { MongoBatchReExecutionError, MongoInvalidArgumentError, MongoNotConnectedError } from '../errors/classes';
@@ -28,6 +29,7 @@ export class Batch {
 interface BulkState {
   readonly collection: Collection;
   readonly options: Document;
+  readonly writeConcern: Inherited['writeConcern'];
   readonly operations: Operation[];
   /** The filter and the options of the operation that `find` began. */
   currentOp: Document | undefined;
@@ -43,7 +45,16 @@ export abstract class BulkOperationBase {
     if (collection.client.topology === undefined)
       throw new MongoNotConnectedError('MongoClient must be connected to perform this operation');
     this.isOrdered = isOrdered;
-    this.s = { collection, options: { ...options }, operations: [], currentOp: undefined, executed: false };
+    const { writeConcern } = resolveInherited(options, collection.s);
+    this.s = {
+      collection,
+      options: { ...options },
+      writeConcern,
+      operations: [],
+      currentOp: undefined,
+      executed: false,
+    };
+    noteConstructed('BulkOperationBase', this, collection);
   }
 
   get length(): number {

@@ -9,6 +9,8 @@ import { MongoInvalidArgumentError } from '../errors/classes';
 import { commandFailureOf } from '../errors/command-failure';
 import { tooLargeError } from '../errors/too-large';
 import { standingFor, toMongoError } from '../errors/translate';
+import { resolveInherited } from '../options/operation-options';
+import type { ClientSession } from '../sessions/client-session';
 import { MongoBulkWriteError } from './bulk-write-error';
 import { batchTypeOf, modelOf, type Operation, operationOf, statementOf } from './operations';
 import { BulkWriteResult, type IndexedId, WriteConcernError, WriteError } from './results';
@@ -26,6 +28,7 @@ export async function insertMany(
   state: CollectionState,
   given: readonly Document[],
   options: Given,
+  through?: { bulkWrite(models: Document[], options: Given): Promise<BulkWriteResult> },
 ): Promise<Document> {
   if (!Array.isArray(given)) throw new MongoInvalidArgumentError('Argument "docs" must be an array of documents');
   const documents: Document[] = [];
@@ -42,6 +45,13 @@ export async function insertMany(
     if (addsIds) addId(document, state);
     documents.push(document);
     insertedIds[index] = document._id;
+  }
+  if (through !== undefined) {
+    const models = documents.map((document) => ({ insertOne: { document } }));
+    const { insertedCount } = await through.bulkWrite(models, options);
+    const concern = resolveInherited(options, state).writeConcern;
+    const inTransaction = (options?.session as ClientSession | undefined)?.inTransaction();
+    return { acknowledged: Boolean(inTransaction || concern?.journal) || concern?.w !== 0, insertedCount, insertedIds };
   }
   const isOrdered = isOrderedBy(options);
   try {

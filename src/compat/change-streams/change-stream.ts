@@ -20,7 +20,7 @@ import { ChangeStreamCursor, type Watch } from './change-stream-cursor';
 
 const OPTIONS = known(
   'fullDocument fullDocumentBeforeChange resumeAfter startAfter startAtOperationTime showExpandedEvents ' +
-    'maxAwaitTimeMS batchSize collation comment',
+    'maxAwaitTimeMS batchSize collation comment maxTimeMS',
 );
 const TYPES = { collection: Symbol('Collection'), database: Symbol('Database'), cluster: Symbol('Cluster') };
 const CLOSED = 'ChangeStream is closed';
@@ -54,6 +54,8 @@ export class ChangeStream extends TypedEventEmitter {
     const inherited = state ?? (parent as MongoClient).db('admin').s;
     const watch: Watch = (given) => {
       const { timeoutMode, ...changed } = callOptions(given, inherited, OPTIONS);
+      // Left out, a flag such as `showSystemEvents` would lose events.
+      changed.stage = Object.fromEntries(Object.entries(given).filter(([name]) => name.startsWith('show')));
       if (state !== undefined) return state.library.watch(pipeline, changed);
       return libraryClientOf(parent as MongoClient).watch(pipeline, { ...inheritedOptionsOf(inherited), ...changed });
     };

@@ -2,8 +2,9 @@ import { type Document, DriverException, ServerException } from '../../index';
 import { ClientBulkWriteException, type ClientBulkWriteModel, type ClientBulkWriteResult } from '../../library/index';
 import { MongoClientBulkWriteError, MongoClientBulkWriteExecutionError } from '../errors/classes';
 import { commandFailureOf } from '../errors/command-failure';
+import { clientBulkTooLargeError } from '../errors/too-large';
 import { standingFor, toMongoError } from '../errors/translate';
-import { operationOptionsOf } from '../options/operation-options';
+import { operationOptionsOf, resolveInherited } from '../options/operation-options';
 import { libraryClientOf } from './library-client';
 import type { MongoClient } from './mongo-client';
 
@@ -33,7 +34,8 @@ export async function clientBulkWrite(
   try {
     return await libraryClientOf(client).bulkWrite(known, call);
   } catch (error) {
-    throw bulkError(error, call.ordered !== false);
+    const isAcknowledged = resolveInherited(options, client).writeConcern?.w !== 0;
+    throw clientBulkTooLargeError(error, isAcknowledged) ?? bulkError(error, call.ordered !== false);
   }
 }
 

@@ -1,11 +1,12 @@
 import { type DriverInfo, type Events, InvalidArgumentException, type TopologyDescriptionView } from '../../index';
-import { startTimer } from '../../internal';
+import { openConnection, startTimer } from '../../internal';
 import { Client } from '../../library/index';
 import { translated } from '../crud/translated';
 import { MongoParseError } from '../errors/classes';
 import { throwMongoError } from '../errors/translate';
 import { toMongoEvent } from '../events/translate';
 import { Topology } from '../topology/topology';
+import { hooksOf } from './hooks';
 import { libraryOptionsOf } from './library-options';
 import type { MongoClient } from './mongo-client';
 
@@ -26,9 +27,13 @@ export class Link {
   #closes = 0;
   #closesBeforeConnecting = 0;
   #stopKeepingAlive: (() => void) | undefined;
+  /** While the first operations wait for the owner's own `connect()` to reach ours. */
+  #ownersTurn: { readonly over: Promise<void>; readonly end: () => void } | undefined;
+  readonly #isConnectReplaced: () => boolean;
 
   /** `base` is the connection string without its options. It throws whatever the driver has against them. */
-  constructor(owner: MongoClient, base: string) {
+  constructor(owner: MongoClient, base: string, isConnectReplaced: () => boolean) {
+    this.#isConnectReplaced = isConnectReplaced;
     this.#owner = owner;
     this.#base = base;
     try {
@@ -46,9 +51,10 @@ export class Link {
 
   /** Waits for a server and logs in. Calls made meanwhile share the attempt, unless `close()` came in between. */
   connect(): Promise<void> {
+    this.#ownersTurn?.end();
     if (this.#isForeign) {
       // What another request began to close is gone with that request, and what it began to connect gives the error.
-      if (this.#closing === undefined) return translated(() => this.client.connect().then(() => undefined));
+      if (this.#closing === undefined) return translated(() => openConnection(this.client.manager));
       this.#closing = this.#client = this.#connecting = undefined;
     }
     if (this.#closing === undefined && this.topology?.isConnected()) return Promise.resolve();
@@ -89,11 +95,28 @@ export class Link {
     }
   }
 
+  /** `mongodb`'s first operation calls the client's `connect()`, which a subclass or a spy may have replaced. */
+  #connectAsOwner(): Promise<void> | undefined {
+    if (this.#ownersTurn !== undefined) return this.#ownersTurn.over;
+    if (this.topology !== undefined || this.#connecting !== undefined || !this.#isConnectReplaced()) return undefined;
+    let end!: () => void;
+    const over = new Promise<void>((resolve, reject) => {
+      end = resolve;
+      // Later, so that the turn is known if it calls ours at once. From then on the operation connects for itself too.
+      Promise.resolve()
+        .then(() => this.#owner.connect())
+        .then(end, reject);
+    }).finally(() => (this.#ownersTurn = undefined));
+    this.#ownersTurn = { over, end };
+    return over;
+  }
+
   #make(): Client {
     const { options } = this.#owner;
     const crlFile = options.tls ? (options.tlsCRLFile as string | undefined) : undefined;
     const crl = crlFile === undefined ? undefined : process.getBuiltinModule('node:fs').readFileSync(crlFile);
     const client = new Client(this.#base, libraryOptionsOf(options, crl));
+    client.manager.getRuntime().hooks = hooksOf(this.#owner.bsonOptions, () => this.#connectAsOwner());
     for (const wrapper of this.#wrappers) client.appendMetadata(wrapper);
     client.manager.addSubscriber({
       topologyOpening: () => (this.topology = new Topology(options)),
@@ -110,16 +133,13 @@ export class Link {
     if (forwarded.has(name)) return;
     const isCommand = name.startsWith('command');
     const subscriber = {
-      [name]: (event: { commandName?: string }): void => {
+      [name]: (event: object): void => {
         if (client !== this.#client) return;
         if (owner.listenerCount(name) === 0 || (isCommand && !owner.options.monitorCommands)) {
           client.manager.removeSubscriber(subscriber);
           forwarded.delete(name);
           this.#wanted.delete(name);
-        } else if (this.#connecting === undefined || event.commandName !== 'ping') {
-          // `mongodb` connects without a command, so the ping of `connect()` is not shown.
-          owner.emit(name, toMongoEvent(name, event, owner.options));
-        }
+        } else owner.emit(name, toMongoEvent(name, event, owner.options));
       },
     };
     forwarded.add(name);
@@ -153,7 +173,7 @@ export class Link {
     // So that `#connecting` is set before the first event.
     await Promise.resolve();
     try {
-      await client.connect();
+      await openConnection(client.manager);
     } catch (error) {
       if (isWanted()) this.#abandon(client);
       throwMongoError(error);

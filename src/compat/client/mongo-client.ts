@@ -53,7 +53,10 @@ export class MongoClient extends TypedEventEmitter implements AsyncDisposable {
     };
     // The string may hold a password, which printing the client must not show.
     Object.defineProperty(this.s, 'url', { enumerable: false });
-    Object.defineProperty(this, LINK, { value: new Link(this, base), configurable: true });
+    Object.defineProperty(this, LINK, {
+      value: new Link(this, base, () => this.connect !== OWN_CONNECT),
+      configurable: true,
+    });
     this.appendMetadata(parsed.driverInfo);
     this.on('error', () => undefined);
   }
@@ -170,3 +173,6 @@ export class MongoClient extends TypedEventEmitter implements AsyncDisposable {
     return super.prependListener(name, listener);
   }
 }
+
+// eslint-disable-next-line @typescript-eslint/unbound-method
+const OWN_CONNECT = MongoClient.prototype.connect;

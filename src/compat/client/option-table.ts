@@ -33,7 +33,7 @@ const READERS = new Map<string, Reader>([
   ),
   ...each(
     names(
-      'autoSelectFamilyAttemptTimeout connectTimeoutMS family heartbeatFrequencyMS hints keepAliveInitialDelay ' +
+      'autoSelectFamilyAttemptTimeout connectTimeoutMS family heartbeatFrequencyMS hints ' +
         'localPort localThresholdMS maxAdaptiveRetries maxConnecting maxIdleTimeMS maxPoolSize maxStalenessSeconds ' +
         'minHeartbeatFrequencyMS minPoolSize mongodbLogMaxDocumentLength proxyPort serverSelectionTimeoutMS ' +
         'socketTimeoutMS srvMaxHosts timeoutMS waitQueueTimeoutMS wtimeout wtimeoutMS',
@@ -50,6 +50,7 @@ const READERS = new Map<string, Reader>([
   ),
   ...each(names('autoEncryption driverInfo fieldsAsRaw runtimeAdapters'), record),
   ['zlibCompressionLevel', integer],
+  ['keepAliveInitialDelay', (value, name): number => Math.max(integer(value, name), 0)],
   ['authMechanism', mechanism],
   ['authMechanismProperties', pairs],
   ['readPreferenceTags', (value, name): unknown => [value].flat().map((set) => pairs(set, name))],

@@ -8,6 +8,12 @@ export class MongoDBNamespace {
     this.collection = collection === '' ? undefined : collection;
   }
 
+  /** From `database` or `database.collection`. */
+  static fromString(text: string): MongoDBNamespace {
+    const [db, collection] = text.split(/\.(.*)/s);
+    return new this(db, collection);
+  }
+
   toString(): string {
     return this.collection ? `${this.db}.${this.collection}` : this.db;
   }

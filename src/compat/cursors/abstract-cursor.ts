@@ -1,6 +1,8 @@
 import { Readable } from 'node:stream';
 import { Long } from 'bson';
 import { type Document, LogicException } from '../../index';
+import { Deadline } from '../../internal';
+import { noteConstructed } from '../agents/constructors';
 import type { MongoClient } from '../client/mongo-client';
 import { CURSOR_FLAGS } from '../constants';
 import type { Given } from '../crud/call-options';
@@ -46,6 +48,7 @@ export abstract class AbstractCursor<Parent extends CursorParent = CursorParent>
     super();
     this.cursorParent = parent;
     this.cursorOptions = { ...options };
+    noteConstructed('AbstractCursor', this, parent.client, parent.namespace);
   }
 
   get id(): Long | undefined {
@@ -103,6 +106,7 @@ export abstract class AbstractCursor<Parent extends CursorParent = CursorParent>
   }
 
   async *[Symbol.asyncIterator](): AsyncGenerator<Document, void, void> {
+    if (this.isKilled) return;
     try {
       while (!this.isKilled) {
         const document = await this.next();
@@ -127,7 +131,10 @@ export abstract class AbstractCursor<Parent extends CursorParent = CursorParent>
       },
       destroy: (error, done): void => void this.close().then(() => done(error), done),
     });
-    return readable;
+    // A consumer that holds the stream back makes no read, which would notice the signal.
+    const signal = this.cursorOptions.signal as AbortSignal | undefined;
+    const stop = signal && Deadline.start(undefined, signal).watch('', (reason) => readable.destroy(reason as Error));
+    return stop ? readable.once('close', stop) : readable;
   }
 
   async hasNext(): Promise<boolean> {
@@ -158,7 +165,8 @@ export abstract class AbstractCursor<Parent extends CursorParent = CursorParent>
   }
 
   async toArray(): Promise<Document[]> {
-    const documents = ((await this.read('toArray')) ?? []) as Document[];
+    const isByBatch = this.cursorOptions.timeoutMode === 'iteration';
+    const documents = ((await (isByBatch ? this.readByBatch() : this.read('toArray'))) ?? []) as Document[];
     if (this.transform != null)
       for (let at = 0; at < documents.length; at++) documents[at] = await this.transformed(documents[at]);
     return documents;
@@ -274,6 +282,13 @@ export abstract class AbstractCursor<Parent extends CursorParent = CursorParent>
       else this.track();
     }
     return isOne && result !== null && this.transform != null ? await this.transformed(result) : result;
+  }
+
+  /** All the documents that are left, with a fresh `timeoutMS` for each batch. */
+  private async readByBatch(): Promise<unknown[]> {
+    const batches: unknown[][] = [];
+    while (await this.hasNext()) batches.push(this.readBufferedDocuments());
+    return batches.flat();
   }
 
   private async transformed(document: unknown): Promise<Document> {

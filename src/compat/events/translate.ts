@@ -1,3 +1,4 @@
+import { Long } from 'bson';
 import type { Document, Events, ServerDescriptionView, TopologyDescriptionView } from '../../index';
 import type { MongoOptions } from '../client/mongo-options';
 import { toMongoError } from '../errors/translate';
@@ -36,6 +37,13 @@ export function isMonitoringEvent(name: string | symbol): name is keyof Events {
   return Object.hasOwn(CLASSES, name);
 }
 
+/** Changes a command into what `mongodb` would show: it has numbers where the driver sends an int64. */
+export function toMongoCommand(command: Document): Document {
+  for (const name of ['batchSize', 'maxTimeMS'])
+    if (Long.isLong(command[name])) command[name] = command[name].toNumber();
+  return command;
+}
+
 /** `mongodb`'s form of one of the driver's events. */
 export function toMongoEvent(name: keyof Events, event: object, options: MongoOptions): object {
   const { operationId, duration, ...rest } = event as Document;
@@ -44,6 +52,7 @@ export function toMongoEvent(name: keyof Events, event: object, options: MongoOp
     fields[name.startsWith('connection') ? 'durationMS' : 'duration'] = Math.round(duration as number);
   if ('failure' in fields) fields.failure = toMongoError(fields.failure);
   if (name.startsWith('command')) {
+    if (name === 'commandStarted') toMongoCommand(fields.command as Document);
     const id = fields.serverConnectionId as number | bigint | undefined;
     fields.serverConnectionId = id === undefined ? null : BigInt(id);
   } else if (name.startsWith('serverHeartbeat')) {

@@ -70,8 +70,16 @@ export class ClientSession extends TypedEventEmitter implements AsyncDisposable 
     return this[SESSION]?.session.getClusterTime() ?? undefined;
   }
 
+  set clusterTime(time: Document | null | undefined) {
+    started(this).session.replaceTime('clusterTime', () => time == null || this.advanceClusterTime(time));
+  }
+
   get operationTime(): Timestamp | undefined {
     return this[SESSION]?.session.getOperationTime() ?? undefined;
+  }
+
+  set operationTime(time: Timestamp | null | undefined) {
+    started(this).session.replaceTime('operationTime', () => time == null || this.advanceOperationTime(time));
   }
 
   get snapshotTime(): Timestamp | undefined {

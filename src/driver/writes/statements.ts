@@ -144,6 +144,7 @@ function writeChange(
     throw new InvalidArgumentException(`${owner}: every operator of the update is undefined.`);
   if (form === 'operators')
     throw new InvalidArgumentException('An update needs operators, as in { $set: … }, or a pipeline.');
+  writer.replacementSize = writer.offset - at;
   return 'replacement';
 }
 

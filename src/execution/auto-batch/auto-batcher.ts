@@ -101,7 +101,8 @@ export class AutoBatcher {
     const hasLimit = deadline.canEnd || deadline.timeoutMS !== undefined;
     const { type } = this.#runtime.topology.description;
     if (type === 'Sharded' || type === 'LoadBalanced') return false;
-    return session === undefined && address === undefined && !hasLimit && this.#runtime.tracing === undefined;
+    const isTraced = this.#runtime.tracing !== undefined || this.#runtime.isWatched;
+    return session === undefined && address === undefined && !hasLimit && !isTraced;
   }
 }
 

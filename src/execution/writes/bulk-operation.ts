@@ -295,9 +295,12 @@ export abstract class BulkOperation<T> implements Operation<T> {
   /** Before the first command, so that a bulk with a statement that cannot be stored writes nothing. */
   protected checkLimits({ connection }: OperationContext): void {
     const { maxBsonObjectSize } = connection.limits;
-    for (const { kind, largest, largestIndex } of this.#plan.groups) {
+    for (const { kind, largest, largestIndex, largestReplacement, largestReplacementIndex } of this.#plan.groups) {
       const isTooLarge = largest > maxBsonObjectSize + (kind === 'insert' ? 0 : COMMAND_OVERHEAD);
       if (isTooLarge) throw tooLarge(STATEMENT_NAMES[kind], largestIndex, largest, maxBsonObjectSize);
+      // The server would refuse it, and nobody would hear.
+      if (largestReplacement > maxBsonObjectSize && !this.outcome.isAcknowledged)
+        throw tooLarge('replacement', largestReplacementIndex, largestReplacement, maxBsonObjectSize);
     }
   }
 }

@@ -31,6 +31,9 @@ export class StatementGroup {
   /** The size of the largest statement, and the caller's index of it. */
   largest = 0;
   largestIndex = 0;
+  /** The same for replacements. */
+  largestReplacement = 0;
+  largestReplacementIndex = 0;
   /** Whether the reply may list an id for each statement. */
   hasUpserts = false;
   readonly #chunks: Buffer[] = [];
@@ -61,6 +64,10 @@ export class StatementGroup {
     this.#used += writer.buffer.copy(chunks[chunks.length - 1], this.#used, start, writer.offset);
     if (isMulti) (this.#multi ??= []).push(this.count);
     this.hasRawBytes ||= writer.hasRawBytes;
+    if (writer.replacementSize > this.largestReplacement) {
+      this.largestReplacement = writer.replacementSize;
+      this.largestReplacementIndex = index;
+    }
     this.#note(size, index);
   }
 

@@ -25,7 +25,7 @@ export type OpeningChangeStream<T = Document, TChange = ChangeStreamDocument<T>>
 
 const OPTION_NAMES = optionNames(
   'fullDocument fullDocumentBeforeChange resumeAfter startAfter startAtOperationTime showExpandedEvents ' +
-    'maxAwaitTimeMS batchSize collation comment',
+    'maxAwaitTimeMS batchSize collation comment maxTimeMS stage',
 );
 const DONE = { done: true, value: undefined } as const;
 

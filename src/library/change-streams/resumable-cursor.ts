@@ -87,8 +87,9 @@ export class ResumableCursor {
   ) {
     if (!Array.isArray(pipeline)) throw new InvalidArgumentException('watch: the pipeline must be an array of stages.');
     const { fullDocument, fullDocumentBeforeChange, showExpandedEvents, batchSize, collation, comment } = given;
-    const { resumeAfter, startAfter, startAtOperationTime, maxAwaitTimeMS } = given;
+    const { resumeAfter, startAfter, startAtOperationTime, maxAwaitTimeMS, maxTimeMS } = given;
     const stage = withoutUnset({
+      ...given.stage,
       allChangesForCluster: target.database === undefined ? true : undefined,
       ...{ fullDocument, fullDocumentBeforeChange, showExpandedEvents, resumeAfter, startAfter, startAtOperationTime },
     });
@@ -98,6 +99,7 @@ export class ResumableCursor {
       cursor: withoutUnset({ batchSize }),
       collation,
       comment,
+      maxTimeMS,
     });
     // A Command refuses an `undefined` in a stage, which the copy would drop.
     new Command(command, { maxAwaitTimeMS, batchSize, encoding });

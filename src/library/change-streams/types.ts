@@ -26,6 +26,10 @@ export interface ChangeStreamOptions extends OperationOptions {
   readonly collation?: object;
   /** Any value, to find the commands by in logs and the profiler. */
   readonly comment?: unknown;
+  /** The server's time limit for opening the stream. `timeoutMS` takes its place. */
+  readonly maxTimeMS?: number;
+  /** More fields for the `$changeStream` stage, which the drop-in passes on. @internal */
+  readonly stage?: object;
 }
 
 /** The database and collection that an event concerns. */

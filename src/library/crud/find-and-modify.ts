@@ -22,6 +22,7 @@ const OPTIONS = {
   findOneAndUpdate: optionNames(`${REPLACE} arrayFilters`),
 };
 
+const LARGEST_DOCUMENT = 16 * 1024 * 1024;
 /** Keeps the document as BSON, so that a type map can treat it as the root. */
 const RAW_VALUE: TypeMap = Object.freeze({ ...PLAIN, fieldPaths: Object.freeze({ value: 'bson' }) });
 const RAW_FIELDS: TypeMap = { root: 'object', document: 'bson' };
@@ -35,6 +36,7 @@ export async function findAndModify(
   options: FindOneAndUpdateOptions | undefined,
 ): Promise<unknown> {
   const command = findAndModifyCommand(owner, target, filter, change, options);
+  if (owner === 'findOneAndReplace') checkStorable(command.update as RawDocument, target, options);
   const includeResultMetadata = options?.includeResultMetadata;
   const typeMap = typeMapOf(target, options);
   const answer = await runCommand<unknown>(target, 'write', command, options, {
@@ -72,6 +74,20 @@ export function findAndModifyCommand(
   if (owner === 'findOneAndDelete') command.remove = true;
   else command.update = encodeUpdate(change as object, form, target.scope.encodingOf(options));
   return command;
+}
+
+/** Under `w: 0` nobody would hear the server refuse a replacement that is too large. */
+function checkStorable(
+  { bytes: { length: size } }: RawDocument,
+  { scope }: Target,
+  options?: FindOneAndUpdateOptions,
+): void {
+  if (size <= LARGEST_DOCUMENT || options?.session?.isInTransaction()) return;
+  if ((scope.executeOptions(options).writeConcern ?? scope.writeConcern).isAcknowledged()) return;
+  throw new InvalidArgumentException(
+    `The replacement is ${size} bytes, and the server's limit is ${LARGEST_DOCUMENT} bytes.`,
+    { reason: 'tooLarge', details: { what: 'replacement', size, limit: LARGEST_DOCUMENT } },
+  );
 }
 
 /** The reply with its `value` as BSON and, if that is wanted, its upserted id under the type map. */
