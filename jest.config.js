@@ -3,8 +3,8 @@ module.exports = {
   roots: ['<rootDir>/test'],
   testMatch: ['**/*.test.ts'],
   // They download runtimes, servers and other packages, so they have scripts of their own.
-  testPathIgnorePatterns: ['/node_modules/', '<rootDir>/test/(runtimes|drop-in|servers)/'],
-  transform: { '\\.ts$': ['@swc/jest', { jsc: { parser: { syntax: 'typescript' }, target: 'es2023' } }] },
+  testPathIgnorePatterns: ['/node_modules/', '<rootDir>/test/(runtimes|drop-in|deploying|servers)/'],
+  transform: { '\\.m?ts$': ['@swc/jest', { jsc: { parser: { syntax: 'typescript' }, target: 'es2023' } }] },
   testEnvironment: '<rootDir>/test/support/environment.js',
   // What earlier files leave in a worker slows every garbage collection, so a large one is replaced.
   workerIdleMemoryLimit: '300MB',

@@ -61,7 +61,9 @@ export async function buildCompat(folder) {
   write('mongodb.d.ts', "export * from 'mongodb-types';\n");
   write('package.json', `${JSON.stringify(MANIFEST, null, 2)}\n`);
   copyFileSync(join(import.meta.dirname, 'check.cjs'), join(folder, 'check.js'));
-  copyFileSync(join(ROOT, 'docs/drop-in.md'), join(folder, 'README.md'));
+  const isManual = (path) => !/[\\/](reference|run\.ts|tsconfig\.json)$/.test(path);
+  cpSync(join(ROOT, 'docs'), join(folder, 'docs'), { recursive: true, filter: isManual });
+  write('README.md', readFileSync(join(ROOT, 'docs/drop-in.md'), 'utf8').replace(/\]\((?=[\w-]+\.md)/g, '](docs/'));
   copyFileSync(join(ROOT, 'LICENSE'), join(folder, 'LICENSE'));
 }
 

@@ -1,9 +1,9 @@
 // Imports a file of Extended JSON in order, stops at the first fault, and says what was written.
 import { createReadStream } from 'node:fs';
 import { BulkWriteException, Manager, type WriteModel } from 'mongowire';
-import { readDocuments } from './import/documents.mjs';
-import { parseDocument } from './import/parse.mjs';
-import { decodeText } from './import/text.mjs';
+import { readDocuments } from './import/documents.mts';
+import { parseDocument } from './import/parse.mts';
+import { decodeText } from './import/text.mts';
 
 const [file, namespace, skipText = '0', ...extra] = process.argv.slice(2);
 if (!namespace || !/^\d+$/.test(skipText) || extra.length > 0) {

@@ -9,7 +9,7 @@ import type { MongoClient } from './client/mongo-client';
 import { callOptions, COMMAND, DROP, type Given, known, listingOptions } from './crud/call-options';
 import { compact, createIndexes, dropIndex, hintOf } from './crud/indexes';
 import type { MongoDBCollectionNamespace } from './crud/namespace';
-import { count, countDocuments, distinct, findOne } from './crud/reads';
+import { count, countDocuments, countThrough, distinct, findOne } from './crud/reads';
 import { findAndModify, insertOne, remove, update } from './crud/single-writes';
 import { CollectionState } from './crud/state';
 import { translated } from './crud/translated';
@@ -85,8 +85,7 @@ export class Collection {
   }
 
   insertMany(documents: readonly Document[], options?: Given): Promise<Document> {
-    // `mongodb` inserts through its `bulkWrite`, which an agent or a spy may have wrapped.
-    return insertMany(this.s, documents, options, this.bulkWrite === OWN_BULK_WRITE ? undefined : this);
+    return insertMany(this.s, documents, options, this.bulkWrite === OWN.bulkWrite ? undefined : this);
   }
 
   bulkWrite(operations: readonly Document[], options?: Given): Promise<BulkWriteResult> {
@@ -177,7 +176,9 @@ export class Collection {
   }
 
   countDocuments(filter: Document = {}, options?: Given): Promise<number> {
-    return countDocuments(this.s, filter, options);
+    return this.aggregate === OWN.aggregate
+      ? countDocuments(this.s, filter, options)
+      : countThrough(this, filter, options);
   }
 
   distinct(key: string, filter?: Document | null, options?: Given): Promise<unknown[] | Document> {
@@ -245,5 +246,6 @@ export class Collection {
   }
 }
 
+/** `mongodb` inserts and counts through these two. So does the drop-in, once an agent or a spy has wrapped them. */
 // eslint-disable-next-line @typescript-eslint/unbound-method
-const OWN_BULK_WRITE = Collection.prototype.bulkWrite;
+const OWN = { bulkWrite: Collection.prototype.bulkWrite, aggregate: Collection.prototype.aggregate };

@@ -1,6 +1,7 @@
 import { ConnectionException, ConnectionTimeoutException, type ConnectionStage, messageOf } from '../errors/exceptions';
 import type { Settings } from '../options/settings';
 import { proxyAddress } from './proxy';
+import { HAS_REQUEST_SCOPES } from './request-scope';
 
 /** Advice for a failure to open a socket: the first row whose pattern matches `<stage> <code>`. */
 const ADVICE: readonly (readonly [RegExp, string])[] = [
@@ -12,6 +13,7 @@ const ADVICE: readonly (readonly [RegExp, string])[] = [
     /^connect (ETIMEDOUT|E\w+UNREACH)/,
     "Check the network, any firewall, and the server's list of allowed IP addresses.",
   ],
+  [/ ERR_OPTION_NOT_IMPLEMENTED/, 'This runtime always checks certificates by itself: leave that TLS option out.'],
   [/^tls ERR_TLS_CERT_ALTNAME/, 'The certificate is for another host: connect by one of the names in it.'],
   [
     /^tls \w*(SELF_SIGNED|UNABLE_TO)/,
@@ -22,6 +24,9 @@ const ADVICE: readonly (readonly [RegExp, string])[] = [
   [/^tls (ECONNRESET|EPIPE)/, 'The server hung up on TLS: if it is not set up for TLS, use tls=false.'],
   [/^tls ERR_SSL_\w*ALERT/, 'The server refused: check tlsCertificateKeyFile, and its list of allowed IP addresses.'],
 ];
+
+const UNTOLD =
+  'This runtime does not say why: nothing may listen there, the address may be barred, or its certificate may not be trusted.';
 
 const ACTIVITY: Partial<Record<ConnectionStage, string>> = {
   dns: 'Could not find the address of',
@@ -51,7 +56,7 @@ export function connectionFailure(
   const advice =
     stage === 'handshake' && !isTimeout
       ? handshakeAdvice(`${reason} ${codeOf(cause)}`, options.tls === true)
-      : ADVICE.find(([pattern]) => pattern.test(key))?.[1];
+      : (ADVICE.find(([pattern]) => pattern.test(key))?.[1] ?? (HAS_REQUEST_SCOPES ? UNTOLD : undefined));
   const message = `${ACTIVITY[stage] ?? 'Could not connect to'} ${address}${route}: ${reason}.`;
   const Exception = isTimeout ? ConnectionTimeoutException : ConnectionException;
   return new Exception(advice ? `${message} ${advice}` : message, { stage, address, cause });

@@ -36,10 +36,9 @@ export async function loadTlsOptions({ options, driverOptions }: Settings): Prom
   }
   if (merged.checkServerIdentity) merged.checkServerIdentity = neverThrowing(merged.checkServerIdentity);
   try {
-    return {
-      ...merged,
-      secureContext: merged.secureContext ?? process.getBuiltinModule('node:tls').createSecureContext(merged),
-    };
+    const secureContext = merged.secureContext ?? process.getBuiltinModule('node:tls').createSecureContext(merged);
+    if (secureContext.context === undefined) warnOfIgnored(merged);
+    return { ...merged, secureContext };
   } catch (error) {
     // Node's message for an argument of the wrong type quotes the value, which may be a key or its password.
     const isQuoting = String((error as NodeJS.ErrnoException).code).startsWith('ERR_INVALID_ARG');
@@ -52,6 +51,14 @@ export async function loadTlsOptions({ options, driverOptions }: Settings): Prom
           'and an encrypted key needs the right tlsCertificateKeyFilePassword.';
     throw new InvalidArgumentException(`The TLS options cannot be used (${reason}). ${advice}`);
   }
+}
+
+/** A runtime whose context holds nothing sets up TLS by itself, and takes these options without a word. */
+function warnOfIgnored(options: ConnectionOptions): void {
+  const ignored = (['ca', 'cert', 'pfx', 'crl', 'ciphers', 'minVersion'] as const).filter((name) => options[name]);
+  if (ignored.length === 0) return;
+  const text = `This runtime ignores the TLS options ${ignored.join(', ')}: it trusts its own authorities, and shows no certificate.`;
+  process.emitWarning(text, 'MongowireWarning');
 }
 
 type IdentityCheck = NonNullable<ConnectionOptions['checkServerIdentity']>;

@@ -148,7 +148,11 @@ describe.each([true, false])('with tls=%s', (tls) => {
       const connector = connectorFor(`mongodb://${address}`, tls ? TRUSTING : {}, {
         resolver: resolvingTo(...addresses),
       });
+      // The first socket of a process shows whether the runtime can read in that way.
+      const first = new Connection(address, 0);
+      await connector.establish(first, 'monitor', Deadline.NONE);
       await connector.establish(connection, 'application', Deadline.NONE);
+      first.destroy();
       connection.destroy();
       const calls = spies.map(({ mock }) => mock.calls[mock.contexts.lastIndexOf(attach.mock.calls[0][0])]);
       expect(calls).toEqual([[true], [true, 120_000]]);

@@ -27,4 +27,12 @@ for (const path of paths) {
     }
   }
 }
+// Wherever `mongodb` keeps a public name, the drop-in has the file.
+const theirFiles = readdirSync(join(process.argv[2], 'node_modules/mongodb/lib'), { recursive: true });
+for (const file of theirFiles.filter((each) => each.endsWith('.js') && !files.includes(each))) {
+  const held = Object.entries(official(`mongodb/lib/${file}`)).find(
+    ([name, value]) => official('mongodb')[name] === value,
+  );
+  if (held?.[1] !== undefined) faults.push(`${file} is missing, and holds ${held[0]}`);
+}
 console.log(JSON.stringify({ paths, faults }));

@@ -15,6 +15,7 @@ const SCENARIOS: Record<string, string[]> = {
   'better-auth.mjs': ['token', 'password', 'accountId'],
   'connect-mongo.mjs': [],
   'keyv.mjs': [],
+  'loopback.cjs': [],
   'mikro-orm.mjs': [],
   'mongoose.cjs': [],
   'papr.mjs': [],
@@ -91,6 +92,7 @@ describe('the package', () => {
       'README.md',
       'check.js',
       'dist',
+      'docs',
       'lib',
       'mongodb.d.ts',
       'package.json',
@@ -103,7 +105,7 @@ describe('the package', () => {
   test("every file of lib gives what mongodb's does, under require and import, with and without .js", async () => {
     cpSync(join(__dirname, 'deep-imports.mjs'), join(dropIn, 'deep-imports.mjs'));
     const { paths, faults } = JSON.parse(await run(dropIn, [process.execPath, 'deep-imports.mjs', official], QUIET));
-    expect(paths).toEqual(expect.arrayContaining(['index', 'bson', 'bulk/common', 'error']));
+    expect(paths).toEqual(expect.arrayContaining(['index', 'bson', 'bulk/common', 'connection_string', 'error']));
     expect(faults).toEqual([]);
   });
 

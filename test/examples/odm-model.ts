@@ -1,6 +1,6 @@
 // The classes of the ODM's tests. `npm run typecheck` compiles this file, so the mistakes at its end are checked too.
 import type { ObjectId } from 'mongowire';
-import type { DocumentManager } from '../../docs/examples/odm/document-manager';
+import type { DocumentManager } from '../../docs/examples/odm/document-manager.mts';
 import {
   boolean,
   date,
@@ -12,9 +12,9 @@ import {
   objectId,
   reference,
   string,
-} from '../../docs/examples/odm/fields';
-import { map } from '../../docs/examples/odm/mapping';
-import { Schema } from '../../docs/examples/odm/schema';
+} from '../../docs/examples/odm/fields.mts';
+import { map } from '../../docs/examples/odm/mapping.mts';
+import { Schema } from '../../docs/examples/odm/schema.mts';
 
 export class Maker {
   id?: string;

@@ -1,9 +1,9 @@
 import { BulkWriteException, Double, Manager, ObjectId, Query } from 'mongowire';
-import { DocumentManager } from '../../docs/examples/odm/document-manager';
-import { string } from '../../docs/examples/odm/fields';
-import { ConflictError } from '../../docs/examples/odm/flush';
-import { map } from '../../docs/examples/odm/mapping';
-import { Schema } from '../../docs/examples/odm/schema';
+import { DocumentManager } from '../../docs/examples/odm/document-manager.mts';
+import { string } from '../../docs/examples/odm/fields.mts';
+import { ConflictError } from '../../docs/examples/odm/flush.mts';
+import { map } from '../../docs/examples/odm/mapping.mts';
+import { Schema } from '../../docs/examples/odm/schema.mts';
 import { useReplicaSet } from '../support/deployments';
 import { Account, Atlas, Battery, Book, Category, Maker, Part, Product, schema, Size } from './odm-model';
 import { runExample } from './run-example';

@@ -55,9 +55,9 @@ describe.each(Object.keys(origins))('installed from %s', (origin) => {
     app = await appFrom(origin);
   }, SLOW);
 
-  test('it brings only its build and its run-time dependencies', () => {
+  test('it brings only its build, its manual and its run-time dependencies', () => {
     const files = readdirSync(join(app, 'node_modules/mongowire')).filter((name) => name !== 'README.md');
-    expect(files.sort()).toEqual(['LICENSE', 'dist', 'package.json']);
+    expect(files.sort()).toEqual(['LICENSE', 'dist', 'docs', 'package.json']);
     const others = ['bson', 'mongodb', 'typescript', 'socks', 'snappy', '@mongodb-js/zstd'];
     expect(others.filter((name) => existsSync(join(app, 'node_modules', name)))).toEqual(['bson']);
   });

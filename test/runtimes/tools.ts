@@ -8,17 +8,19 @@ import { run } from '../support/programs';
 const { platform, arch } = process;
 const CACHE = join(process.env.XDG_CACHE_HOME || join(homedir(), '.cache'), 'mongowire/tools');
 
-// `node`, `bun`, `deno` and `pnpm` are install scripts in front of these packages, which need none.
+// `node`, `bun`, `deno`, `workerd` and `pnpm` are install scripts in front of these packages, which need none.
 const NODE = `node-${platform === 'darwin' && arch === 'arm64' ? 'bin-' : ''}${platform}-${arch}`;
 const BUN = `@oven/bun-${platform}-${arch === 'arm64' ? 'aarch64' : arch}`;
 const DENO = `@deno/${platform}-${arch}${platform === 'linux' ? '-glibc' : ''}`;
 const PNPM = `@pnpm/exe.${platform}-${arch}`;
+const WORKERD = `@cloudflare/workerd-${platform}-${arch === 'arm64' ? 'arm64' : '64'}`;
 
 export const TOOLS = {
   node20: { name: NODE, version: '20.19.0', file: `${NODE}/bin/node` }, // The oldest that package.json allows.
   node24: { name: NODE, version: '24.21.0', file: `${NODE}/bin/node` },
   bun: { name: BUN, version: '1.5.0', file: `${BUN}/bin/bun` },
   deno: { name: DENO, version: '2.9.6', file: `${DENO}/deno` },
+  workerd: { name: WORKERD, version: '1.20261217.1', file: `${WORKERD}/bin/workerd` },
   pnpm: { name: PNPM, version: '12.30.1', file: `${PNPM}/pnpm` },
   pnpm10: { name: 'pnpm', version: '10.18.3', file: '.bin/pnpm' },
   yarn1: { name: 'yarn', version: '1.22.22', file: '.bin/yarn' },

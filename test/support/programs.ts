@@ -10,10 +10,15 @@ export const SLOW = 300_000;
 const OUR_VARIABLES =
   /^(npm_(package|lifecycle|config_(local_prefix|loglevel))|JEST_|GIT_(DIR|INDEX_FILE|WORK_TREE)|NODE_ENV|MONGODB_)/;
 
-/** Runs a program as a user would: with nothing of the npm script or the Jest that started this test. */
-export function spawn(cwd: string, [program, ...args]: string[], variables = {}, timeout = SLOW) {
+/** A user's variables and these: nothing of the npm script or the Jest that started this test. */
+export function environment(variables = {}): NodeJS.ProcessEnv {
   const inherited = Object.entries(process.env).filter(([name]) => !OUR_VARIABLES.test(name));
-  const env = { ...Object.fromEntries(inherited), ...variables };
+  return { ...Object.fromEntries(inherited), ...variables };
+}
+
+/** Runs a program as a user would. */
+export function spawn(cwd: string, [program, ...args]: string[], variables = {}, timeout = SLOW) {
+  const env = environment(variables);
   return new Promise<{ error: Error | null; stdout: string; stderr: string }>((resolve) => {
     execFile(program, args, { cwd, env, timeout }, (error, stdout, stderr) => resolve({ error, stdout, stderr }));
   });

@@ -1,6 +1,6 @@
 // Cuts a text into documents, each with its line: one after another, or in one array; on a line each, or pretty-printed.
-import { countBreaks, LineError, parseDocument, type Source } from './parse.mjs';
-import { EncodingError } from './text.mjs';
+import { countBreaks, LineError, parseDocument, type Source } from './parse.mts';
+import { EncodingError } from './text.mts';
 
 /** The most text that is held while one document is incomplete. */
 const MAX_CHARACTERS = 128 * 2 ** 20;

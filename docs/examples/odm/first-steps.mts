@@ -1,10 +1,10 @@
 // A first walk through the ODM. It works in a scratch database, which it drops at the end.
 import { Command, Manager, ObjectId } from 'mongowire';
-import { DocumentManager } from './document-manager.js';
-import { double, objectId, string } from './fields.js';
-import { map } from './mapping.js';
-import { Repository } from './repository.js';
-import { Schema } from './schema.js';
+import { DocumentManager } from './document-manager.mts';
+import { double, objectId, string } from './fields.mts';
+import { map } from './mapping.mts';
+import { Repository } from './repository.mts';
+import { Schema } from './schema.mts';
 
 // Start with a plain class. It has no base class and no decorators, and can be tested without a database.
 class Product {

@@ -42,6 +42,24 @@ export async function countDocuments(state: CollectionState, filter: Document, g
   }
 }
 
+/** The same through a collection's own `aggregate`. */
+export async function countThrough(
+  collection: { aggregate(pipeline: Document[], options: Given): { next(): Promise<Document | null> } },
+  filter: Document,
+  given: Given,
+): Promise<number> {
+  const { skip, limit, explain, raw, ...options } = given ?? {};
+  const stages = Object.entries({ $skip: skip, $limit: limit }).filter(
+    ([, count]) => typeof count === 'number' && count,
+  );
+  const pipeline = [
+    { $match: filter },
+    ...stages.map(([name, count]) => ({ [name]: count })),
+    { $group: { _id: 1, n: { $sum: 1 } } },
+  ];
+  return Number((await collection.aggregate(pipeline, { ...options, raw: false }).next())?.n ?? 0);
+}
+
 /** The `count` command. With no filter it reads the collection's metadata. */
 export async function count(state: CollectionState, filter: Document | undefined, given: Given): Promise<number> {
   try {

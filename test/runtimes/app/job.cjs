@@ -13,6 +13,8 @@ module.exports = async function job(driver, library) {
   return results;
 };
 
+Object.assign(module.exports, { fail, transferLargeValues, writeAndRead });
+
 async function writeAndRead({ BulkWrite, Decimal128, ObjectId, Query }, manager, db) {
   const bulk = new BulkWrite();
   const values = { name: 'Ada é 😀', born: new Date('1815-12-10'), big: 2n ** 60n + 1n, price: new Decimal128('0.10') };

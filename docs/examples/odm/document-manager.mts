@@ -1,14 +1,14 @@
 // The way in. Make one for each request or job; the Manager and the Schema can be shared by all.
 import { type Manager, ObjectId } from 'mongowire';
-import type { Context } from './context';
-import { type EventName, Events } from './events';
-import type { Class, Entity } from './fields';
-import { flush } from './flush';
-import { IdentityMap } from './identity-map';
-import { ensureIndexes } from './indexes';
-import { QueryBuilder } from './query-builder';
-import { Repository } from './repository';
-import type { Schema } from './schema';
+import type { Context } from './context.mts';
+import { type EventName, Events } from './events.mts';
+import type { Class, Entity } from './fields.mts';
+import { flush } from './flush.mts';
+import { IdentityMap } from './identity-map.mts';
+import { ensureIndexes } from './indexes.mts';
+import { QueryBuilder } from './query-builder.mts';
+import { Repository } from './repository.mts';
+import type { Schema } from './schema.mts';
 
 export class DocumentManager {
   readonly #context: Context;

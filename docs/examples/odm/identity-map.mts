@@ -1,7 +1,7 @@
 // The entities that one DocumentManager looks after: one object for each document.
-import type { Entity } from './fields';
-import type { Mapping } from './mapping';
-import type { Snapshot } from './snapshot';
+import type { Entity } from './fields.mts';
+import type { Mapping } from './mapping.mts';
+import type { Snapshot } from './snapshot.mts';
 
 export interface Entry {
   readonly entity: Entity;

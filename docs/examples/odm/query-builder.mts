@@ -1,10 +1,10 @@
 // Queries in terms of properties. Every value goes through its field, so none can be taken for an operator.
 import { type Document, Query } from 'mongowire';
-import type { Context } from './context';
-import { Converter } from './converter';
-import type { Class, Entity } from './fields';
-import { load } from './loader';
-import type { Path } from './mapping';
+import type { Context } from './context.mts';
+import { Converter } from './converter.mts';
+import type { Class, Entity } from './fields.mts';
+import { load } from './loader.mts';
+import type { Path } from './mapping.mts';
 
 export type Direction = 'asc' | 'desc';
 

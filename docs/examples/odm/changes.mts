@@ -1,10 +1,10 @@
 // What a flush has to write, worked out with no I/O.
 import type { Document, WriteModel } from 'mongowire';
-import type { Context } from './context';
-import { Converter } from './converter';
-import type { Entry } from './identity-map';
-import { storedName } from './schema';
-import { diff, type Snapshot, takeSnapshot } from './snapshot';
+import type { Context } from './context.mts';
+import { Converter } from './converter.mts';
+import type { Entry } from './identity-map.mts';
+import { storedName } from './schema.mts';
+import { diff, type Snapshot, takeSnapshot } from './snapshot.mts';
 
 export interface Change {
   kind: 'Remove' | 'Update' | 'Persist';

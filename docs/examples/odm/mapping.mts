@@ -1,5 +1,5 @@
 // How a user says that a class is stored. The class itself knows nothing of it.
-import type { AnyField, Class, Field } from './fields';
+import type { AnyField, Class, Field } from './fields.mts';
 
 /** The properties of `T` that are not methods. */
 export type Property<T> = { [K in keyof T]-?: T[K] extends (...args: never[]) => unknown ? never : K }[keyof T] &

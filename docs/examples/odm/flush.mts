@@ -1,9 +1,9 @@
 // Writing: one BulkWrite for each collection, and an account of what was written, also when something fails.
 import { BulkWrite, BulkWriteException, Query, ReadPreference, type Session } from 'mongowire';
-import { type Change, findChanges } from './changes';
-import type { Context } from './context';
-import type { Entity } from './fields';
-import { type Entry, keyOf } from './identity-map';
+import { type Change, findChanges } from './changes.mts';
+import type { Context } from './context.mts';
+import type { Entity } from './fields.mts';
+import { type Entry, keyOf } from './identity-map.mts';
 
 /** How the server refuses an update that matched nothing: see changes.ts. */
 const IMMUTABLE_FIELD = 66;

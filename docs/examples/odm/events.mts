@@ -1,5 +1,5 @@
 // Lifecycle events. Listeners are synchronous, and hear of a class and its subclasses.
-import type { Class, Entity } from './fields';
+import type { Class, Entity } from './fields.mts';
 
 export type EventName = 'postLoad' | `${'pre' | 'post'}${'Persist' | 'Update' | 'Remove'}`;
 

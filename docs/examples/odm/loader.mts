@@ -1,10 +1,10 @@
 // Reading: a query's documents and all that they refer to, as managed entities.
 import { type Document, Query } from 'mongowire';
-import type { Context } from './context';
-import { Converter } from './converter';
-import type { Class, Entity } from './fields';
-import { type Entry, keyOf } from './identity-map';
-import { takeSnapshot } from './snapshot';
+import type { Context } from './context.mts';
+import { Converter } from './converter.mts';
+import type { Class, Entity } from './fields.mts';
+import { type Entry, keyOf } from './identity-map.mts';
+import { takeSnapshot } from './snapshot.mts';
 
 interface Row {
   entry: Entry;

@@ -1,6 +1,6 @@
 // The indexes that the mappings ask for.
 import { Command } from 'mongowire';
-import type { Context } from './context';
+import type { Context } from './context.mts';
 
 /** Creates those that are missing, and drops none. */
 export async function ensureIndexes({ manager, database, schema }: Context): Promise<void> {

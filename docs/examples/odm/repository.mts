@@ -1,8 +1,8 @@
 // The usual ways to find the entities of one class. Extend it to give your own queries a name.
-import type { Context } from './context';
-import type { Class, Entity } from './fields';
-import type { Path } from './mapping';
-import { type Direction, QueryBuilder, type ValueAt } from './query-builder';
+import type { Context } from './context.mts';
+import type { Class, Entity } from './fields.mts';
+import type { Path } from './mapping.mts';
+import { type Direction, QueryBuilder, type ValueAt } from './query-builder.mts';
 
 type Criteria<T> = { [P in Path<T>]?: ValueAt<T, P> };
 type Order<T> = { [P in Path<T>]?: Direction };

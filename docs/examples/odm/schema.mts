@@ -1,7 +1,7 @@
 // The mappings of an application, with inheritance worked out.
 import type { Document } from 'mongowire';
-import type { AnyField, Class } from './fields';
-import type { Mapping } from './mapping';
+import type { AnyField, Class } from './fields.mts';
+import type { Mapping } from './mapping.mts';
 
 export function storedName({ fields }: Mapping, property: string): string {
   return fields[property].name ?? property;

@@ -1,7 +1,7 @@
 import type { Manager } from 'mongowire';
-import type { Events } from './events';
-import type { IdentityMap } from './identity-map';
-import type { Schema } from './schema';
+import type { Events } from './events.mts';
+import type { IdentityMap } from './identity-map.mts';
+import type { Schema } from './schema.mts';
 
 /** What the parts of one DocumentManager share. */
 export interface Context {

@@ -1,8 +1,8 @@
 // Objects to documents and back. A value that does not fit its field is refused in both directions.
 import type { Document } from 'mongowire';
-import type { AnyField, Class, Entity } from './fields';
-import type { Mapping } from './mapping';
-import { type Schema, storedName } from './schema';
+import type { AnyField, Class, Entity } from './fields.mts';
+import type { Mapping } from './mapping.mts';
+import { type Schema, storedName } from './schema.mts';
 
 /** Gives the entity that a stored reference means, or undefined if there is none. */
 type Resolve = (target: Class, id: unknown) => Entity | undefined;
