@@ -54,7 +54,8 @@ export async function bundle(edits: readonly Edit[]): Promise<(poison: number) =
       },
     ],
   });
-  const evaluate = compileFunction(outputFiles[0].text, ['module', 'require', '__filename', 'Buffer', 'Function']);
+  const names = ['module', 'require', '__filename', 'Buffer', 'Function', 'globalThis'];
+  const evaluate = compileFunction(outputFiles[0].text, names);
   return (poison) => {
     const module = { exports: {} };
     const copy = { poison, readers: 0 };
@@ -68,7 +69,8 @@ export async function bundle(edits: readonly Edit[]): Promise<(poison: number) =
         return compileFunction(source, parts);
       },
     });
-    evaluate(module, createRequire(__filename), __filename, poisoned, counting);
+    // With globals of its own, it shares no registered class with the other copies.
+    evaluate(module, createRequire(__filename), __filename, poisoned, counting, Object.create(globalThis));
     return Object.assign(copy, module.exports);
   };
 }
