@@ -1,4 +1,4 @@
-import { ConnectionException, ConnectionTimeoutException, type ConnectionStage, messageOf } from '../errors/exceptions';
+import { ConnectionException, type ConnectionStage, ConnectionTimeoutException, DriverException, messageOf } from '../errors/exceptions';
 import type { Settings } from '../options/settings';
 import { proxyAddress } from './proxy';
 import { HAS_REQUEST_SCOPES } from './request-scope';
@@ -77,7 +77,7 @@ function codeOf(error: unknown): string {
 
 /** One line with the error's code. OpenSSL's `reason` is its message without the source file and line. */
 function describe(error: unknown, address: string): string {
-  const { reason } = (error ?? {}) as { reason?: unknown };
+  const { reason } = (error instanceof DriverException ? {} : (error ?? {})) as { reason?: unknown };
   const text = (typeof reason === 'string' ? reason : messageOf(error)).replace(/\s+/g, ' ').replace(/[. ]+$/, '');
   // Connection's own messages begin with the address, which has been given already.
   if (text.startsWith(`${address} `)) return `it${text.slice(address.length)}`;

@@ -59,6 +59,8 @@ const VIRTUAL_MODULES: Record<string, object> = {
   net: { isIP, isIPv4, isIPv6, connect, createConnection: connect },
   crypto: { createHash: crypto.createHash, randomBytes: (size: number) => world().random.fill(Buffer.alloc(size)) },
   process: virtualProcess,
+  // Copies of the package look for each other there.
+  vm: { runInThisContext: () => ({}) },
 };
 
 function moduleNamed(specifier: string): unknown {
