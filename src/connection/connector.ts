@@ -15,7 +15,7 @@ import type { Credential } from '../options/credential';
 import type { DriverInfo } from '../options/driver-options';
 import type { Settings } from '../options/settings';
 import { type Compressor, loadCompressor } from '../wire/compressors';
-import { Attempt } from './attempt';
+import { Establishment } from './establishment';
 import { authChannel } from './auth-channel';
 import { now } from './clock';
 import type { Connection } from './connection';
@@ -60,65 +60,69 @@ export class Connector {
    * or package, is an InvalidArgumentException.
    */
   establish(connection: Connection, role: 'application' | 'monitor', deadline: Deadline): Promise<void> {
-    return this.#attempt(connection, deadline, async (attempt) => {
+    return this.#establish(connection, deadline, async (establishment) => {
       const { credential } = this.settings;
       const compressors = role === 'application' ? this.#loadCompressors() : [];
       const conversation = role === 'application' && credential ? this.#converse(credential) : undefined;
-      await this.#open(attempt);
-      const offer = await this.#shakeHands(attempt, role, compressors, conversation);
+      await this.#open(establishment);
+      const offer = await this.#shakeHands(establishment, role, compressors, conversation);
       if (!credential || !conversation || connection.hello.arbiterOnly === true) return;
-      await this.#authenticate(attempt, credential, conversation, offer);
+      await this.#authenticate(establishment, credential, conversation, offer);
       const { saslSupportedMechs } = offer;
       connection.reauthenticate = (later): Promise<void> =>
-        this.#attempt(connection, later, (next) =>
+        this.#establish(connection, later, (next) =>
           this.#authenticate(next, credential, conversation, { saslSupportedMechs }),
         );
     });
   }
 
-  async #attempt(connection: Connection, deadline: Deadline, work: (attempt: Attempt) => Promise<void>): Promise<void> {
-    const attempt = new Attempt(connection, deadline);
+  async #establish(
+    connection: Connection,
+    deadline: Deadline,
+    work: (establishment: Establishment) => Promise<void>,
+  ): Promise<void> {
+    const establishment = new Establishment(connection, deadline);
     try {
-      await attempt.run(() => work(attempt));
+      await establishment.run(() => work(establishment));
     } catch (error) {
       connection.destroy();
       // The files may have been renewed since they were read.
-      if (attempt.stage !== 'dns' && attempt.stage !== 'connect') this.#tls = undefined;
+      if (establishment.stage !== 'dns' && establishment.stage !== 'connect') this.#tls = undefined;
       if (deadline.isAbortedBy(error)) throw error;
       // What Connection reports has the stage 'command', which would say that the user's command may have been sent.
       const isRaw =
         error instanceof ConnectionException ? error.stage === 'command' : !(error instanceof DriverException);
-      throw isRaw ? connectionFailure(error, attempt.stage, connection.address, this.settings) : error;
+      throw isRaw ? connectionFailure(error, establishment.stage, connection.address, this.settings) : error;
     }
   }
 
-  async #open(attempt: Attempt): Promise<void> {
+  async #open(establishment: Establishment): Promise<void> {
     const { connectTimeoutMS, tls } = this.settings.options;
     const tlsOptions = tls ? await this.#loadTls() : undefined;
     const expire = (): void =>
-      attempt.fail(new ConnectionTimeoutException(`no answer within connectTimeoutMS (${connectTimeoutMS} ms)`));
-    const stopTimer = connectTimeoutMS ? attempt.startTimer(connectTimeoutMS, expire) : undefined;
+      establishment.fail(new ConnectionTimeoutException(`no answer within connectTimeoutMS (${connectTimeoutMS} ms)`));
+    const stopTimer = connectTimeoutMS ? establishment.startTimer(connectTimeoutMS, expire) : undefined;
     try {
-      attempt.connection.attach(await openSocket(attempt, this.settings, tlsOptions));
+      establishment.connection.attach(await openSocket(establishment, this.settings, tlsOptions));
     } finally {
       stopTimer?.();
     }
   }
 
   async #shakeHands(
-    attempt: Attempt,
+    establishment: Establishment,
     role: 'application' | 'monitor',
     compressors: readonly Compressor[],
     conversation: Conversation | undefined,
   ): Promise<ServerOffer> {
-    const { connection } = attempt;
+    const { connection } = establishment;
     const { appname, connectTimeoutMS, loadBalanced } = this.settings.options;
     const names = compressors.map(({ name }) => name);
     const command = handshakeCommand(this.settings, this.#metadata.document(appname), names, conversation);
     // With a timeoutMS shorter than the hello, a pool that fills itself would reconnect for ever.
     const isConnecting = role === 'monitor' || this.settings.options.timeoutMS !== undefined;
-    const timeoutMS = isConnecting ? connectTimeoutMS : this.#commandTimeout(attempt.deadline);
-    attempt.stage = 'handshake';
+    const timeoutMS = isConnecting ? connectTimeoutMS : this.#commandTimeout(establishment.deadline);
+    establishment.stage = 'handshake';
     connection.decompressors = compressors;
     const started = now();
     // The hello reply is shown to users, so the first step of authentication is taken out of it.
@@ -136,20 +140,20 @@ export class Connector {
   }
 
   async #authenticate(
-    attempt: Attempt,
+    establishment: Establishment,
     credential: Credential,
     conversation: Conversation,
     offer: ServerOffer,
   ): Promise<void> {
-    const { connection } = attempt;
+    const { connection } = establishment;
     const { options, driverOptions } = this.settings;
     const api = driverOptions.serverApi?.bsonSerialize();
-    const timeoutMS = this.#commandTimeout(attempt.deadline);
+    const timeoutMS = this.#commandTimeout(establishment.deadline);
     const send = (command: Document): Promise<Document> =>
       connection.command(credential.source, { ...command, ...api }, { timeoutMS });
-    attempt.stage = 'authentication';
+    establishment.stage = 'authentication';
     try {
-      await conversation.run(authChannel(attempt, send, options.connectTimeoutMS), offer);
+      await conversation.run(authChannel(establishment, send, options.connectTimeoutMS), offer);
     } catch (error) {
       if (error instanceof ConnectionException || error instanceof OperationTimeoutException) throw error;
       throw authenticationFailure(error, credential, conversation.mechanism, connection.address);

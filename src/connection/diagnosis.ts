@@ -1,4 +1,10 @@
-import { ConnectionException, type ConnectionStage, ConnectionTimeoutException, DriverException, messageOf } from '../errors/exceptions';
+import {
+  ConnectionException,
+  type ConnectionStage,
+  ConnectionTimeoutException,
+  DriverException,
+  messageOf,
+} from '../errors/exceptions';
 import type { Settings } from '../options/settings';
 import { proxyAddress } from './proxy';
 import { HAS_REQUEST_SCOPES } from './request-scope';

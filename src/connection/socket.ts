@@ -5,7 +5,7 @@ import { messageOf } from '../errors/exceptions';
 import { splitAddress } from '../options/address';
 import type { SocketOptions } from '../options/driver-options';
 import type { Settings } from '../options/settings';
-import type { Attempt } from './attempt';
+import type { Establishment } from './establishment';
 import { loadProxy } from './proxy';
 import { HAS_REQUEST_SCOPES } from './request-scope';
 import { yieldToExit } from './stalled-dials';
@@ -31,58 +31,62 @@ function hasNativeOnread(socket: Socket): boolean {
   );
 }
 
-/** Opens the socket to the attempt's server: DNS and TCP, then SOCKS5 and TLS if they are asked for. */
-export async function openSocket(attempt: Attempt, settings: Settings, tls?: ConnectionOptions): Promise<Socket> {
-  const { address } = attempt.connection;
-  const onread = readsIntoBuffers ? attempt.connection.onread : undefined;
+/** Opens the socket to the establishment's server: DNS and TCP, then SOCKS5 and TLS if they are asked for. */
+export async function openSocket(
+  establishment: Establishment,
+  settings: Settings,
+  tls?: ConnectionOptions,
+): Promise<Socket> {
+  const { address } = establishment.connection;
+  const onread = readsIntoBuffers ? establishment.connection.onread : undefined;
   const { resolver, socket: tcp } = settings.driverOptions;
-  const lookup = resolver?.lookup && tamed(resolver.lookup.bind(resolver));
+  const lookup = resolver?.lookup && normalizeLookup(resolver.lookup.bind(resolver));
   const target = splitAddress(address);
   const isNamed = 'host' in target && !process.getBuiltinModule('node:net').isIP(target.host);
   // SNI may not carry an IP address, or a name's final dot (RFC 6066).
   const secure = tls && { servername: isNamed ? target.host.replace(/\.$/, '') : undefined, ...tls };
   if (settings.options.proxyHost === undefined || 'path' in target) {
-    attempt.stage = isNamed ? 'dns' : 'connect';
-    return dial(attempt, { ...tcp, ...target, lookup, onread }, secure);
+    establishment.stage = isNamed ? 'dns' : 'connect';
+    return dial(establishment, { ...tcp, ...target, lookup, onread }, secure);
   }
-  attempt.stage = 'proxy';
+  establishment.stage = 'proxy';
   const proxy = loadProxy(settings.options);
   // No `onread` here: the proxy's client needs 'data' events, and Node ignores it for TLS over an open socket.
-  const socket = await dial(attempt, { ...tcp, ...proxy.address, lookup });
-  await attempt.wait<void>((resolve, reject) => void proxy.tunnel(socket, target).then(resolve, reject));
+  const socket = await dial(establishment, { ...tcp, ...proxy.address, lookup });
+  await establishment.wait<void>((resolve, reject) => void proxy.tunnel(socket, target).then(resolve, reject));
   if (secure === undefined) return socket;
-  attempt.stage = 'tls';
-  return dial(attempt, { ...target, socket }, secure);
+  establishment.stage = 'tls';
+  return dial(establishment, { ...target, socket }, secure);
 }
 
-function dial(attempt: Attempt, route: Route, tls?: ConnectionOptions): Promise<Socket> {
-  const { stage, connection } = attempt;
+function dial(establishment: Establishment, route: Route, tls?: ConnectionOptions): Promise<Socket> {
+  const { stage, connection } = establishment;
   const { autoSelectFamily = true, autoSelectFamilyAttemptTimeout = ADDRESS_ATTEMPT_MS } = { ...tls, ...route };
   const options = { ...tls, ...route, autoSelectFamily, autoSelectFamilyAttemptTimeout };
-  return attempt.wait((resolve) => {
+  return establishment.wait((resolve) => {
     let socket: Socket;
     const open = (): void => {
-      attempt.stage = stage;
-      socket = attempt.own(
+      establishment.stage = stage;
+      socket = establishment.own(
         tls
           ? process.getBuiltinModule('node:tls').connect(options)
           : process.getBuiltinModule('node:net').connect(options),
       );
       socket.once('lookup', (error) => {
-        if (!error && attempt.stage === 'dns') attempt.stage = 'connect';
+        if (!error && establishment.stage === 'dns') establishment.stage = 'connect';
       });
       socket.once('connect', () => {
         stopYielding?.();
         readsIntoBuffers ||= hasNativeOnread(socket);
         socket.setNoDelay(route.noDelay ?? true).setKeepAlive(true, route.keepAliveInitialDelay ?? KEEP_ALIVE_MS);
-        if (tls) attempt.stage = 'tls';
+        if (tls) establishment.stage = 'tls';
       });
       socket.once(tls ? 'secureConnect' : 'connect', () => resolve(socket));
     };
     open();
     const mayYield = connection.background && route.socket === undefined && !HAS_REQUEST_SCOPES;
     const stopYielding = mayYield ? yieldToExit(() => socket.destroy(), open) : undefined;
-    if (stopYielding) attempt.onFailure(stopYielding);
+    if (stopYielding) establishment.onFailure(stopYielding);
   });
 }
 
@@ -90,7 +94,7 @@ function dial(attempt: Attempt, route: Route, tls?: ConnectionOptions): Promise<
  * Node needs one answer, later, in the form that it asked for, and throws where nobody can catch if it gets another.
  * A user's function may give one address or a list, answer at once or twice, throw or reject.
  */
-function tamed(lookup: LookupFunction): LookupFunction {
+function normalizeLookup(lookup: LookupFunction): LookupFunction {
   return (host, options, callback): void => {
     new Promise<string | LookupAddress[] | undefined>((resolve, reject) => {
       const answer: typeof callback = (error, found): void => (error ? reject(error) : resolve(found));

@@ -1,5 +1,6 @@
 import type { ConnectionOptions } from 'node:tls';
 import { InvalidArgumentException, messageOf } from '../errors/exceptions';
+import { emitWarning } from '../errors/warn';
 import type { Settings } from '../options/settings';
 import { asUtf8, checkCertificates } from './pem';
 
@@ -58,7 +59,7 @@ function warnOfIgnored(options: ConnectionOptions): void {
   const ignored = (['ca', 'cert', 'pfx', 'crl', 'ciphers', 'minVersion'] as const).filter((name) => options[name]);
   if (ignored.length === 0) return;
   const text = `This runtime ignores the TLS options ${ignored.join(', ')}: it trusts its own authorities, and shows no certificate.`;
-  process.emitWarning(text, 'MongowireWarning');
+  emitWarning(text);
 }
 
 type IdentityCheck = NonNullable<ConnectionOptions['checkServerIdentity']>;

@@ -26,11 +26,11 @@ function sharedSymbol(name: string): symbol {
   return Symbol.for(`mongowire ${BUILD} ${name}`);
 }
 
-/** The one value of that name for all the copies of this build in a realm. */
+/** The one value of that name for all the copies of this build in a realm, and in the one outside it. */
 export function sharedValue<T>(name: string, make: () => T): T {
   const key = sharedSymbol(name);
-  if (!(key in globalThis)) Object.defineProperty(globalThis, key, { value: make(), configurable: true });
-  return Reflect.get(globalThis, key) as T;
+  const holder = realms().find((realm) => key in realm);
+  return Reflect.get(holder ?? Object.defineProperty(globalThis, key, { value: make(), configurable: true }), key) as T;
 }
 
 /** Lets the classes among the values of `classes` know their namesakes in other copies. Errors do so in any release. */

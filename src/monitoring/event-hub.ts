@@ -2,6 +2,7 @@ import { channel, type Channel } from 'node:diagnostics_channel';
 import { makePrintable } from '../bson/printable';
 import type { Document } from '../bson/values';
 import { InvalidArgumentException, messageOf } from '../errors/exceptions';
+import { emitWarning } from '../errors/warn';
 import type { Logger } from '../options/driver-options';
 import { AsyncContext } from './async-context';
 import { CATALOG, PHP_NAMES, SELECTION_MESSAGES, type Topic } from './catalog';
@@ -99,7 +100,7 @@ export class EventHub {
 
   /** Tells the user of something that is no reason to fail: through their logger, or as a process warning. */
   warn(text: string): void {
-    if (!this.#hasLogger) emitWarning(text);
+    if (!this.#hasLogger) warnInOneLine(text);
     else this.#guard(this.#log, 'The logger', (): unknown => this.#log.write('client', 'warn', oneLine(text), {}));
   }
 
@@ -121,7 +122,7 @@ export class EventHub {
       if (this.#reported.has(listener)) return;
       this.#reported.add(listener);
       const text = `${who} failed, and its later failures will not be reported: ${messageOf(error)}`;
-      if (listener === this.#log) emitWarning(text);
+      if (listener === this.#log) warnInOneLine(text);
       else this.warn(text);
     };
     try {
@@ -140,6 +141,6 @@ function methodName(subscriber: Subscriber, name: keyof Events): keyof Subscribe
   return alias !== undefined && typeof subscriber[alias] === 'function' ? alias : name;
 }
 
-function emitWarning(text: string): void {
-  process.emitWarning(oneLine(text), 'MongowireWarning');
+function warnInOneLine(text: string): void {
+  emitWarning(oneLine(text));
 }

@@ -1,5 +1,6 @@
 // What an object may hold outside its own enumerable fields, which are all that the encoder stores.
 import { inspect, types } from 'node:util';
+import { emitWarning } from '../../errors/warn';
 import { Fault } from '../fault';
 import { printBigInts } from '../printable';
 
@@ -41,10 +42,9 @@ export function warnOfToBSON(value: object): void {
   const type = classOf(value) ?? Object;
   if (warnedClasses.has(type)) return;
   warnedClasses.add(type);
-  process.emitWarning(
+  emitWarning(
     `The toBSON() method of ${nameOf(value)} is not called, so whatever it would hide or change is stored as it is. ` +
       'Name the method bsonSerialize().',
-    'MongowireWarning',
   );
 }
 

@@ -8,7 +8,7 @@ import type { Deadline } from './deadline';
  * One try at making a connection usable. It knows how far it has come, and it ends as soon as the connection is
  * destroyed or the deadline passes, whatever it is waiting for, taking its sockets and timers with it.
  */
-export class Attempt {
+export class Establishment {
   stage: ConnectionStage = 'connect';
   readonly connection: Connection;
   readonly deadline: Deadline;
@@ -20,7 +20,7 @@ export class Attempt {
     this.deadline = deadline;
   }
 
-  /** Settles as `work` does, unless the attempt fails first. */
+  /** Settles as `work` does, unless the establishment fails first. */
   async run(work: () => Promise<void>): Promise<void> {
     const { connection, deadline } = this;
     const activity = `connecting to ${connection.address}`;
@@ -39,7 +39,7 @@ export class Attempt {
     }
   }
 
-  /** Ends the attempt with `reason`. Only the first call counts. */
+  /** Ends the establishment with `reason`. Only the first call counts. */
   fail(reason: unknown): void {
     const reject = this.#reject;
     if (reject === undefined) return;
@@ -48,12 +48,12 @@ export class Attempt {
     this.#undo.forEach((undo) => undo());
   }
 
-  /** Has `undo` called if the attempt fails. */
+  /** Has `undo` called if the establishment fails. */
   onFailure(undo: () => void): void {
     this.#undo.push(undo);
   }
 
-  /** Makes the socket's errors the attempt's. The listener stays, so that a late error is never unhandled. */
+  /** Makes the socket's errors the establishment's. The listener stays, so that a late error is never unhandled. */
   own<T extends Socket>(socket: T): T {
     this.onFailure(() => socket.destroy());
     // Each further address of a name gets a new handle, which knows nothing of the first one's unref.
@@ -68,7 +68,7 @@ export class Attempt {
     return stop;
   }
 
-  /** A promise that also rejects when the attempt fails. Once the attempt has ended, `start` is not called. */
+  /** A promise that also rejects when the establishment fails. Once the establishment has ended, `start` is not called. */
   wait<T>(start: (resolve: (value: T) => void, reject: (reason: unknown) => void) => void): Promise<T> {
     return new Promise<T>((resolve, reject) => {
       const abandon = (): void => reject(new Error('the connection was closed'));
