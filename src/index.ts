@@ -5,12 +5,15 @@
 
 import './driver/shared-classes';
 
+export type { Codec, Codecs } from './bson/codecs/codec';
 export { decode } from './bson/decode';
 export { encode } from './bson/encode';
 export type { EncodingOptions } from './bson/encoding/encoding-options';
 export { registerPersistable } from './bson/persistable';
 export type { Persistable, Serializable, Unserializable, UnserializableClass } from './bson/persistable';
-export { RawDocument } from './bson/raw-document';
+export { RawDocument, type RawPath } from './bson/raw-document';
+export { decodeStream, encodeStream } from './bson/streams';
+export type { BsonTypeName } from './bson/type-names';
 export type { JSONOptions, JSONStreamOptions } from './bson/json-options';
 export type { TypeMap, TypeMapTarget } from './bson/type-map';
 export * from './bson/values';

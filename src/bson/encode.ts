@@ -1,4 +1,6 @@
-import { type Role, writeDocument } from './encoding/encoder';
+import { InvalidArgumentException } from '../errors/exceptions';
+import type { StoredClasses } from './codecs/manager-codecs';
+import { type Role, writeDocument, writeField } from './encoding/encoder';
 import { compileEncoding, type EncodePlan, type EncodingOptions } from './encoding/encoding-options';
 import { Writer } from './encoding/writer';
 
@@ -11,11 +13,31 @@ export function encode(document: object, encoding?: EncodingOptions | number | n
 }
 
 /** Encodes a document under the rules of `role`. `what` names it in errors. */
-export function encodeAs(document: unknown, role: Role, what: string, plan?: EncodePlan): Buffer {
-  const writer = Writer.acquire(plan);
+export function encodeAs(
+  document: unknown,
+  role: Role,
+  what: string,
+  plan?: EncodePlan,
+  classes?: StoredClasses,
+): Buffer {
+  const writer = Writer.acquire(plan, classes);
   try {
     writeDocument(writer, document, role, what);
     return writer.copy();
+  } finally {
+    Writer.release(writer);
+  }
+}
+
+/** Whether a decoded document or array would be written as exactly these bytes. */
+export function encodesAs(value: unknown, bytes: Buffer): boolean {
+  const writer = Writer.acquire();
+  try {
+    writeField(writer, '', value, 'data', 'the document');
+    return bytes.equals(writer.buffer.subarray(2, writer.offset));
+  } catch (error) {
+    if (error instanceof InvalidArgumentException) return false;
+    throw error;
   } finally {
     Writer.release(writer);
   }

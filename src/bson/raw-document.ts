@@ -4,12 +4,17 @@ import { InvalidArgumentException, UnexpectedValueException } from '../errors/ex
 import { checkOptionNames } from '../errors/option-names';
 import { Decoder } from './decoding/decoder';
 import { documentEnd, Elements } from './elements';
+import { compileEncoding, type EncodingOptions, STRICT } from './encoding/encoding-options';
 import { Fault } from './fault';
 import { BsonType, MAX_DOCUMENT_SIZE, readInt32 } from './format';
 import { json, type JSONOptions } from './json-options';
 import { OwnValue } from './own-value';
 import { printBigInts } from './printable';
+import { changedCopy } from './raw/changed-copy';
+import { FieldIndex } from './raw/field-index';
+import { SPREAD } from './raw/spread';
 import { compileTypeMap, DEFAULT_PLAN, type DecodePlan, replyPlanOf, type TypeMap } from './type-map';
+import { type BsonTypeName, nameOfType } from './type-names';
 import type { Document } from './values';
 
 const EMPTY = Buffer.from([5, 0, 0, 0, 0]);
@@ -36,9 +41,15 @@ export function asDocumentBytes(bytes: Uint8Array): Buffer {
   return isBuffer ? bytes : Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
 }
 
+/** A key, an array's index, a dotted path, or a path's keys one by one. A key that has a dot is tried before the path. */
+export type RawPath = string | number | readonly (string | number)[];
+
 /** A document kept as BSON: decoded field by field on demand, and written back byte for byte. */
 export class RawDocument extends OwnValue {
+  /** @internal */
+  readonly '...' = SPREAD;
   #bytes: Buffer;
+  #index: FieldIndex | undefined;
   #plan = DEFAULT_PLAN;
   #isArray = false;
 
@@ -97,24 +108,62 @@ export class RawDocument extends OwnValue {
     return this.#isArray;
   }
 
-  /** Whether there is a field with this key. */
-  has(key: string | number): boolean {
-    return this.#find(String(key)) !== undefined;
+  /** Whether there is a field at this path. */
+  has(path: RawPath): boolean {
+    return this.#follow(path) !== undefined;
+  }
+
+  /** The BSON type of the field at this path, or undefined. */
+  typeOf(path: RawPath): BsonTypeName | undefined {
+    const type = this.#follow(path)?.at(-1)?.type;
+    return type === undefined ? undefined : nameOfType(type);
   }
 
   /** One field's value under the type map that the document was read with, or undefined. */
-  get<T = unknown>(key: string | number): T | undefined {
-    const element = this.#find(String(key));
-    return element && (new Decoder(this.#bytes, this.#plan, RawDocument).field(element, this.#plan.rules) as T);
+  get<T = unknown>(path: RawPath): T | undefined;
+  /** The same under `typeMap`, whose paths begin at this document. */
+  get<T = unknown>(path: RawPath, typeMap: TypeMap | null | undefined): T | undefined;
+  get(path: RawPath, typeMap?: TypeMap | number | null): unknown {
+    // As a callback of `map`, it is given an index.
+    const plan = typeMap == null || typeof typeMap === 'number' ? this.#plan : compileTypeMap(typeMap);
+    const holders = this.#follow(path);
+    const field = holders?.pop();
+    if (holders === undefined || field === undefined) return undefined;
+    let { rules } = plan;
+    for (const holder of holders) rules = rules?.at(holder.key()).below;
+    const isItem =
+      rules !== undefined && (holders.length === 0 ? this.#isArray : holders.at(-1)?.type === BsonType.array);
+    return new Decoder(this.#bytes, plan, RawDocument).field(
+      field,
+      rules,
+      isItem ? Number(field.key()) : undefined,
+      holders,
+    );
+  }
+
+  /**
+   * A copy with this value at `path`, and all other bytes as they are. A new field comes last, and missing documents on the
+   * way are made. Without `encoding`, it uses the codecs that the document was read with.
+   */
+  with(path: RawPath, value: unknown, encoding?: EncodingOptions | null): RawDocument {
+    if (value === undefined)
+      throw new InvalidArgumentException('RawDocument.with needs a value; without() removes a field.');
+    return this.#changed(path, value, encoding);
+  }
+
+  /** A copy that lacks the field at `path`. An array's later items move up. */
+  without(path: RawPath): RawDocument {
+    return this.#changed(path, undefined, undefined);
   }
 
   /** The keys, in stored order. */
   keys(): string[] {
     const keys: string[] = [];
-    this.#search((element) => {
-      keys.push(element.key());
-      return false;
-    });
+    try {
+      for (const element = new Elements(this.#bytes); element.next();) keys.push(element.key());
+    } catch (error) {
+      throw Fault.whileDecoding(error);
+    }
     return keys;
   }
 
@@ -124,7 +173,10 @@ export class RawDocument extends OwnValue {
     try {
       const element = new Elements(this.#bytes);
       for (let index = 0; element.next(); index++)
-        yield [this.#isArray ? index : element.key(), decoder.field(element, this.#plan.rules)];
+        yield [
+          this.#isArray ? index : element.key(),
+          decoder.field(element, this.#plan.rules, this.#isArray ? index : undefined),
+        ];
     } catch (error) {
       throw Fault.whileDecoding(error);
     }
@@ -188,16 +240,32 @@ export class RawDocument extends OwnValue {
     return new Decoder(this.#bytes, plan, RawDocument).root(0, this.#bytes.length, type);
   }
 
-  #find(key: string): Elements | undefined {
-    const isAscii = Buffer.byteLength(key) === key.length;
-    return this.#search((element) => (isAscii ? element.keyIs(key) : element.key() === key));
+  #changed(path: RawPath, value: unknown, encoding: EncodingOptions | null | undefined): RawDocument {
+    const keys = this.#keysOf(path);
+    if (keys.length === 0) throw new InvalidArgumentException('RawDocument: a path needs at least one key.');
+    const plan = encoding == null ? { ...STRICT, codecs: this.#plan.codecs } : compileEncoding(encoding);
+    return RawDocument.adopt(changedCopy(this.#bytes, this.#isArray, keys, value, plan), this.#isArray, this.#plan);
   }
 
-  #search(matches: (element: Elements) => boolean): Elements | undefined {
+  #keysOf(path: RawPath): string[] {
+    if (Array.isArray(path)) return path.map(String);
+    const key = String(path);
+    return key.includes('.') && !this.has([key]) ? key.split('.') : [key];
+  }
+
+  /** The field at each step of the path, if all are there. */
+  #follow(path: RawPath): Elements[] | undefined {
+    const index = (this.#index ??= new FieldIndex(this.#bytes));
+    const fields: Elements[] = [];
     try {
-      const element = new Elements(this.#bytes);
-      while (element.next()) if (matches(element)) return element;
-      return undefined;
+      for (const key of this.#keysOf(path)) {
+        const { type = BsonType.document, valueStart = 0, end = this.#bytes.length } = fields.at(-1) ?? {};
+        const field =
+          type === BsonType.document || type === BsonType.array ? index.find(valueStart, end, key) : undefined;
+        if (field === undefined) return undefined;
+        fields.push(field);
+      }
+      return fields;
     } catch (error) {
       throw Fault.whileDecoding(error);
     }

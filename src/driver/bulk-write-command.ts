@@ -1,4 +1,5 @@
 import type { InspectOptions } from 'node:util';
+import { StoredClasses } from '../bson/codecs/manager-codecs';
 import { encode } from '../bson/encode';
 import { compileEncoding, type EncodePlan } from '../bson/encoding/encoding-options';
 import { Writer } from '../bson/encoding/writer';
@@ -22,7 +23,7 @@ import { addModel, optionsOfModel, type WriteModel } from './writes/write-models
 /** The options of a whole BulkWriteCommand. */
 export interface BulkWriteCommandOptions extends Omit<BulkWriteOptions, 'forceServerObjectId'> {
   /** Whether the result also says what each operation did. */
-  readonly verboseResults?: boolean;
+  verboseResults?: boolean;
 }
 
 /** What verbose results need to know of each operation. @internal */
@@ -30,7 +31,7 @@ export type OperationRecord = { readonly kind: WriteKind; readonly insertedId?: 
 
 const OWNER = 'BulkWriteCommand';
 const OPTION_NAMES = new Set(
-  'ordered bypassDocumentValidation comment let maxTimeMS encoding verboseResults'.split(' '),
+  'ordered bypassDocumentValidation bypassEmptyTsReplacement comment let maxTimeMS encoding verboseResults'.split(' '),
 );
 
 /**
@@ -41,6 +42,7 @@ export class BulkWriteCommand {
   readonly #ordered: boolean;
   readonly #maxTimeMS: number | undefined;
   readonly #encoding: EncodePlan;
+  readonly #classes = new StoredClasses();
   readonly #fields: Buffer;
   readonly #comment: Buffer | undefined;
   readonly #group = new StatementGroup('bulkWrite');
@@ -58,11 +60,12 @@ export class BulkWriteCommand {
     this.#maxTimeMS = integerOption(OWNER, 'maxTimeMS', given.maxTimeMS);
     this.#encoding = compileEncoding(given.encoding);
     this.#records = booleanOption(OWNER, 'verboseResults', given.verboseResults) ? [] : undefined;
-    const writer = Writer.acquire(this.#encoding);
+    const writer = Writer.acquire(this.#encoding, this.#classes);
     try {
       writeOption(writer, OWNER, 'errorsOnly', this.#records === undefined, 'any');
       writeOption(writer, OWNER, 'ordered', this.#ordered, 'any');
       writeOption(writer, OWNER, 'bypassDocumentValidation', given.bypassDocumentValidation, 'boolean');
+      writeOption(writer, OWNER, 'bypassEmptyTsReplacement', given.bypassEmptyTsReplacement, 'boolean');
       writeOption(writer, OWNER, 'let', given.let, 'document');
       const commentStart = writer.offset;
       writeOption(writer, OWNER, 'comment', given.comment, 'any');
@@ -116,7 +119,7 @@ export class BulkWriteCommand {
   /** Adds an operation in the CRUD specification's form, and returns the `_id` if it is an insert. */
   add(namespace: string, model: WriteModel): unknown {
     parseNamespace(namespace);
-    const writer = Writer.acquire(this.#encoding);
+    const writer = Writer.acquire(this.#encoding, this.#classes);
     const append = (record: OperationRecord, start: number, isMulti: boolean): void =>
       this.#append(namespace, record, writer, start, isMulti);
     const insert = (document: object): unknown => {
@@ -145,6 +148,11 @@ export class BulkWriteCommand {
   /** How many operations have been added. */
   count(): number {
     return this.#group.count;
+  }
+
+  /** @internal */
+  get classes(): StoredClasses {
+    return this.#classes;
   }
 
   /** @internal */

@@ -1,4 +1,5 @@
 import type { InspectOptions } from 'node:util';
+import { StoredClasses } from '../bson/codecs/manager-codecs';
 import { compileEncoding, type EncodePlan, type EncodingOptions, STRICT } from '../bson/encoding/encoding-options';
 import { Writer } from '../bson/encoding/writer';
 import type { ObjectId } from '../bson/values';
@@ -22,19 +23,21 @@ import { addModel, type WriteModel } from './writes/write-models';
 /** The options of a whole bulk. */
 export interface BulkWriteOptions {
   /** Whether the operations run in order and stop at the first error. True by default. */
-  readonly ordered?: boolean;
+  ordered?: boolean;
   /** Skips the collection's validator. */
-  readonly bypassDocumentValidation?: boolean;
+  bypassDocumentValidation?: boolean;
+  /** Stores a `Timestamp(0, 0)` in a top-level field as it is, where the server would put the time. It needs MongoDB 8.0, or a late patch of 5.0 to 7.0. */
+  bypassEmptyTsReplacement?: boolean;
   /** Any value, to find the commands by in logs and the profiler. */
-  readonly comment?: unknown;
+  comment?: unknown;
   /** Variables for the updates' and deletes' expressions. */
-  readonly let?: object;
+  let?: object;
   /** The server's time limit for each command of the bulk. `timeoutMS` takes its place. */
-  readonly maxTimeMS?: number;
+  maxTimeMS?: number;
   /** Leaves it to the server to make a missing `_id`. `insert` then returns undefined. */
-  readonly forceServerObjectId?: boolean;
+  forceServerObjectId?: boolean;
   /** How values are encoded. */
-  readonly encoding?: EncodingOptions;
+  encoding?: EncodingOptions;
 }
 
 /** The type of the `_id` that inserting a `T` gives. */
@@ -51,6 +54,7 @@ export type InsertedId<T> = T extends { readonly _id: infer Id }
 const OPTION_NAMES = new Set([
   'ordered',
   'bypassDocumentValidation',
+  'bypassEmptyTsReplacement',
   'comment',
   'let',
   'maxTimeMS',
@@ -66,6 +70,7 @@ export class BulkWrite {
   readonly #ordered: boolean = true;
   readonly #makesIds: boolean = true;
   readonly #plan: EncodePlan = STRICT;
+  readonly #classes = new StoredClasses();
   readonly #fields: Record<WriteKind, Buffer> | undefined;
   readonly #maxTimeMS: number | undefined;
   readonly #groups: StatementGroup[] = [];
@@ -81,14 +86,13 @@ export class BulkWrite {
     this.#maxTimeMS = integerOption('BulkWrite', 'maxTimeMS', options.maxTimeMS);
     this.#makesIds = booleanOption('BulkWrite', 'forceServerObjectId', options.forceServerObjectId) !== true;
     this.#plan = compileEncoding(options.encoding);
-    const { bypassDocumentValidation, comment, let: variables } = options;
-    if (!this.#ordered || bypassDocumentValidation != null || comment != null || variables != null)
-      this.#fields = encodeOptions(this.#ordered, { bypassDocumentValidation, comment, let: variables }, this.#plan);
+    const sent = options.bypassDocumentValidation ?? options.bypassEmptyTsReplacement ?? options.comment ?? options.let;
+    if (!this.#ordered || sent != null) this.#fields = encodeOptions(this.#ordered, options, this.#plan, this.#classes);
   }
 
   /** Adds an insert, and returns the document's `_id`. If it has none, one is made; the caller's object is not changed. */
   insert<T extends object>(document: T): InsertedId<T> {
-    const writer = Writer.acquire(this.#plan);
+    const writer = Writer.acquire(this.#plan, this.#classes);
     try {
       this.#append('insert', writer, writeInsert(writer, document, this.#makesIds), false);
       return writer.rootId as InsertedId<T>;
@@ -118,7 +122,7 @@ export class BulkWrite {
 
   /** @internal */
   updateAs(form: UpdateForm, filter: object, update: object, options: UpdateOptions): void {
-    const writer = Writer.acquire(this.#plan);
+    const writer = Writer.acquire(this.#plan, this.#classes);
     try {
       const group = this.#append('update', writer, 0, writeUpdate(writer, filter, update, options, form));
       if (options.upsert) group.hasUpserts = true;
@@ -129,7 +133,7 @@ export class BulkWrite {
 
   /** Adds a delete of every match, or with `limit` of the first. */
   delete(filter: object, options?: DeleteOptions | null): void {
-    const writer = Writer.acquire(this.#plan);
+    const writer = Writer.acquire(this.#plan, this.#classes);
     try {
       this.#append('delete', writer, 0, writeDelete(writer, filter, options ?? NO_OPTIONS));
     } finally {
@@ -148,6 +152,11 @@ export class BulkWrite {
   /** How many operations have been added. */
   count(): number {
     return this.#count;
+  }
+
+  /** @internal */
+  get classes(): StoredClasses {
+    return this.#classes;
   }
 
   /** @internal */
@@ -213,10 +222,16 @@ export class BulkWrite {
 }
 
 /** Each command gets the options that it knows: `insert` refuses `let`, and a delete has nothing to validate. */
-function encodeOptions(ordered: boolean, options: BulkWriteOptions, plan: EncodePlan): Record<WriteKind, Buffer> {
-  const writer = Writer.acquire(plan);
+function encodeOptions(
+  ordered: boolean,
+  options: BulkWriteOptions,
+  plan: EncodePlan,
+  classes?: StoredClasses,
+): Record<WriteKind, Buffer> {
+  const writer = Writer.acquire(plan, classes);
   try {
     writeOption(writer, 'BulkWrite', 'bypassDocumentValidation', options.bypassDocumentValidation, 'boolean');
+    writeOption(writer, 'BulkWrite', 'bypassEmptyTsReplacement', options.bypassEmptyTsReplacement, 'boolean');
     const common = writer.offset;
     writeOption(writer, 'BulkWrite', 'ordered', ordered, 'any');
     writeOption(writer, 'BulkWrite', 'comment', options.comment, 'any');

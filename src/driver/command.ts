@@ -1,4 +1,5 @@
 import type { InspectOptions } from 'node:util';
+import { StoredClasses } from '../bson/codecs/manager-codecs';
 import { decode } from '../bson/decode';
 import { Elements } from '../bson/elements';
 import { encodeAs } from '../bson/encode';
@@ -16,15 +17,15 @@ import { INSPECT, show } from './inspect';
 /** How a command is encoded, and how its cursor is read after its first batch. */
 export interface CommandOptions {
   /** How long the server waits for new documents, on a change stream or an `awaitData` cursor. */
-  readonly maxAwaitTimeMS?: number;
+  maxAwaitTimeMS?: number;
   /** The size of later batches. By default the command's own `batchSize` or `cursor.batchSize`; 0 for the server's. */
-  readonly batchSize?: number;
+  batchSize?: number;
   /** The comment on each `getMore`. By default the command's own; null for none. */
-  readonly comment?: unknown;
+  comment?: unknown;
   /** False makes the whole reply the one document, even if it has a `cursor` field. True refuses a reply that has none. */
-  readonly cursor?: boolean;
+  cursor?: boolean;
   /** How values are encoded. */
-  readonly encoding?: EncodingOptions;
+  encoding?: EncodingOptions;
 }
 
 /** A Command, ready to send. @internal */
@@ -40,12 +41,13 @@ const OPTION_NAMES = new Set(['maxAwaitTimeMS', 'batchSize', 'comment', 'cursor'
 /** A database command. It is encoded at once, and can be executed any number of times. */
 export class Command {
   readonly #encoded: EncodedCommand;
+  readonly #classes = new StoredClasses();
 
   /** The first key of `document` names the command. A top-level field that is undefined is left out. */
   constructor(document: object, options?: CommandOptions | null) {
     checkOptionNames('Command', options ?? undefined, OPTION_NAMES);
     const plan = compileEncoding(options?.encoding);
-    const bytes = encodeAs(document, 'command', 'the command', plan);
+    const bytes = encodeAs(document, 'command', 'the command', plan, this.#classes);
     const facts = factsOf(bytes);
     if (facts.name === 'findAndModify' && hasEmptyQuery(bytes)) checkEmptiedFilter((document as Document).query, plan);
     const comment = options?.comment;
@@ -59,6 +61,11 @@ export class Command {
       noCursorTimeout: facts.noCursorTimeout,
     };
     this.#encoded = { bytes, facts, getMore, cursor: booleanOption('Command', 'cursor', options?.cursor) };
+  }
+
+  /** @internal */
+  get classes(): StoredClasses {
+    return this.#classes;
   }
 
   /** @internal */

@@ -3,7 +3,7 @@ import { setImmediate } from 'node:timers/promises';
 import type { InspectOptions } from 'node:util';
 import { decode } from '../bson/decode';
 import type { JSONOptions, JSONStreamOptions } from '../bson/json-options';
-import { compileTypeMap, type TypeMap } from '../bson/type-map';
+import type { TypeMap } from '../bson/type-map';
 import type { Document } from '../bson/values';
 import { Deadline } from '../connection/deadline';
 import { InvalidArgumentException, LogicException } from '../errors/exceptions';
@@ -199,7 +199,7 @@ export class Cursor<T = Document> implements AsyncIterable<T>, AsyncDisposable {
 
   /** How the documents that are still unread are decoded. It replaces the whole of the earlier map. */
   setTypeMap(typeMap: TypeMap): void {
-    this[SELF].#reader.plan = compileTypeMap(typeMap);
+    this[SELF].#reader.plan = this[SELF].#reader.runtime.planOf(typeMap ?? {});
   }
 
   /** The server's id for the cursor, which is zero once the server has no more. */

@@ -55,10 +55,13 @@ export class Manager extends ExecuteMethods implements AsyncDisposable {
     for (const warning of runtime.settings.warnings) runtime.hub.warn(warning);
   }
 
-  /** Writes any number of operations in bounded memory, encoding each batch while the server works on the one before. */
+  /**
+   * Writes any number of operations in bounded memory, encoding each batch while the server works on the one before.
+   * Bytes among them are documents to insert, as a cursor's `rawBatches()` gives them.
+   */
   streamBulkWrite(
     namespace: string,
-    operations: Iterable<WriteModel> | AsyncIterable<WriteModel>,
+    operations: Iterable<WriteModel | Uint8Array> | AsyncIterable<WriteModel | Uint8Array>,
     options?: StreamBulkWriteOptions | null,
   ): Promise<WriteResult> {
     return streamBulkWrite(this[SELF].#runtime, namespace, operations, options ?? {});
@@ -150,8 +153,10 @@ export class Manager extends ExecuteMethods implements AsyncDisposable {
       // The sockets are another request's, and end with it.
       if (this[SELF].#runtime.request?.isForeign) return Promise.resolve();
       return this[SELF].#closing.run(() => {
-        this[SELF].#runtime.autoBatcher?.flush();
-        return shutDown(this[SELF].#runtime, drainMS);
+        const runtime = this[SELF].#runtime;
+        runtime.autoBatcher?.flush();
+        const closing = shutDown(runtime, drainMS);
+        return runtime.withdrawCodecs ? closing.finally(runtime.withdrawCodecs) : closing;
       });
     } catch (error) {
       return Promise.reject(error);

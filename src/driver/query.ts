@@ -1,4 +1,5 @@
 import type { InspectOptions } from 'node:util';
+import { StoredClasses } from '../bson/codecs/manager-codecs';
 import { decode } from '../bson/decode';
 import { writeFilter } from '../bson/encoding/encoder';
 import { compileEncoding, type EncodingOptions } from '../bson/encoding/encoding-options';
@@ -15,57 +16,57 @@ import { INSPECT, show } from './inspect';
 /** The options of the `find` command, `maxAwaitTimeMS`, `readsAll` and `encoding`. */
 export interface QueryOptions {
   /** Lets a large sort use temporary files. */
-  readonly allowDiskUse?: boolean;
+  allowDiskUse?: boolean;
   /** Returns what the available shards have, rather than failing. */
-  readonly allowPartialResults?: boolean;
+  allowPartialResults?: boolean;
   /** Has the server wait a while for new documents. It needs `tailable`. */
-  readonly awaitData?: boolean;
+  awaitData?: boolean;
   /** How many documents a reply holds. */
-  readonly batchSize?: number;
+  batchSize?: number;
   /** The language's rules for comparing strings. */
-  readonly collation?: object;
+  collation?: object;
   /** Any value, to find the query by in logs and the profiler. */
-  readonly comment?: unknown;
+  comment?: unknown;
   /** How values are encoded. */
-  readonly encoding?: EncodingOptions;
+  encoding?: EncodingOptions;
   /** The index to use, by name or by keys. */
-  readonly hint?: string | object;
+  hint?: string | object;
   /** Variables for `$expr`. */
-  readonly let?: object;
+  let?: object;
   /** The most documents to return. A negative limit also means one batch. */
-  readonly limit?: number;
+  limit?: number;
   /** The exclusive upper bound in the hinted index. */
-  readonly max?: object;
+  max?: object;
   /** How long the server waits for new documents, with `awaitData`. */
-  readonly maxAwaitTimeMS?: number;
+  maxAwaitTimeMS?: number;
   /** The server's time limit. `timeoutMS` takes its place. */
-  readonly maxTimeMS?: number;
+  maxTimeMS?: number;
   /** The inclusive lower bound in the hinted index. */
-  readonly min?: object;
+  min?: object;
   /** Keeps an idle cursor, and its session, alive. */
-  readonly noCursorTimeout?: boolean;
+  noCursorTimeout?: boolean;
   /** Accepted and ignored by every supported server. */
-  readonly oplogReplay?: boolean;
+  oplogReplay?: boolean;
   /** The fields to return. */
-  readonly projection?: object;
+  projection?: object;
   /** Reads a time series collection's buckets (MongoDB 8.2 and newer). */
-  readonly rawData?: boolean;
+  rawData?: boolean;
   /** Overrides the Manager's read concern. */
-  readonly readConcern?: ReadConcern;
+  readConcern?: ReadConcern;
   /** Says that every document will be read, so that a distant server is asked for a larger first batch. */
-  readonly readsAll?: boolean;
+  readsAll?: boolean;
   /** Returns only the index keys. */
-  readonly returnKey?: boolean;
+  returnKey?: boolean;
   /** Adds `$recordId` to each document. */
-  readonly showRecordId?: boolean;
+  showRecordId?: boolean;
   /** Closes the cursor after its first batch. */
-  readonly singleBatch?: boolean;
+  singleBatch?: boolean;
   /** How many documents to pass over. */
-  readonly skip?: number;
+  skip?: number;
   /** The order. Use a Map when a key looks like an integer. */
-  readonly sort?: object;
+  sort?: object;
   /** Keeps the cursor open at the end of a capped collection. */
-  readonly tailable?: boolean;
+  tailable?: boolean;
 }
 
 /** A Query, ready to send. @internal */
@@ -110,16 +111,22 @@ const PAGE = { least: 101, most: 1000 };
 /** A filter and the options of a `find`. It is encoded at once, and can be executed any number of times. */
 export class Query {
   readonly #encoded: EncodedQuery;
+  readonly #classes = new StoredClasses();
 
   constructor(filter: object, options?: QueryOptions | null) {
     checkOptionNames('Query', options ?? undefined, OPTION_NAMES);
-    const writer = Writer.acquire(compileEncoding(options?.encoding));
+    const writer = Writer.acquire(compileEncoding(options?.encoding), this.#classes);
     try {
       writeFilter(writer, 'filter', filter);
       this.#encoded = writeOptions(writer, options ?? NO_OPTIONS);
     } finally {
       Writer.release(writer);
     }
+  }
+
+  /** @internal */
+  get classes(): StoredClasses {
+    return this.#classes;
   }
 
   /** @internal */

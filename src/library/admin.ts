@@ -10,9 +10,9 @@ import { commandOptions } from './options/scope';
 /** The options of `validateCollection`. The server checks these, and any others that it knows. */
 export interface ValidateCollectionOptions extends CommandOperationOptions {
   /** Checks more thoroughly, and more slowly. */
-  readonly full?: boolean;
+  full?: boolean;
   /** Checks without locking the collection. */
-  readonly background?: boolean;
+  background?: boolean;
 }
 
 /** Commands on the `admin` database, as `db.admin()` gives them. */

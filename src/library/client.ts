@@ -40,10 +40,10 @@ export class Client implements AsyncDisposable {
   /** Checks its arguments, and does no I/O. */
   constructor(uri?: string, options?: ClientOptions) {
     const [uriOptions, driverOptions] = splitOptions(options ?? {});
-    const { typeMap } = driverOptions;
+    const { typeMap, codecs } = driverOptions;
     keepSelf(this);
     this.manager = new Manager(uri, uriOptions, driverOptions);
-    this.#scope = new Scope(this.manager, typeMap && { typeMap }, keptEncoding(options ?? {}));
+    this.#scope = new Scope(this.manager, typeMap && { typeMap }, keptEncoding(options ?? {}), codecs);
     this.#listeners = new Listeners(this.manager);
     const value = Object.freeze({ maxIdleTimeMS: this.manager.getRuntime().settings.options.maxIdleTimeMS });
     // Writable, since a subclass may have a field of this name.

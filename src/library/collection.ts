@@ -37,20 +37,21 @@ import { type CollectionInfo, listCollections, listIndexes, type ListIndexesOpti
 import type * as Options from './options/crud-options';
 import { indexKeysOf, type IndexSpecification } from './options/keys';
 import { commandOptions, type InheritedOptions, type OperationOptions, optionNames, type Scope } from './options/scope';
-import type { Filter } from './types/filter';
+import type { FilterArgument } from './types/filter';
 import type { Insertable, ItemOf, Replacement, WithId } from './types/schema';
-import type { Pipeline, UpdateFilter } from './types/update-filter';
+import type { StrictCollection } from './types/strict-collection';
+import type { Pipeline, UpdateArgument } from './types/update-filter';
 
 /** The options of `rename`. */
 export interface RenameOptions extends Options.CommandOperationOptions {
   /** Drops a collection that already has the new name, rather than failing. */
-  readonly dropTarget?: boolean;
+  dropTarget?: boolean;
 }
 
 /** The options of `drop` and `dropCollection`. */
 export interface DropCollectionOptions extends Options.CommandOperationOptions {
   /** What the collection was created with. Its two state collections are then dropped too. */
-  readonly encryptedFields?: object;
+  encryptedFields?: object;
 }
 
 /** Options that ask for the server's whole reply. */
@@ -62,7 +63,7 @@ const RENAME_OPTIONS = optionNames('comment maxTimeMS dropTarget');
 const DROP_OPTIONS = optionNames('comment maxTimeMS encryptedFields');
 const CREATE_INDEXES_OPTIONS = optionNames('comment maxTimeMS commitQuorum');
 const EVERYTHING = {};
-const RAW_FIELDS: TypeMap = { root: 'bson', document: 'bson' };
+const RAW_FIELDS: TypeMap = { root: 'bson', document: 'bson', codecs: [] };
 
 /** A collection of documents of type `T`. Making one does no I/O. No call changes the objects that it is given. */
 export class Collection<T extends object = Document> {
@@ -116,14 +117,19 @@ export class Collection<T extends object = Document> {
     return new Collection(this[SELF].#db, this[SELF].#target.scope.with(options), this.collectionName);
   }
 
+  /** This very collection, typed so that the keys of sorts and projections are checked, and results follow the projection. */
+  strict(): StrictCollection<T> {
+    return this as unknown as StrictCollection<T>;
+  }
+
   /** Inserts a document. If it has no `_id`, one is made, and the result gives it. */
   insertOne(document: Insertable<T>, options?: Options.InsertOneOptions): Promise<Results.InsertOneResult<T>> {
     return insertOne(this[SELF].#target, document, options);
   }
 
-  /** Inserts documents, in as few commands as the server's limits allow. */
+  /** Inserts documents, in as few commands as the server's limits allow. Those of a cursor or another async source are written as they come. */
   insertMany(
-    documents: Iterable<Insertable<T>>,
+    documents: Iterable<Insertable<T>> | AsyncIterable<Insertable<T>>,
     options?: Options.BulkWriteOptions,
   ): Promise<Results.InsertManyResult<T>> {
     return insertMany(this[SELF].#target, documents, options);
@@ -131,7 +137,7 @@ export class Collection<T extends object = Document> {
 
   /** Runs a mixture of writes. A failure is a MongoBulkWriteError, which says what was done. */
   bulkWrite(
-    operations: Iterable<AnyBulkWriteOperation<T>>,
+    operations: Iterable<AnyBulkWriteOperation<T>> | AsyncIterable<AnyBulkWriteOperation<T>>,
     options?: Options.BulkWriteOptions,
   ): Promise<Results.BulkWriteResult<T>> {
     return bulkWrite(this[SELF].#target, operations, options);
@@ -139,8 +145,8 @@ export class Collection<T extends object = Document> {
 
   /** Updates the first match, with operators or a pipeline. */
   updateOne(
-    filter: Filter<T>,
-    change: UpdateFilter<T> | Pipeline,
+    filter: FilterArgument<T>,
+    change: UpdateArgument<T>,
     options?: Options.UpdateOptions,
   ): Promise<Results.UpdateResult<T>> {
     return update('updateOne', this[SELF].#target, filter, change, options);
@@ -148,8 +154,8 @@ export class Collection<T extends object = Document> {
 
   /** Updates every match, with operators or a pipeline. */
   updateMany(
-    filter: Filter<T>,
-    change: UpdateFilter<T> | Pipeline,
+    filter: FilterArgument<T>,
+    change: UpdateArgument<T>,
     options?: Omit<Options.UpdateOptions, 'sort'>,
   ): Promise<Results.UpdateResult<T>> {
     return update('updateMany', this[SELF].#target, filter, change, options);
@@ -157,7 +163,7 @@ export class Collection<T extends object = Document> {
 
   /** Replaces the first match, which keeps its `_id`. */
   replaceOne(
-    filter: Filter<T>,
+    filter: FilterArgument<T>,
     replacement: Replacement<T>,
     options?: Options.ReplaceOptions,
   ): Promise<Results.UpdateResult<T>> {
@@ -165,35 +171,35 @@ export class Collection<T extends object = Document> {
   }
 
   /** Deletes the first match. */
-  deleteOne(filter: Filter<T>, options?: Options.DeleteOptions): Promise<Results.DeleteResult> {
+  deleteOne(filter: FilterArgument<T>, options?: Options.DeleteOptions): Promise<Results.DeleteResult> {
     return remove('deleteOne', this[SELF].#target, filter, options);
   }
 
   /** Deletes every match. */
-  deleteMany(filter: Filter<T>, options?: Options.DeleteOptions): Promise<Results.DeleteResult> {
+  deleteMany(filter: FilterArgument<T>, options?: Options.DeleteOptions): Promise<Results.DeleteResult> {
     return remove('deleteMany', this[SELF].#target, filter, options);
   }
 
   /** A cursor over the matches. Nothing is sent until it is read. `U` is their type, if a projection changes it. */
-  find<U = WithId<T>>(filter?: Filter<T>, options?: Options.FindOptions): FindCursor<NoInfer<U>> {
+  find<U = WithId<T>>(filter?: FilterArgument<T>, options?: Options.FindOptions): FindCursor<NoInfer<U>> {
     return new FindCursor(this[SELF].#target, filter === undefined ? EVERYTHING : filter, options);
   }
 
   /** The first match, or null. */
-  findOne<U = WithId<T>>(filter?: Filter<T>, options?: Options.FindOneOptions): Promise<NoInfer<U> | null> {
+  findOne<U = WithId<T>>(filter?: FilterArgument<T>, options?: Options.FindOneOptions): Promise<NoInfer<U> | null> {
     return findOne(this[SELF].#target, filter === undefined ? EVERYTHING : filter, options);
   }
 
   /** Updates the first match, and resolves to it or to null. */
   findOneAndUpdate(
-    filter: Filter<T>,
-    change: UpdateFilter<T> | Pipeline,
+    filter: FilterArgument<T>,
+    change: UpdateArgument<T>,
     options: WithMetadata<Options.FindOneAndUpdateOptions>,
   ): Promise<Results.ModifyResult<T>>;
   /** Updates one document and gives it, or null if none matched. */
   findOneAndUpdate(
-    filter: Filter<T>,
-    change: UpdateFilter<T> | Pipeline,
+    filter: FilterArgument<T>,
+    change: UpdateArgument<T>,
     options?: Options.FindOneAndUpdateOptions,
   ): Promise<WithId<T> | null>;
   findOneAndUpdate(filter: unknown, change: unknown, options?: Options.FindOneAndUpdateOptions): Promise<unknown> {
@@ -202,13 +208,13 @@ export class Collection<T extends object = Document> {
 
   /** Replaces the first match, and resolves to it or to null. */
   findOneAndReplace(
-    filter: Filter<T>,
+    filter: FilterArgument<T>,
     replacement: Replacement<T>,
     options: WithMetadata<Options.FindOneAndReplaceOptions>,
   ): Promise<Results.ModifyResult<T>>;
   /** Replaces one document and gives it, or null if none matched. */
   findOneAndReplace(
-    filter: Filter<T>,
+    filter: FilterArgument<T>,
     replacement: Replacement<T>,
     options?: Options.FindOneAndReplaceOptions,
   ): Promise<WithId<T> | null>;
@@ -222,11 +228,11 @@ export class Collection<T extends object = Document> {
 
   /** Deletes the first match, and resolves to it or to null. */
   findOneAndDelete(
-    filter: Filter<T>,
+    filter: FilterArgument<T>,
     options: WithMetadata<Options.FindOneAndDeleteOptions>,
   ): Promise<Results.ModifyResult<T>>;
   /** Deletes one document and gives it, or null if none matched. */
-  findOneAndDelete(filter: Filter<T>, options?: Options.FindOneAndDeleteOptions): Promise<WithId<T> | null>;
+  findOneAndDelete(filter: FilterArgument<T>, options?: Options.FindOneAndDeleteOptions): Promise<WithId<T> | null>;
   findOneAndDelete(filter: unknown, options?: Options.FindOneAndDeleteOptions): Promise<unknown> {
     return findAndModify('findOneAndDelete', this[SELF].#target, filter, undefined, options);
   }
@@ -237,7 +243,7 @@ export class Collection<T extends object = Document> {
   }
 
   /** How many documents match, exactly. It is an aggregation, so the filter cannot use `$where`, `$near` or `$nearSphere`. */
-  countDocuments(filter?: Filter<T>, options?: Options.CountDocumentsOptions): Promise<number> {
+  countDocuments(filter?: FilterArgument<T>, options?: Options.CountDocumentsOptions): Promise<number> {
     return countDocuments(this[SELF].#target, filter === undefined ? EVERYTHING : filter, options);
   }
 
@@ -250,18 +256,22 @@ export class Collection<T extends object = Document> {
    * Counts with the old `count` command.
    * @deprecated It can be wrong on a sharded cluster. Use `countDocuments` or `estimatedDocumentCount`.
    */
-  count(filter?: Filter<T>, options?: Omit<Options.CountDocumentsOptions, 'let'>): Promise<number> {
+  count(filter?: FilterArgument<T>, options?: Omit<Options.CountDocumentsOptions, 'let'>): Promise<number> {
     return count(this[SELF].#target, filter === undefined ? EVERYTHING : filter, options);
   }
 
   /** The different values of a field among the matches. An array counts as its elements. */
   distinct<Key extends keyof WithId<T> & string>(
     key: Key,
-    filter?: Filter<T>,
+    filter?: FilterArgument<T>,
     options?: Options.DistinctOptions,
   ): Promise<Distinct<WithId<T>[Key]>[]>;
   /** The different values at a dotted path. */
-  distinct(key: `${string}.${string}`, filter?: Filter<T>, options?: Options.DistinctOptions): Promise<unknown[]>;
+  distinct(
+    key: `${string}.${string}`,
+    filter?: FilterArgument<T>,
+    options?: Options.DistinctOptions,
+  ): Promise<unknown[]>;
   distinct(key: string, filter: unknown = EVERYTHING, options?: Options.DistinctOptions): Promise<unknown[]> {
     return distinct(this[SELF].#target, key, filter, options);
   }

@@ -10,7 +10,14 @@ import {
 } from '../index';
 import { withDetails } from './errors';
 import type { CommandOperationOptions } from './options/crud-options';
-import { type Access, type CursorOptions, type OperationOptions, optionNames, type Scope } from './options/scope';
+import {
+  type Access,
+  type CursorOptions,
+  NO_CODECS,
+  type OperationOptions,
+  optionNames,
+  type Scope,
+} from './options/scope';
 
 /** A database, and what it hands down. @internal */
 export interface DatabaseTarget {
@@ -30,14 +37,14 @@ export type ExplainVerbosity = 'queryPlanner' | 'executionStats' | 'allPlansExec
 /** The options of the `explain` command itself. */
 export interface ExplainOptions extends CommandOperationOptions {
   /** By default `'allPlansExecution'`, which runs the query. */
-  readonly verbosity?: ExplainVerbosity;
+  verbosity?: ExplainVerbosity;
 }
 
 /** The names of CommandOperationOptions. @internal */
 export const COMMAND_OPTIONS = optionNames('comment maxTimeMS');
 
 /** For replies that the library reads itself, whatever type map the user chose for documents. @internal */
-export const PLAIN: TypeMap = Object.freeze({ root: 'object', document: 'object' });
+export const PLAIN: TypeMap = Object.freeze({ root: 'object', document: 'object', codecs: NO_CODECS });
 
 const METHODS = {
   read: 'executeReadCommand',

@@ -31,37 +31,37 @@ import type { Pipeline } from './types/update-filter';
 /** The options of `createCollection`. The server checks these, and any others that it knows. */
 export interface CreateCollectionOptions extends CommandOperationOptions {
   /** Keeps the collection to `size` bytes, and to `max` documents, by dropping the oldest. */
-  readonly capped?: boolean;
+  capped?: boolean;
   /** A capped collection's limit in bytes. */
-  readonly size?: number;
+  size?: number;
   /** A capped collection's limit in documents. */
-  readonly max?: number;
+  max?: number;
   /** A query that every document must match. */
-  readonly validator?: object;
+  validator?: object;
   /** Which writes `validator` applies to. `moderate` spares documents that are already invalid. */
-  readonly validationLevel?: 'off' | 'strict' | 'moderate';
+  validationLevel?: 'off' | 'strict' | 'moderate';
   /** What the server does with an invalid document. */
-  readonly validationAction?: 'error' | 'warn' | 'errorAndLog';
+  validationAction?: 'error' | 'warn' | 'errorAndLog';
   /** Makes a view: the output of `pipeline` on this collection. */
-  readonly viewOn?: string;
+  viewOn?: string;
   /** The stages that make a view out of `viewOn`. */
-  readonly pipeline?: Pipeline;
+  pipeline?: Pipeline;
   /** The default rules for comparing strings. */
-  readonly collation?: CollationOptions;
+  collation?: CollationOptions;
   /** Makes a time series collection. */
-  readonly timeseries?: { readonly timeField: string; readonly [option: string]: unknown };
+  timeseries?: { readonly timeField: string; readonly [option: string]: unknown };
   /** Stores the documents in the order of their `_id`. */
-  readonly clusteredIndex?: object;
+  clusteredIndex?: object;
   /** When the documents of a time series or clustered collection are deleted. */
-  readonly expireAfterSeconds?: number;
+  expireAfterSeconds?: number;
   /** Keeps what change streams need to give a document as it was before and after a change. */
-  readonly changeStreamPreAndPostImages?: { readonly enabled: boolean };
+  changeStreamPreAndPostImages?: { readonly enabled: boolean };
   /** Storage engine settings for the collection's indexes. */
-  readonly indexOptionDefaults?: object;
+  indexOptionDefaults?: object;
   /** Settings for the storage engine, under its name. */
-  readonly storageEngine?: object;
+  storageEngine?: object;
   /** The fields of Queryable Encryption. The collection's two state collections and its index are made too. It needs MongoDB 7.0. */
-  readonly encryptedFields?: object;
+  encryptedFields?: object;
 }
 
 const AS_INHERITED = {};
@@ -168,12 +168,13 @@ export class Database {
     name: string,
     options?: CreateCollectionOptions,
   ): Promise<Collection<T>> {
-    const { readConcern, writeConcern, readPreference, typeMap, encoding, ignoreUndefined } = options ?? {};
+    const { readConcern, writeConcern, readPreference, typeMap, codecs, encoding, ignoreUndefined } = options ?? {};
     const collection = this.collection<T>(name, {
       readConcern,
       writeConcern,
       readPreference,
       typeMap,
+      codecs,
       encoding,
       ignoreUndefined,
     });

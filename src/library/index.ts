@@ -14,9 +14,11 @@ export {
   DBPointer,
   Decimal128,
   decode,
+  decodeStream,
   Double,
   EJSON,
   encode,
+  encodeStream,
   Int32,
   Long,
   MaxKey,
@@ -48,7 +50,10 @@ export {
 } from '../index';
 export { ReadConcern, ReadPreference, ServerApi, Session, Session as ClientSession, WriteConcern } from '../index';
 export type {
+  BsonTypeName,
   CloseOptions,
+  Codec,
+  Codecs,
   CommandFailedEvent,
   CommandStartedEvent,
   CommandSucceededEvent,
@@ -59,6 +64,7 @@ export type {
   JSONStreamOptions,
   Persistable,
   PoolStats,
+  RawPath,
   ReadConcernLike,
   ReadPreferenceLike,
   Reason,
@@ -95,7 +101,7 @@ export type { ExplainOptions, ExplainVerbosity } from './commands';
 export { ReturnDocument, ServerApiVersion } from './options/constants';
 export { type CreateCollectionOptions, Database, Database as Db } from './database';
 export { MongoBulkWriteError, MongoServerError } from './errors';
-export type { Condition, Filter, FilterOperators, RootFilterOperators } from './types/filter';
+export type { Condition, Filter, FilterArgument, FilterOperators, RootFilterOperators } from './types/filter';
 export { FindCursor } from './cursors/find-cursor';
 export type {
   CreateIndexesOptions,
@@ -133,7 +139,9 @@ export type {
   WithoutId,
 } from './types/schema';
 export type { CursorOptions, InheritedOptions, OperationOptions } from './options/scope';
-export type { Pipeline, PushModifiers, UpdateFilter, UpdateOperators } from './types/update-filter';
+export type { Pipeline, PushModifiers, UpdateArgument, UpdateFilter, UpdateOperators } from './types/update-filter';
+export type { Projected } from './types/projection';
+export type { StrictCollection, StrictFindCursor } from './types/strict-collection';
 export type { AnyBulkWriteOperation } from './crud/writes';
 
 export { ChangeStream, type OpeningChangeStream } from './change-streams/change-stream';

@@ -1,5 +1,7 @@
 import type { LookupFunction } from 'node:net';
 import type { ConnectionOptions } from 'node:tls';
+import type { Codecs } from '../bson/codecs/codec';
+import { compileCodecs } from '../bson/codecs/codec-table';
 import { plainOptions } from '../bson/plain-copy';
 import { compileTypeMap, type TypeMap } from '../bson/type-map';
 import type { Document } from '../bson/values';
@@ -22,21 +24,21 @@ export interface Resolver {
 /** Node's options for TCP sockets, as `net.connect` takes them. */
 export interface SocketOptions {
   /** 4 or 6, to use only that version of IP; 0 for either. */
-  readonly family?: number;
+  family?: number;
   /** The flags of `dns.lookup`. */
-  readonly hints?: number;
+  hints?: number;
   /** The address to connect from. */
-  readonly localAddress?: string;
+  localAddress?: string;
   /** The port to connect from. */
-  readonly localPort?: number;
+  localPort?: number;
   /** Whether to try each of a host's addresses in turn. True by default. */
-  readonly autoSelectFamily?: boolean;
+  autoSelectFamily?: boolean;
   /** The milliseconds that each of them gets. 2,000 by default. */
-  readonly autoSelectFamilyAttemptTimeout?: number;
+  autoSelectFamilyAttemptTimeout?: number;
   /** The idle milliseconds before the first TCP keep-alive. 120,000 by default. */
-  readonly keepAliveInitialDelay?: number;
+  keepAliveInitialDelay?: number;
   /** Whether Nagle's algorithm is off. True by default. */
-  readonly noDelay?: boolean;
+  noDelay?: boolean;
 }
 
 /** Supplies the access token for MONGODB-OIDC. It should give up when `signal` aborts. */
@@ -111,36 +113,39 @@ export interface DriverInfo {
 /** The settings that a connection string cannot hold. */
 export interface DriverOptions {
   /** How documents are decoded, unless a call says otherwise. */
-  readonly typeMap?: TypeMap;
+  typeMap?: TypeMap;
+  /** How your classes are stored and read, unless a type map or an `encoding` has codecs of its own. */
+  codecs?: Codecs;
   /** Lets concurrent single inserts into a collection share one command, and likewise look-ups by `_id`. Off by default. */
-  readonly autoBatch?: boolean;
+  autoBatch?: boolean;
   /** The version of the Stable API to declare. */
-  readonly serverApi?: ServerApi;
+  serverApi?: ServerApi;
   /** Node's TLS options. Giving them turns TLS on, unless the `tls` URI option is false. */
-  readonly tls?: ConnectionOptions;
+  tls?: ConnectionOptions;
   /** Node's options for TCP sockets. */
-  readonly socket?: SocketOptions;
+  socket?: SocketOptions;
   /**
    * Says whether a host that an SRV record lists may be used, in place of the rule that it must be in the seed's domain.
    * That rule is what stops forged DNS from leading elsewhere, so accept as little as you can.
    */
-  readonly srvHostValidator?: (host: string) => boolean;
+  srvHostValidator?: (host: string) => boolean;
   /** A library built on this driver, for the handshake. */
-  readonly driver?: DriverInfo;
+  driver?: DriverInfo;
   /** Replaces the system's DNS. */
-  readonly resolver?: Resolver;
+  resolver?: Resolver;
   /** Supplies the access token for MONGODB-OIDC. */
-  readonly oidcCallback?: OidcCallback;
+  oidcCallback?: OidcCallback;
   /** Supplies the keys for MONGODB-AWS, in place of the environment variables. */
-  readonly awsCredentialProvider?: AwsCredentialProvider;
+  awsCredentialProvider?: AwsCredentialProvider;
   /** Receives the driver's log messages. */
-  readonly logger?: Logger;
+  logger?: Logger;
   /** OpenTelemetry spans for operations, commands and transactions. */
-  readonly tracing?: TracingOptions;
+  tracing?: TracingOptions;
 }
 
 const CHECKS: Record<keyof DriverOptions, (value: unknown, name: string) => void> = {
   typeMap: (value) => void compileTypeMap(value as TypeMap),
+  codecs: (value) => void compileCodecs(value as Codecs),
   autoBatch: (value, name) => demand(typeof value === 'boolean', name, 'true or false', value),
   serverApi: (value, name) => (
     checkSameCopy(name, value),

@@ -2,7 +2,7 @@ import { Decoder } from '../bson/decoding/decoder';
 import type { Writer } from '../bson/encoding/writer';
 import { readInt32 } from '../bson/format';
 import { RawDocument } from '../bson/raw-document';
-import { type DecodePlan, REPLY_PLAN, rulesBelow } from '../bson/type-map';
+import { type DecodePlan, REPLY_PLAN } from '../bson/type-map';
 import type { Document } from '../bson/values';
 
 export const OpCode = { compressed: 2012, msg: 2013 } as const;
@@ -85,7 +85,7 @@ export function commandOf({ head, sequence: first }: Message, plan: DecodePlan =
   const command = new Decoder(head, plan, RawDocument).root(BODY_START, head.length) as Document;
   for (let sequence = first; sequence !== undefined; sequence = sequence.companion) {
     const documents: unknown[] = (command[sequence.identifier] = []);
-    const rules = plan.rules && rulesBelow(rulesBelow(plan.rules, sequence.identifier) ?? [], '0');
+    const rules = plan.rules?.at(sequence.identifier).below?.at(0).below;
     for (const chunk of sequence.chunks) {
       const decoder = new Decoder(chunk, plan.rules ? { ...plan, rules } : plan, RawDocument);
       for (let at = 0; at < chunk.length; at += readInt32(chunk, at)) documents.push(decoder.root(at, chunk.length));

@@ -43,7 +43,11 @@ test.each<[string, Target, Edit, string]>([
   [
     'a Fault that gets out',
     'raw',
-    ['bson/decoding/decoder.ts', 'Fault.whileDecoding(Fault.under(error, elements.key()))', 'error'],
+    [
+      'bson/decoding/decoder.ts',
+      'each.key());\n      throw Fault.whileDecoding(error)',
+      'each.key());\n      throw error',
+    ],
     'other than a driver exception',
   ],
   [

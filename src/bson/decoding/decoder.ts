@@ -1,10 +1,14 @@
-import { cstringEnd, documentEnd, Elements, overrun } from '../elements';
+import { convert } from '../codecs/codec';
+import { cstringEnd, documentEnd, type Elements, overrun } from '../elements';
+import { encodesAs } from '../encode';
 import { Fault } from '../fault';
 import { BsonType, MAX_DEPTH, MAX_FIELDS } from '../format';
+import { PathRules, type Target } from '../path-rules';
 import { persistableClassOf, revive, type UnserializableClass } from '../persistable';
 import { isServerReport, makePrintable } from '../printable';
 import type { RawDocument } from '../raw-document';
-import { type DecodePlan, type PathRule, ruleAt, rulesBelow, type Target } from '../type-map';
+import type { DecodePlan } from '../type-map';
+import { nameOfType } from '../type-names';
 import { Code, type Document } from '../values';
 import { doublesIn } from './double-array';
 import { asReference, noteKey } from './mongodb-values';
@@ -14,11 +18,11 @@ import { build, buildTable, shapeRead } from './shape-use';
 import { findKey, isFarIndex, type Key, learnKey, type Shape, topKey } from './shapes';
 import { inStoredOrder } from './stored-order';
 
-type Rules = readonly PathRule[] | undefined;
+type Rules = PathRules | undefined;
 
 /** Stand-ins for `fieldsAsRaw`: the rules inside such an array, and those of a place that no other rule reaches. */
-const RAW_ITEMS: readonly PathRule[] = [];
-const NO_RULES: readonly PathRule[] = [];
+const RAW_ITEMS = new PathRules([]);
+const NO_RULES = new PathRules([]);
 
 /** From this many bytes, an array that begins with a double is tried as an array of them. */
 const LEAST_DOUBLES_SIZE = 176;
@@ -34,11 +38,14 @@ export class Decoder extends ScalarReader {
   /** The key that `#readKey` last read, when it is a known one. */
   #key: Key | undefined;
   readonly #raw: Pick<typeof RawDocument, 'adopt'>;
+  /** A bit for each type that may have a codec. */
+  readonly #codedTypes: number;
 
   /** `raw` is the RawDocument class. It is passed in because it uses a Decoder itself. */
   constructor(bytes: Buffer, plan: DecodePlan, raw: Pick<typeof RawDocument, 'adopt'>) {
     super(bytes, plan);
     this.#raw = raw;
+    this.#codedTypes = plan.codecs?.types ?? 0;
   }
 
   /** The top-level document at `start`, which must end by `limit`. */
@@ -46,21 +53,35 @@ export class Decoder extends ScalarReader {
     this.#rewind(start);
     try {
       const document = this.#container(type, limit, this.plan.root, topKey(), this.plan.rules);
+      if (this.plan.isLossless && !this.#keepsBytes(document, start)) {
+        this.#rewind(start);
+        return this.#container(type, limit, 'bson', topKey(), this.plan.rules);
+      }
       return this.hasBigInt && (this.plan.isReply || isServerReport(document)) ? makePrintable(document) : document;
     } catch (error) {
       throw Fault.whileDecoding(error);
     }
   }
 
-  /** The current value of `elements`, as a field of a document that `rules` apply to. */
-  field(elements: Elements, rules?: Rules): unknown {
+  /**
+   * The current value of `elements`, as a field of a document that `rules` apply to, or with `index` as an array's item.
+   * `holders` are the fields that lead to it, for an error's path.
+   */
+  field(elements: Elements, rules?: Rules, index?: number, holders?: readonly Elements[]): unknown {
     this.#rewind(elements.valueStart);
     try {
-      const value = this.value(elements.type, elements.end, topKey(), rules && elements.key(), rules);
+      const value = this.value(elements.type, elements.end, topKey(), rules && (index ?? elements.key()), rules);
       return this.hasBigInt && this.plan.isReply ? makePrintable(value) : value;
     } catch (error) {
-      throw Fault.whileDecoding(Fault.under(error, elements.key()));
+      for (const each of [elements, ...(holders ?? []).toReversed()]) Fault.under(error, each.key());
+      throw Fault.whileDecoding(error);
     }
+  }
+
+  /** Whether the document just read from `start` would be written as it was. */
+  #keepsBytes(document: unknown, start: number): boolean {
+    const { root } = this.plan;
+    return root === 'bson' || root === 'bytes' || encodesAs(document, this.bytes.subarray(start, this.offset));
   }
 
   #rewind(offset: number): void {
@@ -70,18 +91,55 @@ export class Decoder extends ScalarReader {
   }
 
   /** The value at `offset`. `key` says which shapes to expect inside the value; `name` is needed only when there are `rules`. */
-  value(type: number, limit: number, key: Key, name?: string, rules?: Rules): unknown {
-    if (type !== BsonType.document && type !== BsonType.array) {
+  value(type: number, limit: number, key: Key, name?: string | number, rules?: Rules): unknown {
+    if (rules !== undefined) return this.#underRules(type, limit, key, name as string | number, rules);
+    if (((this.#codedTypes >> type) & 1) !== 0) return this.#byType(type, limit, key, undefined);
+    return this.#uncoded(type, limit, key, undefined);
+  }
+
+  /** `below` are the rules inside the value. */
+  #uncoded(type: number, limit: number, key: Key, below: Rules): unknown {
+    if (type !== BsonType.document && type !== BsonType.array)
       return type === BsonType.codeWithScope ? this.#codeWithScope(limit, key) : this.scalar(type, limit);
+    return this.#container(type, limit, type === BsonType.document ? this.plan.document : this.plan.array, key, below);
+  }
+
+  #byType(type: number, limit: number, key: Key, below: Rules): unknown {
+    const { codecs } = this.plan;
+    const ofSubtype = type === BsonType.binary ? codecs?.bySubtype.get(this.bytes[this.offset + 4]) : undefined;
+    if (ofSubtype !== undefined) return convert(ofSubtype.decode, this.binary(limit, 'copy'));
+    const value = this.#uncoded(type, limit, key, below);
+    const codec = codecs?.byType[type];
+    return codec === undefined ? value : convert(codec.decode, value);
+  }
+
+  #underRules(type: number, limit: number, key: Key, name: string | number, rules: PathRules): unknown {
+    const { fieldsAsRaw, array } = this.plan;
+    const isContainer = type === BsonType.document || type === BsonType.array;
+    if (isContainer && (rules === RAW_ITEMS || (type === BsonType.array && fieldsAsRaw?.has(String(name)))))
+      return this.#container(type, limit, type === BsonType.array ? array : 'bytes', key, RAW_ITEMS);
+    const step = rules.at(name);
+    const { rule } = step;
+    const below = step.below ?? (fieldsAsRaw && NO_RULES);
+    if (rule !== undefined && type !== BsonType.null) {
+      const { codec, target } = rule;
+      if (codec !== undefined) return convert(codec.decode, this.#uncoded(type, limit, key, below));
+      if (isContainer) return this.#container(type, limit, target, key, below);
+      // A `$` reaches every field, such as `_id`, so only a class for an array's items is meant for all that it meets.
+      if (rule.segment !== '$' || (typeof name === 'number' && typeof target === 'function'))
+        return this.#scalarUnder(target, type, limit, key);
     }
-    const target = type === BsonType.document ? this.plan.document : this.plan.array;
-    if (rules === undefined || name === undefined) return this.#container(type, limit, target, key, undefined);
-    const { fieldsAsRaw } = this.plan;
-    if (rules === RAW_ITEMS || (type === BsonType.array && fieldsAsRaw?.has(name)))
-      return this.#container(type, limit, type === BsonType.array ? target : 'bytes', key, RAW_ITEMS);
-    const rule = ruleAt(rules, name);
-    const below = rulesBelow(rules, name) ?? (fieldsAsRaw && NO_RULES);
-    return this.#container(type, limit, rule ? rule.target : target, key, below);
+    const isCoded = ((this.#codedTypes >> type) & 1) !== 0;
+    return isCoded ? this.#byType(type, limit, key, below) : this.#uncoded(type, limit, key, below);
+  }
+
+  #scalarUnder(target: Target, type: number, limit: number, key: Key): unknown {
+    const value = this.#uncoded(type, limit, key, undefined);
+    if (target === undefined || target === 'object' || this.plan.isMongodb) return value;
+    const name = typeof target === 'string' ? `'${target}'` : target.name;
+    throw new Fault(
+      `the type map's target ${name} is for a document or an array, and this is of type ${nameOfType(type)}; a codec can read it`,
+    );
   }
 
   #container(type: number, limit: number, target: Target, key: Key, rules: Rules): unknown {
@@ -106,7 +164,8 @@ export class Decoder extends ScalarReader {
       result = target === 'object' ? items : revive(target, items);
     } else {
       const fields = this.#object(end, key, rules);
-      result = target === 'object' ? fields : revived(fields, target);
+      if (target !== 'object') result = revived(fields, target);
+      else result = this.plan.isLossless ? inStoredOrder(fields, this.bytes, start) : fields;
     }
     this.offset = end + 1;
     this.#depth--;
@@ -119,15 +178,12 @@ export class Decoder extends ScalarReader {
     const base = this.#top;
     let shape: Shape = parent.root();
     let top = base;
-    const usual =
-      rules === undefined && this.plan.numbers !== 'exact'
-        ? shape.match(view, this.offset + 1, end)?.family?.usual
-        : undefined;
-    if (usual !== undefined) {
+    const usual = this.plan.hasPlainScalars ? shape.match(view, this.offset + 1, end)?.family?.usual : undefined;
+    if (usual !== undefined && (rules === undefined || rules.suits(usual.shortCuts))) {
       const { parts } = usual;
       for (let i = 0; i < parts.length && top - base === i * READER_WIDTH; i++) {
         this.#top = top;
-        const outcome = parts[i](this, bytes, view, end, values, top);
+        const outcome = parts[i](this, bytes, view, end, values, top, rules);
         if (typeof outcome !== 'number') return outcome;
         top += outcome;
       }
@@ -197,7 +253,8 @@ export class Decoder extends ScalarReader {
   #field(type: number, limit: number, key: Key, name: string, rules: Rules): unknown {
     try {
       // The commonest type skips two calls.
-      return type === BsonType.string ? this.string(limit) : this.value(type, limit, key, name, rules);
+      const isText = type === BsonType.string && rules === undefined && this.#codedTypes === 0;
+      return isText ? this.string(limit) : this.value(type, limit, key, name, rules);
     } catch (error) {
       throw Fault.under(error, name);
     }
@@ -207,7 +264,8 @@ export class Decoder extends ScalarReader {
     if (
       end - this.offset >= LEAST_DOUBLES_SIZE &&
       this.bytes[this.offset] === BsonType.double &&
-      this.plan.numbers !== 'exact'
+      this.plan.hasPlainScalars &&
+      (rules === undefined || rules.list.length === 0)
     ) {
       const doubles = doublesIn(this.view, this.offset, end);
       if (doubles !== undefined) return doubles;
@@ -217,7 +275,7 @@ export class Decoder extends ScalarReader {
       while (this.offset < end) {
         const type = this.bytes[this.offset];
         this.offset = cstringEnd(this.bytes, this.offset + 1, end) + 1;
-        items.push(this.value(type, end, parent, rules && String(items.length), rules));
+        items.push(this.value(type, end, parent, items.length, rules));
       }
     } catch (error) {
       throw Fault.under(error, items.length);
@@ -250,8 +308,8 @@ export class Decoder extends ScalarReader {
     const scopeStart = this.offset;
     const scope = this.#container(BsonType.document, end, 'object', key, undefined) as Document;
     if (this.offset !== end) throw overrun();
-    const isOrdered = keepsOrder(this.plan.root) || keepsOrder(this.plan.document);
-    return new Code(code, isOrdered ? inStoredOrder(scope, new Elements(this.bytes, scopeStart, end)) : scope);
+    const isOrdered = !this.plan.isLossless && (keepsOrder(this.plan.root) || keepsOrder(this.plan.document));
+    return new Code(code, isOrdered ? inStoredOrder(scope, this.bytes, scopeStart) : scope);
   }
 }
 

@@ -98,7 +98,7 @@ export class ScalarReader {
     const { isMongodb, numbers } = this.plan;
     switch (type) {
       case BsonType.binary:
-        return this.#binary(limit);
+        return this.binary(limit, this.plan.binary);
       case BsonType.timestamp: {
         const at = this.take(8, limit);
         return new Timestamp({ i: this.view.getUint32(at, true), t: this.view.getUint32(at + 4, true) });
@@ -210,13 +210,12 @@ export class ScalarReader {
     return new UTCDateTime(this.view.getBigInt64(at, true));
   }
 
-  #binary(limit: number): Binary | Buffer {
+  protected binary(limit: number, binary: DecodePlan['binary']): Binary | Buffer {
     const header = this.take(5, limit);
     const size = this.view.getInt32(header, true);
     const subtype = this.bytes[header + 4];
     if (size < 0) throw overrun();
     const start = this.take(size, limit);
-    const { binary } = this.plan;
     if (subtype === BinarySubtype.old) {
       if (size < 4 || this.view.getInt32(start, true) !== size - 4) throw overrun();
       const content = this.copy(start + 4, size - 4);

@@ -2,6 +2,7 @@
 // Where the runtime forbids generated code, nothing is compiled and the decoder does the same work in loops.
 import { Fault } from '../fault';
 import { BsonType } from '../format';
+import type { PathRules } from '../path-rules';
 import type { Document } from '../values';
 
 /** Makes an object from the values at `base` and after. */
@@ -10,7 +11,7 @@ export type Builder = new (values: unknown[], base: number) => Document;
 /** What a Reader needs of the decoder. */
 interface FieldSource<Key> {
   offset: number;
-  value(type: number, limit: number, key: Key): unknown;
+  value(type: number, limit: number, key: Key, name: string, rules: PathRules | undefined): unknown;
   string(limit: number): string;
 }
 
@@ -25,6 +26,7 @@ export type Reader<Key> = (
   end: number,
   values: unknown[],
   base: number,
+  rules: PathRules | undefined,
 ) => Document | number;
 
 /** A key's name, its size with the NUL, and the int32s that its bytes must read as at given offsets. */
@@ -92,7 +94,7 @@ function compileReader<Key extends KeyPattern>(
     const field = samples ? `if (!(${keyTest(key)})) break miss; ${read}` : `if (${keyTest(key)}) { ${read} }`;
     return `${field} matched = ${i + 1};`;
   });
-  const reader = `(source, bytes, view, end, values, base) => {
+  const reader = `(source, bytes, view, end, values, base, rules) => {
     let at = source.offset, type = 0, matched = 0, ${names.map((name) => (samples ? name : `${name} = ABSENT`)).join()};
     try {
       miss: {
@@ -116,10 +118,15 @@ function keyTest({ size, words, tail, shift }: KeyPattern): string {
   return `at + ${1 + size} <= end && view.getInt32(at + ${size - 3}, true) >> ${shift} === ${tail}${same}`;
 }
 
+/** Whether a Reader reads a field like `sample` by itself, without the decoder's rules. */
+export function hasShortCut(sample: unknown): boolean {
+  return typeof sample === 'string' || typeof sample === 'number' || typeof sample === 'boolean';
+}
+
 /** The code that reads field `i`'s value from `at`, and moves `at` past it. */
 function valueReader(i: number, sample: unknown): string {
   const through = (call: string): string => `{ source.offset = at; v${i} = source.${call}; at = source.offset; }`;
-  const anyType = through(`value(type, end, keys[${i}])`);
+  const anyType = through(`value(type, end, keys[${i}], k${i}, rules)`);
   if (typeof sample === 'string') return `if (type === ${BsonType.string}) ${through('string(end)')} else ${anyType}`;
   if (sample === null) return `if (type === ${BsonType.null}) v${i} = null; else ${anyType}`;
   if (typeof sample === 'boolean') {

@@ -7,6 +7,7 @@ import {
   compileBuilder,
   compileOptionalReader,
   compileReaders,
+  hasShortCut,
   READER_WIDTH,
   type Reader,
 } from './shape-compiler';
@@ -26,6 +27,8 @@ export interface Readers {
   readonly parts: readonly Reader<Key>[];
   readonly shape: Shape | undefined;
   readonly keys: readonly Key[];
+  /** The names of the fields that it may read by itself. */
+  readonly shortCuts: ReadonlySet<string>;
 }
 
 /** How often documents have had one shape, and its code. */
@@ -69,7 +72,7 @@ export class Family {
     const isKnown = usual?.shape === undefined && keys.every(({ name }, i) => name === usual?.keys[i]?.name);
     if (isKnown) return usual;
     const reader = mayCompile(1) ? compileOptionalReader(keys) : undefined;
-    return reader && { parts: [reader], shape: undefined, keys };
+    return reader && { parts: [reader], shape: undefined, keys, shortCuts: new Set(keys.map(({ name }) => name)) };
   }
 }
 
@@ -86,7 +89,8 @@ function noteUse(shape: Shape, values: unknown[], base: number): Use {
     if (use.readers === undefined) family.noteUnread(use);
   } else if (++use.repeats === REPEATS_BEFORE_READER && mayCompile(Math.ceil(keys.length / READER_WIDTH))) {
     const parts = compileReaders(keys, values.slice(base));
-    if (parts.length > 0) use.readers = { parts, shape, keys };
+    const shortCuts = new Set(keys.filter((_, i) => hasShortCut(values[base + i])).map(({ name }) => name));
+    if (parts.length > 0) use.readers = { parts, shape, keys, shortCuts };
   }
   if (use.readers !== undefined) family.usual = use.readers;
   return use;

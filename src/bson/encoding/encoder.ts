@@ -1,8 +1,10 @@
 import type { DBRef } from 'bson';
+import { type CheckedCodec, convert } from '../codecs/codec';
 import { Fault } from '../fault';
 import { BinarySubtype, BsonType, MAX_DEPTH, readInt32 } from '../format';
 import { markerOf, type Serializable } from '../persistable';
 import type { RawDocument } from '../raw-document';
+import { checkNotSpread } from '../raw/spread';
 import type { Binary, Code, Document } from '../values';
 import { checkHoldsNothing, warnOfToBSON } from './hidden-content';
 import { anyKindOf, type Kind, kindOf } from './kinds';
@@ -90,6 +92,11 @@ export function writeField(writer: Writer, key: string, value: unknown, role: Ro
   }
 }
 
+/** Appends one field of a stored document. What it throws is a Fault, which has the path below the field. */
+export function writeMember(writer: Writer, key: string, value: unknown): void {
+  writeElement(writer, key, value, 'data', 1);
+}
+
 /** Writes a value and returns its type, which the caller patches in before the key: one pass, with no look ahead. */
 function writeValue(writer: Writer, value: unknown, role: Role, depth: number): number {
   if (typeof value === 'string') {
@@ -107,6 +114,7 @@ function writeValue(writer: Writer, value: unknown, role: Role, depth: number): 
 
 /** A bigint, a function, a symbol or undefined. */
 function writeRareValue(writer: Writer, value: unknown, role: Role, depth: number): number {
+  checkNotSpread(value);
   if (writer.plan.isMongodb)
     return writeAsMongodb(writer, value === undefined ? value : converted(value as Convertible), role, depth);
   if (typeof value === 'bigint') return writeBigInt(writer, value);
@@ -117,26 +125,57 @@ function writeRareValue(writer: Writer, value: unknown, role: Role, depth: numbe
 
 function writeObject(writer: Writer, value: object, role: Role, depth: number): number {
   if (depth >= MAX_DEPTH) throw new Fault(`it is nested more than ${MAX_DEPTH} levels deep`);
-  if (writer.unfamiliar > 0 && isPlainAmongUnfamiliar(writer, value))
+  if (writer.unfamiliar > 0 && isPlainObjectUncached(writer, value))
     return writeFields(writer, value as Document, role, depth, undefined);
   if (writer.plan.isMongodb) return writeAsMongodb(writer, converted(value), role, depth);
+  const codec = writer.codecs && codecOf(writer, value);
+  if (codec !== undefined) return writeCoded(writer, codec, value, role, depth);
   if (isSerializable(value)) return writeSerializable(writer, value, role, depth);
   const { constructor } = value;
   if (constructor === Object && (value as { toBSON?: unknown }).toBSON === undefined)
     return writeFields(writer, value as Document, role, depth, undefined);
   if (Array.isArray(value)) {
-    if (constructor !== Array) warnOfToBSON(value);
+    if (constructor !== Array) noteInstance(writer, value);
     return writeArray(writer, value, role, depth);
   }
   const kind = kindOf(value);
   if (kind === 'bson') return writeBsonClass(writer, value as { _bsontype: string }, role, depth);
   const type = writeInstance(writer, value, kind, role, depth);
-  if (constructor !== Date) warnOfToBSON(value);
+  if (constructor !== Date) noteInstance(writer, value);
   return type;
 }
 
+function noteInstance(writer: Writer, value: object): void {
+  warnOfToBSON(value);
+  noteClass(writer, value);
+}
+
+/** For an instance that is stored without a codec. A Manager that is made later may have one for it. */
+function noteClass({ classes }: Writer, value: object): void {
+  if (classes === undefined || value.constructor === Buffer || value.constructor === Map) return;
+  const prototype = Object.getPrototypeOf(value) as object | null;
+  if (prototype !== null) classes.forClass(prototype);
+}
+
+function codecOf({ codecs }: Writer, value: object): CheckedCodec | undefined {
+  const prototype = Object.getPrototypeOf(value) as object | null;
+  const isPlain = prototype === null || prototype === Object.prototype || prototype === Array.prototype;
+  return isPlain ? undefined : codecs?.forClass(prototype);
+}
+
+/** What a codec gives may have a codec too. */
+function writeCoded(writer: Writer, first: CheckedCodec, value: unknown, role: Role, depth: number): number {
+  for (let codec: CheckedCodec | undefined = first, hops = 0; codec !== undefined; hops++) {
+    if (hops === MAX_DEPTH) throw new Fault("its codec's encode() keeps returning values that need a codec");
+    value = convert(codec.encode, value);
+    codec = typeof value === 'object' && value !== null ? codecOf(writer, value) : undefined;
+  }
+  if (value === undefined) throw new Fault("its codec's encode() returned nothing");
+  return writeValue(writer, value, role, depth);
+}
+
 /** The test for a plain object, without V8's inline caches. Each of those calls the runtime for each new hidden class. */
-function isPlainAmongUnfamiliar(writer: Writer, value: object): boolean {
+function isPlainObjectUncached(writer: Writer, value: object): boolean {
   const { isMongodb, checkKeys: checksKeys } = writer.plan;
   writer.unfamiliar--;
   return (
@@ -315,6 +354,7 @@ function writeSerializable(writer: Writer, value: Serializable, role: Role, dept
   let marker: Binary | undefined;
   let source: unknown;
   let data: unknown = value;
+  noteClass(writer, value);
   // It may return another Serializable, or itself to mean its own fields. The outermost Persistable names the class.
   for (let hops = 0; data !== source && isSerializable(data); hops++) {
     if (hops === MAX_DEPTH) throw new Fault('its bsonSerialize() keeps returning objects with bsonSerialize()');

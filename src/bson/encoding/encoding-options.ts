@@ -1,5 +1,7 @@
 import { InvalidArgumentException } from '../../errors/exceptions';
 import { checkOptionNames } from '../../errors/option-names';
+import type { Codecs } from '../codecs/codec';
+import { type CodecTable, compileCodecs } from '../codecs/codec-table';
 import { onceIfFrozen } from '../compile-once';
 
 /** How JavaScript values become BSON. What is left out takes its default. Freeze it, and it is checked only once. */
@@ -12,6 +14,8 @@ export interface EncodingOptions {
   readonly serializeFunctions?: boolean;
   /** Refuses a key that begins with `$` or holds a dot, an operator's too. It needs `rules: 'mongodb'`. */
   readonly checkKeys?: boolean;
+  /** The codecs to store your classes with, in place of the Manager's. They need the strict rules. */
+  readonly codecs?: Codecs | null;
 }
 
 /** Checked encoding options. */
@@ -20,9 +24,12 @@ export interface EncodePlan {
   readonly ignoreUndefined: boolean;
   readonly serializeFunctions: boolean;
   readonly checkKeys: boolean;
+  readonly codecs: CodecTable | undefined;
+  /** Whether it leaves its codecs to the Manager. */
+  readonly inheritsCodecs: boolean;
 }
 
-const NAMES = new Set(['rules', 'ignoreUndefined', 'serializeFunctions', 'checkKeys']);
+const NAMES = new Set(['rules', 'ignoreUndefined', 'serializeFunctions', 'checkKeys', 'codecs']);
 
 /** The plan of no options. */
 export const STRICT = compile({});
@@ -39,7 +46,7 @@ function compile(options: EncodingOptions): EncodePlan {
   const rules: unknown = options.rules ?? 'strict';
   if (rules !== 'strict' && rules !== 'mongodb')
     throw new InvalidArgumentException(`encoding: the option "rules" must be 'strict' or 'mongodb'.`);
-  const flag = (name: Exclude<keyof EncodingOptions, 'rules'>): boolean => {
+  const flag = (name: Exclude<keyof EncodingOptions, 'rules' | 'codecs'>): boolean => {
     const value: unknown = options[name] ?? false;
     if (typeof value !== 'boolean')
       throw new InvalidArgumentException(`encoding: the option "${name}" must be true or false.`);
@@ -47,10 +54,17 @@ function compile(options: EncodingOptions): EncodePlan {
       throw new InvalidArgumentException(`encoding: the option "${name}" needs rules: 'mongodb'.`);
     return value;
   };
+  const codecs = compileCodecs(options.codecs);
+  if (codecs !== undefined && rules !== 'strict')
+    throw new InvalidArgumentException(
+      `encoding: the option "codecs" needs the strict rules; those of mongodb call toBSON().`,
+    );
   return {
     isMongodb: rules === 'mongodb',
     ignoreUndefined: flag('ignoreUndefined'),
     serializeFunctions: flag('serializeFunctions'),
     checkKeys: flag('checkKeys'),
+    codecs,
+    inheritsCodecs: options.codecs == null && rules === 'strict',
   };
 }

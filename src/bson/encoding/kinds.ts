@@ -11,7 +11,10 @@ export const BSON_VERSION = Symbol.for('@@mdb.bson.version');
 const REFUSED: readonly [test: (value: object) => boolean, reason: string][] = [
   [types.isSet, 'a Set has no BSON form; spread it into an array'],
   [types.isPromise, 'it is a Promise; is an await missing?'],
-  [types.isArrayBufferView, 'of the typed arrays and views only Uint8Array has a BSON form'],
+  [
+    types.isArrayBufferView,
+    "of the typed arrays and views only Uint8Array has a BSON form; codecs: ['vectors'] stores a Float32Array or an Int8Array as a vector",
+  ],
   [types.isAnyArrayBuffer, 'an ArrayBuffer has no BSON form; wrap it in a Uint8Array'],
   [types.isBoxedPrimitive, 'a boxed primitive has no BSON form; use its valueOf()'],
   [
@@ -66,9 +69,9 @@ function findKind(value: object, prototype: object): Kind {
   for (const [test, reason] of REFUSED) if (test(value)) throw new Fault(reason);
   // URL, WeakMap, iterators, Temporal and their like: a built-in's tag, and nothing to store.
   if (Symbol.toStringTag in value && Object.keys(value).length === 0) {
-    throw new Fault(
-      `an object of type ${String(value[Symbol.toStringTag])} has no BSON form; convert it to a plain value`,
-    );
+    const name = String(value[Symbol.toStringTag]);
+    const cure = name === 'Temporal.Instant' ? "use codecs: ['instants']" : 'give it a codec';
+    throw new Fault(`an object of type ${name} has no BSON form; convert it to a plain value, or ${cure}`);
   }
   return 'fields';
 }

@@ -1,4 +1,5 @@
 // Where `rules: 'mongodb'` stores or refuses a value otherwise than the strict rules do.
+import { checkVectorLayout } from '../codecs/vectors';
 import { Fault } from '../fault';
 import { BinarySubtype, BsonType } from '../format';
 import { type Binary, MinKey } from '../values';
@@ -13,7 +14,6 @@ export interface Convertible {
 
 const OWN_VERSION = versionOf(new MinKey());
 const ALLOWED_KEYS = new Set(['$ref', '$id', '$db', '$clusterTime']);
-const VectorType = { int8: 0x03, float32: 0x27, packedBit: 0x10 } as const;
 
 /** What `value` is stored as, if it has a `toBSON()`. */
 export function converted(value: Convertible): unknown {
@@ -33,20 +33,12 @@ export function checkKeys(keys: Iterable<unknown>): void {
 export function checkBsonValue(value: { _bsontype: unknown }): void {
   if (versionOf(value) !== OWN_VERSION)
     throw new Fault(`it has a _bsontype, and is not a value of bson ${String(OWN_VERSION)}`, { reason: 'bsonVersion' });
-  if (value._bsontype === 'Binary' && (value as Binary).sub_type === BinarySubtype.vector) checkVector(value as Binary);
+  if (value._bsontype === 'Binary' && (value as Binary).sub_type === BinarySubtype.vector)
+    checkVectorLayout(value as Binary);
 }
 
 function versionOf(value: object): unknown {
   return (value as { [BSON_VERSION]?: unknown })[BSON_VERSION];
-}
-
-function checkVector({ buffer, position: size }: Binary): void {
-  const [type, padding = 0] = buffer;
-  const mostPadding = type === VectorType.packedBit && size !== 2 ? 7 : 0;
-  if (Object.values<number>(VectorType).includes(type) && padding > mostPadding)
-    throw new Fault(`the vector's padding is ${padding}, and can be at most ${mostPadding}`);
-  if (type === VectorType.float32 && size !== 0 && (size - 2) % 4 !== 0)
-    throw new Fault('a vector of float32 must hold a multiple of 4 bytes');
 }
 
 /** An invalid Date is stored as 1970. */

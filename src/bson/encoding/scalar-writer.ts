@@ -1,3 +1,4 @@
+import { checkVector } from '../codecs/vectors';
 import { Fault } from '../fault';
 import { BinarySubtype, BsonType } from '../format';
 import type {
@@ -118,6 +119,7 @@ export function writeBsonValue(writer: Writer, value: object, bsonType: string):
     case 'Binary': {
       const { buffer, position, sub_type: subtype } = value as Binary;
       if (position > buffer.length) throw missingBytes();
+      if (subtype === BinarySubtype.vector && !writer.plan.isMongodb) checkVector(value as Binary);
       return writeBinary(writer, position === buffer.length ? buffer : buffer.subarray(0, position), subtype);
     }
     case 'Decimal128':

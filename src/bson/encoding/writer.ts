@@ -1,3 +1,5 @@
+import type { ClassCodecs } from '../codecs/codec-table';
+import { someManagerHasCodecs, type StoredClasses } from '../codecs/manager-codecs';
 import { Fault } from '../fault';
 import { BsonType, type FastBuffer, MAX_DOCUMENT_SIZE } from '../format';
 import { type EncodePlan, STRICT } from './encoding-options';
@@ -33,6 +35,10 @@ export class Writer {
   offset = 0;
   /** The rules that values are written under. */
   plan: EncodePlan = STRICT;
+  /** What is asked about every instance, if there are codecs. */
+  codecs: ClassCodecs | undefined = undefined;
+  /** Where the classes of instances are noted, if the codecs are left to a Manager. */
+  classes: StoredClasses | undefined = undefined;
   /** The top-level `_id` last written. The encoder notes it, so that a getter is read only once. */
   rootId: unknown;
   /** Whether it holds a RawDocument's bytes, which nothing has checked. */
@@ -55,17 +61,19 @@ export class Writer {
   private constructor() {}
 
   /** An empty writer. One is reused, and a getter that calls the encoder gets a second. */
-  static acquire(plan: EncodePlan = STRICT): Writer {
+  static acquire(plan: EncodePlan = STRICT, classes?: StoredClasses): Writer {
     const writer = spare ?? new Writer();
     spare = undefined;
     writer.plan = plan;
+    writer.classes = plan.inheritsCodecs ? classes : undefined;
+    writer.codecs = plan.codecs ?? (someManagerHasCodecs() ? writer.classes : undefined);
     return writer;
   }
 
   /** Hands a writer back. Its bytes must not be used afterwards. */
   static release(writer: Writer): void {
     writer.offset = writer.#newKeys = writer.replacementSize = 0;
-    writer.rootId = undefined;
+    writer.rootId = writer.classes = writer.codecs = undefined;
     writer.hasRawBytes = false;
     writer.droppedOperator = false;
     if (writer.buffer.length <= LARGEST_KEPT) spare = writer;

@@ -128,7 +128,9 @@ export class JSONDocuments {
 }
 
 /** Whether it decodes to what the transcoder takes for granted. */
-function isPlain({ root, document, array, rules, numbers, binary, makesRegExp, isMongodb }: DecodePlan): boolean {
+function isPlain(plan: DecodePlan): boolean {
+  const { root, document, array, rules, codecs, numbers, binary, makesRegExp, isMongodb } = plan;
+  if (codecs !== undefined) return false;
   const hasPlainTargets =
     (root ?? 'object') === 'object' && (document ?? 'object') === 'object' && (array ?? 'object') === 'object';
   return (

@@ -8,7 +8,7 @@ import type { CollectionState } from '../crud/state';
 import { MongoInvalidArgumentError } from '../errors/classes';
 import { commandFailureOf } from '../errors/command-failure';
 import { tooLargeError } from '../errors/too-large';
-import { standingFor, toMongoError } from '../errors/translate';
+import { copyStackAndLabels, toMongoError } from '../errors/translate';
 import { resolveInherited } from '../options/operation-options';
 import type { ClientSession } from '../sessions/client-session';
 import { MongoBulkWriteError } from './bulk-write-error';
@@ -155,10 +155,12 @@ function errorOf(error: unknown, plan: Plan): unknown {
   if (commandFailureOf(failure) !== undefined) {
     const cause = toMongoError(failure.cause);
     // A signal's reason reaches the caller as it is.
-    return cause === failure.cause ? cause : standingFor(failure, new MongoBulkWriteError(cause as Error, result));
+    return cause === failure.cause
+      ? cause
+      : copyStackAndLabels(failure, new MongoBulkWriteError(cause as Error, result));
   }
   const writeErrors = result.getWriteErrors();
   const { errmsg: message, code } = writeErrors[0] ?? result.getWriteConcernError();
   const description = writeErrors.length > 0 ? { message, code, writeErrors } : { message, code };
-  return standingFor(failure, new MongoBulkWriteError(description, result));
+  return copyStackAndLabels(failure, new MongoBulkWriteError(description, result));
 }

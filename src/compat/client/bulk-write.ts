@@ -3,7 +3,7 @@ import { ClientBulkWriteException, type ClientBulkWriteModel, type ClientBulkWri
 import { MongoClientBulkWriteError, MongoClientBulkWriteExecutionError } from '../errors/classes';
 import { commandFailureOf } from '../errors/command-failure';
 import { clientBulkTooLargeError } from '../errors/too-large';
-import { standingFor, toMongoError } from '../errors/translate';
+import { copyStackAndLabels, toMongoError } from '../errors/translate';
 import { operationOptionsOf, resolveInherited } from '../options/operation-options';
 import { libraryClientOf } from './library-client';
 import type { MongoClient } from './mongo-client';
@@ -62,5 +62,5 @@ function bulkError(error: unknown, isOrdered: boolean): unknown {
     failure.writeConcernErrors = error.writeConcernErrors.map(({ code, message }) => ({ code, message }));
     for (const { index, code, message } of error.getReportedErrors()) failure.writeErrors.set(index, { code, message });
   }
-  return standingFor(error, failure);
+  return copyStackAndLabels(error, failure);
 }

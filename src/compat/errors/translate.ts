@@ -41,7 +41,7 @@ export function toMongoError(error: unknown): unknown {
   if (!(error instanceof DriverException)) return error;
   const translated = translate(error);
   // A cause that is not the driver's, such as a signal's reason, is the caller's own object.
-  return translated === error.cause ? translated : standingFor(error, translated as Error);
+  return translated === error.cause ? translated : copyStackAndLabels(error, translated as Error);
 }
 
 /** `toMongoError` for `promise.catch`. */
@@ -66,7 +66,7 @@ export function exceptionBehind(error: object): DriverException | undefined {
 }
 
 /** Gives `error` the labels of `exception`, and its stack, which leads to the caller. */
-export function standingFor<T extends Error>(exception: DriverException, error: T): T {
+export function copyStackAndLabels<T extends Error>(exception: DriverException, error: T): T {
   if (exception instanceof LogicException) exceptions.set(error, exception);
   if (error instanceof MongoError) {
     for (const label of NOTHING_RAN_LABELS) error.errorLabelSet.delete(label);

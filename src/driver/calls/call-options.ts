@@ -18,17 +18,17 @@ import { deadlineOf, type TimeoutMode, type WaitOptions } from './wait-options';
 /** The options of the `execute…` methods. One that does not apply to a method is ignored by it. */
 export interface ExecuteOptions extends WaitOptions {
   /** Which servers may answer a read. */
-  readonly readPreference?: ReadPreference;
+  readPreference?: ReadPreference;
   /** What a read may see. */
-  readonly readConcern?: ReadConcern;
+  readConcern?: ReadConcern;
   /** How widely a write must be confirmed. */
-  readonly writeConcern?: WriteConcern;
+  writeConcern?: WriteConcern;
   /** The session, and with it any transaction, to run in. */
-  readonly session?: Session;
+  session?: Session;
   /** How a cursor's documents, and your values in a write's result, are decoded. It replaces the Manager's map. */
-  readonly typeMap?: TypeMap;
+  typeMap?: TypeMap;
   /** What `timeoutMS` covers on a cursor: by default its whole life, or on a tailable one each read. */
-  readonly timeoutMode?: TimeoutMode;
+  timeoutMode?: TimeoutMode;
   /** Called when `signal` ends a bulk of which something was sent, before the call rejects. It is told how far that got. */
   onAbort?(this: void, failure: BulkWriteException | BulkWriteCommandException): void;
 }
@@ -46,7 +46,7 @@ export const BEGUN: unique symbol = Symbol.for('mongowire.begun');
 
 /** @internal */
 export interface BegunOptions {
-  readonly [BEGUN]?: boolean;
+  [BEGUN]?: boolean;
 }
 
 /** The last argument of an `execute…` method, as options. */

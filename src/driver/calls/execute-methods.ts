@@ -1,7 +1,7 @@
 import type { Document } from '../../bson/values';
 import { InvalidArgumentException } from '../../errors/exceptions';
 import { kindOf } from '../../errors/option-names';
-import { refuseClass } from '../../errors/wrong-class';
+import { checkSameCopy, refuseClass } from '../../errors/wrong-class';
 import { execute } from '../../execution/executor';
 import type { ReadPreference } from '../../options/read-preference';
 import type { WriteConcern } from '../../options/write-concern';
@@ -54,6 +54,7 @@ export abstract class ExecuteMethods {
     try {
       const target = parseNamespace(namespace);
       if (!(bulk instanceof BulkWrite)) refuse(owner, 'BulkWrite', bulk);
+      bulk.classes.check('BulkWrite', runtime.codecs);
       const given = optionsFrom(owner, options);
       const onAbort = onAbortOf(owner, given);
       const call = resolveCall(owner, runtime, this[SELF].#address, given, WRITE);
@@ -81,6 +82,7 @@ export abstract class ExecuteMethods {
     const owner = 'executeBulkWriteCommand';
     const runtime = this[SELF].#runtime;
     if (!(bulk instanceof BulkWriteCommand)) refuse(owner, 'BulkWriteCommand', bulk);
+    bulk.classes.check('BulkWriteCommand', runtime.codecs);
     const given = optionsFrom(owner, options);
     const onAbort = onAbortOf(owner, given);
     const call = resolveCall(owner, runtime, this[SELF].#address, given, WRITE);
@@ -105,6 +107,7 @@ export abstract class ExecuteMethods {
     try {
       const target = parseNamespace(namespace);
       if (!(query instanceof Query)) refuse(owner, 'Query', query);
+      query.classes.check('Query', runtime.codecs);
       const { encoded } = query;
       let given = optionsFrom(owner, options);
       if (encoded.readConcern !== undefined)
@@ -129,6 +132,20 @@ export abstract class ExecuteMethods {
     options?: ReadPreference | ExecuteOptions | null,
   ): Promise<Cursor<T>> {
     return this[SELF].#executeCommand('executeCommand', database, command, options);
+  }
+
+  /** As `executeCommand`, but it takes a plain document too, and resolves to the whole reply. */
+  async runCommand<T = Document>(
+    database: string,
+    command: object,
+    options?: ReadPreference | ExecuteOptions | null,
+  ): Promise<T> {
+    checkSameCopy('runCommand', command);
+    const made =
+      command instanceof Command
+        ? command
+        : new Command(command, { encoding: this[SELF].#runtime.encodingOf(undefined) });
+    return (await (await this[SELF].#executeCommand<T>('executeCommand', database, made, options, true)).next()) as T;
   }
 
   /** Runs a command that reads. It inherits the read preference and read concern, and is retried. */
@@ -158,12 +175,19 @@ export abstract class ExecuteMethods {
     return this[SELF].#executeCommand('executeReadWriteCommand', database, command, options);
   }
 
-  #executeCommand<T>(method: CommandMethod, database: string, command: Command, given: unknown): Promise<Cursor<T>> {
+  #executeCommand<T>(
+    method: CommandMethod,
+    database: string,
+    command: Command,
+    given: unknown,
+    isWhole: boolean = false,
+  ): Promise<Cursor<T>> {
     const runtime = this.#runtime;
     try {
       checkDatabaseName(database);
       if (!(command instanceof Command)) refuse(method, 'Command', command);
-      const { encoded } = command;
+      command.classes.check('Command', runtime.codecs);
+      const encoded = isWhole ? { ...command.encoded, cursor: false } : command.encoded;
       const options = optionsFrom(method, given);
       let call = resolveCall(method, runtime, this.#address, options, usesOf(method, encoded.facts, options));
       // A pipeline that writes nothing is run for its documents, which `w: 0` would lose.

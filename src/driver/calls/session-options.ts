@@ -11,27 +11,27 @@ import { booleanOption, integerOption, wrongOption } from './option-values';
 /** A transaction's options. What is left out comes from the session's defaults, and then from the Manager. */
 export interface TransactionOptions {
   /** What the transaction's reads may see. */
-  readonly readConcern?: ReadConcernLike;
+  readConcern?: ReadConcernLike;
   /** How widely its commit must be confirmed. */
-  readonly writeConcern?: WriteConcernLike;
+  writeConcern?: WriteConcernLike;
   /** It must be primary if the transaction reads. */
-  readonly readPreference?: ReadPreferenceLike;
+  readPreference?: ReadPreferenceLike;
   /** The server's time limit for the commit. `timeoutMS` takes its place. */
-  readonly maxCommitTimeMS?: number;
+  maxCommitTimeMS?: number;
 }
 
 /** The options of `Manager.startSession`. */
 export interface SessionOptions {
   /** Whether each operation sees the session's earlier ones, on any server. True unless `snapshot` is. */
-  readonly causalConsistency?: boolean;
+  causalConsistency?: boolean;
   /** Whether all reads see one moment (MongoDB 5.0 and newer). */
-  readonly snapshot?: boolean;
+  snapshot?: boolean;
   /** That moment. By default, the time of the first read. */
-  readonly snapshotTime?: Timestamp;
+  snapshotTime?: Timestamp;
   /** The defaults for the session's transactions. */
-  readonly defaultTransactionOptions?: TransactionOptions;
+  defaultTransactionOptions?: TransactionOptions;
   /** The `timeoutMS` of commits, aborts and `withTransaction`. By default the Manager's. */
-  readonly defaultTimeoutMS?: number;
+  defaultTimeoutMS?: number;
 }
 
 /** A session's checked options. */

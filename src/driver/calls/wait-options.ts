@@ -6,9 +6,9 @@ import { integerOption, wrongOption } from './option-values';
 /** What every call that waits can take. */
 export interface WaitOptions {
   /** The most milliseconds that the call may take, retries included. 0 is no limit. */
-  readonly timeoutMS?: number;
+  timeoutMS?: number;
   /** Makes the call reject at once, with the signal's reason. */
-  readonly signal?: AbortSignal;
+  signal?: AbortSignal;
 }
 
 /** Whether `timeoutMS` covers a cursor's whole life, or starts afresh for each read. */
@@ -20,7 +20,7 @@ export const WAIT_OPTIONS: ReadonlySet<string> = new Set(['timeoutMS', 'signal']
 const SHARED = Symbol.for('mongowire.deadline');
 
 interface SharingOptions extends WaitOptions {
-  readonly [SHARED]?: Deadline;
+  [SHARED]?: Deadline;
 }
 
 /**

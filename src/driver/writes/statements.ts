@@ -1,4 +1,5 @@
 // Encodes the statements of the three write commands, and the operations of `bulkWrite`. Each function starts with an empty writer.
+import { convert } from '../../bson/codecs/codec';
 import { Elements } from '../../bson/elements';
 import { checkEmptiedFilter } from '../../bson/encoding/emptied-filter';
 import { writeDocument, writeField, writeFilter } from '../../bson/encoding/encoder';
@@ -16,27 +17,27 @@ import { booleanOption, writeOption, wrongOption } from '../calls/option-values'
 /** The options of `BulkWrite.update`. */
 export interface UpdateOptions {
   /** Updates every match, not only the first. */
-  readonly multi?: boolean;
+  multi?: boolean;
   /** Inserts a document when nothing matches. */
-  readonly upsert?: boolean;
+  upsert?: boolean;
   /** Filters for the `$[name]` places in the update. */
-  readonly arrayFilters?: readonly object[];
+  arrayFilters?: readonly object[];
   /** The language's rules for comparing strings. */
-  readonly collation?: object;
+  collation?: object;
   /** The index to use, by name or by keys. */
-  readonly hint?: string | object;
+  hint?: string | object;
   /** Which match comes first (MongoDB 8.0 and newer). */
-  readonly sort?: object;
+  sort?: object;
 }
 
 /** The options of `BulkWrite.delete`. */
 export interface DeleteOptions {
   /** 1 or true deletes the first match. By default every match is deleted. */
-  readonly limit?: 0 | 1 | boolean;
+  limit?: 0 | 1 | boolean;
   /** The language's rules for comparing strings. */
-  readonly collation?: object;
+  collation?: object;
   /** The index to use, by name or by keys. */
-  readonly hint?: string | object;
+  hint?: string | object;
 }
 
 /** What the caller says an update is. A pipeline counts as operators. */
@@ -65,8 +66,18 @@ export function writeInsert(writer: Writer, document: unknown, makesId: boolean 
   writer.header(BsonType.objectId, '_id');
   writeObjectId(writer, id);
   writer.offset = end;
-  writer.rootId = id;
+  writer.rootId = writer.plan.codecs === undefined ? id : generatedId(writer, id);
   return at;
+}
+
+/** An `_id` that the driver made, as the codecs would read it. */
+function generatedId({ plan }: Writer, id: ObjectId): unknown {
+  const codec = plan.codecs?.forObjectId;
+  try {
+    return codec === undefined ? id : convert(codec.decode, id);
+  } catch (error) {
+    throw Fault.whileEncoding(Fault.under(error, '_id'), 'the document');
+  }
 }
 
 /** The same as an operation of `bulkWrite`. Returns where that begins, and the document's size. */

@@ -29,11 +29,17 @@ export interface StreamBulkWriteOptions
     Omit<BulkWriteOptions, 'forceServerObjectId'>,
     Pick<ExecuteOptions, 'writeConcern' | 'session' | 'typeMap' | 'timeoutMS' | 'signal' | 'onAbort'> {
   /** Called after each batch with the running result, and with how many operations the server has answered for. */
-  readonly onProgress?: (result: WriteResult, operationsDone: number) => unknown;
+  onProgress?: (result: WriteResult, operationsDone: number) => unknown;
 }
 
+/** An option through which the library learns each insert's `_id`. @internal */
+export const ON_INSERT: unique symbol = Symbol.for('mongowire.onInsert');
+
+type Item = WriteModel | Uint8Array;
+type OnInsert = (index: number, id: unknown, model: WriteModel) => void;
+
 const OPTION_NAMES = new Set(
-  'ordered bypassDocumentValidation comment let maxTimeMS encoding writeConcern session typeMap timeoutMS signal onAbort onProgress'.split(
+  'ordered bypassDocumentValidation bypassEmptyTsReplacement comment let maxTimeMS encoding writeConcern session typeMap timeoutMS signal onAbort onProgress'.split(
     ' ',
   ),
 );
@@ -72,6 +78,7 @@ class BulkStream {
   readonly #bulkOptions: BulkWriteOptions;
   readonly #onProgress: StreamBulkWriteOptions['onProgress'];
   readonly #onAbort: StreamBulkWriteOptions['onAbort'];
+  readonly #onInsert: OnInsert | undefined;
   readonly #outcome: WriteOutcome;
   #part: BulkWrite;
   /** The index of the first operation of `#part`. */
@@ -89,21 +96,31 @@ class BulkStream {
   constructor(runtime: ManagerRuntime, namespace: string, options: StreamBulkWriteOptions) {
     const owner = 'streamBulkWrite';
     checkCallOptions(owner, options, OPTION_NAMES);
-    const { ordered, bypassDocumentValidation, comment, maxTimeMS, encoding, onProgress } = options;
+    const { ordered, bypassDocumentValidation, bypassEmptyTsReplacement, comment, maxTimeMS, onProgress } = options;
+    const encoding = runtime.encodingOf(options.encoding);
     if (onProgress != null && typeof onProgress !== 'function')
       throw wrongOption(owner, 'onProgress', 'a function', onProgress);
     this.#onAbort = onAbortOf(owner, options);
     this.#runtime = runtime;
     this.#target = parseNamespace(namespace);
-    this.#bulkOptions = { ordered, bypassDocumentValidation, comment, maxTimeMS, encoding, let: options.let };
+    this.#bulkOptions = {
+      ordered,
+      bypassDocumentValidation,
+      bypassEmptyTsReplacement,
+      comment,
+      maxTimeMS,
+      encoding,
+      let: options.let,
+    };
     this.#part = BulkWrite.startingAt(0, this.#bulkOptions);
     this.#call = resolveCall(owner, runtime, undefined, options, WRITE);
     this.#onProgress = onProgress;
+    this.#onInsert = (options as { [ON_INSERT]?: OnInsert })[ON_INSERT];
     this.#outcome = outcomeFor(this.#call, runtime.planOf(options.typeMap));
   }
 
   /** In a session the whole stream is one call, which later ones wait for. */
-  run(operations: Iterable<WriteModel> | AsyncIterable<WriteModel>): Promise<WriteResult> {
+  run(operations: Iterable<Item> | AsyncIterable<Item>): Promise<WriteResult> {
     const { session, transaction } = this.#call;
     if (session === undefined) return this.#write(operations);
     const progress = { count: (): number => this.#taken, flush: (): void => this.#sendPart() };
@@ -111,7 +128,7 @@ class BulkStream {
     return turn.run(() => this.#write(operations));
   }
 
-  async #write(operations: Iterable<WriteModel> | AsyncIterable<WriteModel>): Promise<WriteResult> {
+  async #write(operations: Iterable<Item> | AsyncIterable<Item>): Promise<WriteResult> {
     const { deadline } = this.#call;
     const outcome = this.#outcome;
     // The source or `onProgress` may keep the pump waiting for ever, and close() must not wait with it.
@@ -135,7 +152,7 @@ class BulkStream {
     throw failure ?? withCallerStack(this.#failure.error, deadline);
   }
 
-  async #pump(operations: Iterable<WriteModel> | AsyncIterable<WriteModel>): Promise<void> {
+  async #pump(operations: Iterable<Item> | AsyncIterable<Item>): Promise<void> {
     try {
       // A plain loop where it will do, since `for await` costs several promises an item.
       if (Symbol.asyncIterator in operations) {
@@ -152,10 +169,14 @@ class BulkStream {
   }
 
   /** Says whether the part is full. */
-  #add(model: WriteModel): boolean {
+  #add(item: Item): boolean {
     const index = this.#taken++;
     try {
-      this.#part.add(model);
+      if (ArrayBuffer.isView(item)) this.#taken = index + this.#part.insertRawBatch(item);
+      else {
+        const id = this.#part.add(item);
+        if (id !== undefined) this.#onInsert?.(index, id, item);
+      }
     } catch (error) {
       if (!(error instanceof InvalidArgumentException)) throw error;
       throw reworded(error, `Operation ${index}: ${error.message}`);
@@ -225,5 +246,5 @@ export async function streamBulkWrite(
   ) {
     throw new InvalidArgumentException(`streamBulkWrite takes an iterable of write models, not ${kindOf(operations)}.`);
   }
-  return await new BulkStream(runtime, namespace, options).run(operations as Iterable<WriteModel>);
+  return await new BulkStream(runtime, namespace, options).run(operations as Iterable<Item>);
 }

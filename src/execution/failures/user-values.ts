@@ -2,8 +2,9 @@
 import { Decoder } from '../../bson/decoding/decoder';
 import { Elements } from '../../bson/elements';
 import { BsonType } from '../../bson/format';
+import { PathRules } from '../../bson/path-rules';
 import { RawDocument } from '../../bson/raw-document';
-import { DEFAULT_PLAN, type DecodePlan, type PathRule, rulesBelow } from '../../bson/type-map';
+import { DEFAULT_PLAN, type DecodePlan } from '../../bson/type-map';
 import type { Document } from '../../bson/values';
 import type { Reply } from '../../wire/reply';
 
@@ -20,7 +21,7 @@ export function mapUserValues(reply: Reply, document: Document, plan: DecodePlan
 
 class UserValues {
   readonly #decoder: Decoder;
-  readonly #rules: readonly PathRule[] | undefined;
+  readonly #rules: PathRules | undefined;
 
   constructor(bytes: Buffer, plan: DecodePlan) {
     this.#decoder = new Decoder(bytes, { ...plan, lossy: true }, RawDocument);
@@ -65,15 +66,14 @@ class UserValues {
   }
 
   /** The rules for the value at `path`, as they apply to a field named `key`. */
-  #rulesFor(path: string, key: string): PathRule[] | undefined {
+  #rulesFor(path: string, key: string): PathRules | undefined {
     if (this.#rules === undefined) return undefined;
     const segments = path.split('.');
     const last = segments.pop();
-    let rules: readonly PathRule[] | undefined = this.#rules;
-    for (const segment of segments) rules &&= rulesBelow(rules, segment);
-    return rules
-      ?.filter(({ segment }) => segment === last || segment === '$')
-      .map((rule) => ({ ...rule, segment: key }));
+    let rules: PathRules | undefined = this.#rules;
+    for (const segment of segments) rules = rules?.at(segment).below;
+    const matching = rules?.list.filter(({ segment }) => segment === last || segment === '$');
+    return matching && new PathRules(matching.map((rule) => (rule.segment === '$' ? rule : { ...rule, segment: key })));
   }
 }
 

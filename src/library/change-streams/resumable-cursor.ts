@@ -39,7 +39,7 @@ export const WAITING_FOR_CHANGE = 'waiting for a change.';
 
 const CURSOR_NOT_FOUND = 43;
 /** Events stay encoded until they are delivered, so that no type map reaches a token. */
-const RAW_EVENTS: TypeMap = { root: 'bson', document: 'object' };
+const RAW_EVENTS: TypeMap = { root: 'bson', document: 'object', codecs: [] };
 
 /** Whether the failure of a getMore calls for a new cursor. */
 function isResumable(error: unknown): boolean {

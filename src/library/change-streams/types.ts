@@ -7,29 +7,29 @@ export type ResumeToken = Document;
 /** The options of `watch()`. `timeoutMS` covers the opening, and then each read afresh. */
 export interface ChangeStreamOptions extends OperationOptions {
   /** Whether an update's event has the whole document: `'updateLookup'`, `'whenAvailable'` or `'required'`. */
-  readonly fullDocument?: string;
+  fullDocument?: string;
   /** Whether an event has the document as it was: `'whenAvailable'`, `'required'` or `'off'`. */
-  readonly fullDocumentBeforeChange?: string;
+  fullDocumentBeforeChange?: string;
   /** Begins after this token. */
-  readonly resumeAfter?: object | null;
+  resumeAfter?: object | null;
   /** Begins after this token, which may be that of an `invalidate` event. */
-  readonly startAfter?: object | null;
+  startAfter?: object | null;
   /** Begins with the changes made at this time. */
-  readonly startAtOperationTime?: Timestamp | null;
+  startAtOperationTime?: Timestamp | null;
   /** Also reports `create`, `createIndexes` and the like (MongoDB 6.0 and newer). */
-  readonly showExpandedEvents?: boolean;
+  showExpandedEvents?: boolean;
   /** How long the server waits for a change before it answers that there is none. It must be less than `timeoutMS`. */
-  readonly maxAwaitTimeMS?: number;
+  maxAwaitTimeMS?: number;
   /** The most events in one reply. */
-  readonly batchSize?: number;
+  batchSize?: number;
   /** The language's rules for comparing strings in the pipeline. */
-  readonly collation?: object;
+  collation?: object;
   /** Any value, to find the commands by in logs and the profiler. */
-  readonly comment?: unknown;
+  comment?: unknown;
   /** The server's time limit for opening the stream. `timeoutMS` takes its place. */
-  readonly maxTimeMS?: number;
+  maxTimeMS?: number;
   /** More fields for the `$changeStream` stage, which the drop-in passes on. @internal */
-  readonly stage?: object;
+  stage?: object;
 }
 
 /** The database and collection that an event concerns. */

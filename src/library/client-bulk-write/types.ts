@@ -23,7 +23,7 @@ export type ClientBulkWriteModel<T = Document> = {
 /** The options of `client.bulkWrite`. */
 export interface ClientBulkWriteOptions extends BulkWriteOptions {
   /** Whether the result also says what each operation did. */
-  readonly verboseResults?: boolean;
+  verboseResults?: boolean;
 }
 
 /** What one update or replacement of `client.bulkWrite` did. */

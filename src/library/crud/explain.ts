@@ -14,16 +14,16 @@ import { withHint } from '../options/hints';
 import { sortOf } from '../options/keys';
 import { isModelField } from '../options/option-getters';
 import { checkOptions, commandOptions, type OperationOptions, optionNames } from '../options/scope';
-import type { Filter } from '../types/filter';
+import type { FilterArgument } from '../types/filter';
 import type { Replacement } from '../types/schema';
-import type { Pipeline, UpdateFilter } from '../types/update-filter';
+import type { UpdateArgument } from '../types/update-filter';
 import { distinctCommand } from './count-and-distinct';
 import { findAndModifyCommand } from './find-and-modify';
 
 /** A call's filter, and those of its options that go into its command. */
-type Arguments<T, Given> = { readonly filter: Filter<T> } & Omit<Given, keyof OperationOptions>;
+type Arguments<T, Given> = { readonly filter: FilterArgument<T> } & Omit<Given, keyof OperationOptions>;
 /** The argument of the calls that update. */
-type Update<T> = { readonly update: UpdateFilter<T> | Pipeline };
+type Update<T> = { readonly update: UpdateArgument<T> };
 /** The argument of the calls that replace. */
 type Replace<T> = { readonly replacement: Replacement<T> };
 

@@ -15,7 +15,7 @@ import { commandOptions, optionNames } from '../options/scope';
 import { idAt, rawUnder, typeMapOf } from './quoted-values';
 
 const DELETE = 'collation comment hint includeResultMetadata let maxTimeMS projection sort';
-const REPLACE = `${DELETE} bypassDocumentValidation returnDocument upsert`;
+const REPLACE = `${DELETE} bypassDocumentValidation bypassEmptyTsReplacement returnDocument upsert`;
 const OPTIONS = {
   findOneAndDelete: optionNames(DELETE),
   findOneAndReplace: optionNames(REPLACE),

@@ -1,9 +1,12 @@
 // A command's reply is the server's own data, but the user's values in it obey the type map as they do in a document.
 import { decode, type Document, RawDocument, type TypeMap } from '../../index';
+import { frozenCodecs } from '../../internal';
 import type { DatabaseTarget } from '../commands';
 import type { InheritedOptions } from '../options/scope';
 
 type FieldPaths = NonNullable<TypeMap['fieldPaths']>;
+/** The parts of a type map that go by path. */
+type ByPath = Pick<TypeMap, 'fieldPaths' | 'codecs'>;
 
 const ONE_LEVEL: TypeMap = { root: 'object', document: 'bson', array: 'bson', utf8: 'lossy' };
 /** The fields of a validator's `errInfo` that hold values of the refused document. */
@@ -13,7 +16,7 @@ const rawMaps = new WeakMap<TypeMap, TypeMap>();
 
 /** The type map of a call, if it gives or inherits one. @internal */
 export function typeMapOf({ scope }: Pick<DatabaseTarget, 'scope'>, options?: InheritedOptions): TypeMap | undefined {
-  return options?.typeMap ?? scope.typeMap ?? undefined;
+  return scope.typeMapOf(options);
 }
 
 /** Keeps a reply as BSON. The values in the command's error still obey `typeMap`. @internal */
@@ -43,40 +46,52 @@ export function insertedIdOf(document: unknown, id: unknown, typeMap: TypeMap | 
  * so, so a `$` of `fieldPaths` that follows a name of the key is taken for an index. @internal
  */
 export function distinctValues(reply: RawDocument, key: string, typeMap: TypeMap | undefined): unknown[] {
-  const fieldPaths = { values: 'object', ...moved(typeMap, key.split('.'), 'values.$', true) } as const;
-  return read(reply, 'values', typeMap, fieldPaths) as unknown[];
+  const { fieldPaths, codecs } = moved(typeMap, key.split('.'), 'values.$', true);
+  return read(reply, 'values', typeMap, { fieldPaths: { values: 'object', ...fieldPaths }, codecs }) as unknown[];
 }
 
 /** An `errInfo` as plain data, but for the values that it quotes. @internal */
 export function errInfoOf(info: RawDocument, typeMap: TypeMap): Document | unknown[] {
   const fields = Object.entries(decode(info.bytes, ONE_LEVEL)).map(([name, value]): [string, unknown] => {
     if (name === 'failingDocumentId') return [name, idAt(info, name, typeMap)];
-    if (QUOTED.has(name)) return [name, read(info, name, typeMap, { consideredValues: 'object' })];
+    if (QUOTED.has(name))
+      return [
+        name,
+        read(info, name, typeMap, { ...moved(typeMap, undefined, name), fieldPaths: { consideredValues: 'object' } }),
+      ];
     if (!(value instanceof RawDocument)) return [name, value];
     return [name, name === 'specifiedAs' ? value.toObject() : errInfoOf(value, typeMap)];
   });
   return info.isArray ? fields.map(([, value]) => value) : Object.fromEntries(fields);
 }
 
-function read(holder: RawDocument, name: string, typeMap: TypeMap | undefined, fieldPaths: FieldPaths): unknown {
-  return decode<RawDocument>(holder.bytes, { ...rawUnder(typeMap), fieldPaths }).get(name);
+function read(holder: RawDocument, name: string, typeMap: TypeMap | undefined, byPath: ByPath): unknown {
+  return decode<RawDocument>(holder.bytes, { ...rawUnder(typeMap), ...byPath }).get(name);
 }
 
-/** The `fieldPaths` at and below the path `from`, as they apply to a value that lies at `to`. */
-function moved(typeMap: TypeMap | undefined, from: string[], to: string, skipsIndexes: boolean = false): FieldPaths {
-  const paths: Record<string, FieldPaths[string]> = {};
-  const add = (rest: string[], names: string[], target: FieldPaths[string]): void => {
-    if (names.length === 0) {
-      const path = [to, ...rest].join('.');
-      if (!(path in paths)) paths[path] = target;
-    } else if (rest[0] === names[0] || rest[0] === '$') {
-      const isIndex = skipsIndexes && rest[1] === '$';
-      add(rest.slice(isIndex ? 2 : 1), names.slice(1), target);
-    }
+/** The paths at and below `from`, as they apply to a value that lies at `to`. None applies to a value whose place is unknown. */
+function moved(
+  typeMap: TypeMap | undefined,
+  from: string[] | undefined,
+  to: string,
+  skipsIndexes: boolean = false,
+): ByPath {
+  const targets = Object.entries(typeMap?.fieldPaths ?? {});
+  const follow = (rest: string[], names: string[]): string[] => {
+    if (names.length === 0) return [[to, ...rest].join('.')];
+    if (rest[0] !== names[0] && rest[0] !== '$') return [];
+    return follow(rest.slice(skipsIndexes && rest[1] === '$' ? 2 : 1), names.slice(1));
   };
-  const given = Object.entries(typeMap?.fieldPaths ?? {});
+  const move = (path: string): string[] => (from === undefined ? [] : follow(path.split('.'), from));
+  const fieldPaths: Record<string, FieldPaths[string]> = {};
   // An array's own target is not that of its elements.
-  const isArray = (path: string): boolean => skipsIndexes && given.some(([other]) => other === `${path}.$`);
-  for (const [path, target] of given) if (!isArray(path)) add(path.split('.'), from, target);
-  return paths;
+  const isArray = (path: string): boolean => skipsIndexes && targets.some(([other]) => other === `${path}.$`);
+  for (const [path, target] of targets)
+    for (const there of isArray(path) ? [] : move(path)) if (!(there in fieldPaths)) fieldPaths[there] = target;
+  const codecs =
+    typeMap?.codecs &&
+    frozenCodecs(typeMap.codecs).map((codec) =>
+      typeof codec === 'string' || codec.paths === undefined ? codec : { ...codec, paths: codec.paths.flatMap(move) },
+    );
+  return { fieldPaths, codecs };
 }

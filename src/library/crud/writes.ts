@@ -8,6 +8,7 @@ import {
   type WriteModel,
   type WriteResult,
 } from '../../index';
+import { ON_INSERT } from '../../internal';
 import type { Target } from '../commands';
 import { withDetails, withPartialResult } from '../errors';
 import type {
@@ -20,10 +21,10 @@ import type {
 import { hintOf, withHint } from '../options/hints';
 import { sortOf } from '../options/keys';
 import { isModelField, withGetters } from '../options/option-getters';
-import { optionNames } from '../options/scope';
-import type { Filter } from '../types/filter';
+import { commandOptions, optionNames } from '../options/scope';
+import type { FilterArgument } from '../types/filter';
 import type { InferIdType, Insertable, Replacement } from '../types/schema';
-import type { Pipeline, UpdateFilter } from '../types/update-filter';
+import type { UpdateArgument } from '../types/update-filter';
 import { insertedIdOf, typeMapOf } from './quoted-values';
 import {
   type BulkWriteResult,
@@ -35,9 +36,9 @@ import {
 } from './results';
 
 /** Which documents an operation applies to, and how they are found. */
-type Matching<T> = { readonly filter: Filter<T> } & Pick<DeleteOptions, 'collation' | 'hint'>;
+type Matching<T> = { readonly filter: FilterArgument<T> } & Pick<DeleteOptions, 'collation' | 'hint'>;
 /** What `updateOne` and `updateMany` take in a bulk. */
-type Updating<T> = Matching<T> & { readonly update: UpdateFilter<T> | Pipeline } & Pick<
+type Updating<T> = Matching<T> & { readonly update: UpdateArgument<T> } & Pick<
     UpdateOptions,
     'upsert' | 'arrayFilters'
   >;
@@ -59,9 +60,9 @@ export type AnyBulkWriteOperation<T = Document> =
 /** A model that has not been checked yet. */
 type GivenModel = Partial<Record<string, Document>> | undefined;
 
-const INSERT = 'comment maxTimeMS onAbort bypassDocumentValidation forceServerObjectId';
+const INSERT = 'comment maxTimeMS onAbort bypassDocumentValidation bypassEmptyTsReplacement forceServerObjectId';
 const DELETE = 'comment maxTimeMS onAbort let collation hint';
-const CHANGE = `${DELETE} bypassDocumentValidation upsert`;
+const CHANGE = `${DELETE} bypassDocumentValidation bypassEmptyTsReplacement upsert`;
 const OPTIONS = {
   insertOne: optionNames(INSERT),
   insertMany: optionNames(`${INSERT} ordered let`),
@@ -95,9 +96,20 @@ export async function insertOne<T>(
 /** @internal */
 export async function insertMany<T>(
   target: Target,
-  documents: Iterable<unknown>,
+  documents: Iterable<unknown> | AsyncIterable<unknown>,
   options?: BulkWriteOptions,
 ): Promise<InsertManyResult<T>> {
+  if (isAsync(documents)) {
+    const modelOf = (document: unknown): unknown => ({ insertOne: { document } });
+    const { acknowledged, insertedCount, insertedIds } = await stream<T>(
+      'insertMany',
+      target,
+      documents,
+      modelOf,
+      options,
+    );
+    return { acknowledged, insertedCount, insertedIds };
+  }
   const bulk = bulkFor('insertMany', target, options);
   const ids: Record<number, unknown> = {};
   const typeMap = typeMapOf(target, options);
@@ -111,9 +123,11 @@ export async function insertMany<T>(
 /** @internal */
 export async function bulkWrite<T>(
   target: Target,
-  models: Iterable<unknown>,
+  models: Iterable<unknown> | AsyncIterable<unknown>,
   options?: BulkWriteOptions,
 ): Promise<BulkWriteResult<T>> {
+  if (isAsync(models))
+    return await stream('bulkWrite', target, models, (model) => withKeysAsDocuments(model as GivenModel), options);
   const bulk = bulkFor('bulkWrite', target, options);
   const ids: Record<number, unknown> = {};
   const typeMap = typeMapOf(target, options);
@@ -185,10 +199,12 @@ function bulkFor(owner: keyof typeof OPTIONS, { scope }: Target, options: BulkWr
   const encoding = scope.encodingOf(options);
   if (options == null) return new BulkWrite(encoding && { encoding });
   checkOptionNames(owner, options, OPTIONS[owner]);
-  const { ordered, bypassDocumentValidation, comment, maxTimeMS, forceServerObjectId } = options;
+  const { ordered, bypassDocumentValidation, bypassEmptyTsReplacement, comment, maxTimeMS, forceServerObjectId } =
+    options;
   return new BulkWrite({
     ordered,
     bypassDocumentValidation,
+    bypassEmptyTsReplacement,
     comment,
     maxTimeMS,
     forceServerObjectId,
@@ -216,6 +232,38 @@ async function sendMany<T>(
     throw new InvalidArgumentException(`${owner}: the list is empty, so there is nothing to write.`);
   try {
     return bulkResultOf(await send(target, bulk, options), ids);
+  } catch (error) {
+    throw withPartialResult(error, ids);
+  }
+}
+
+function isAsync(source: unknown): source is AsyncIterable<unknown> {
+  return Symbol.asyncIterator in Object(source) && !(Symbol.iterator in Object(source));
+}
+
+/** Writes while it reads, so that only the ids are kept. An empty source writes nothing, and is no error. */
+async function stream<T>(
+  owner: 'insertMany' | 'bulkWrite',
+  target: Target,
+  source: AsyncIterable<unknown>,
+  modelOf: (item: unknown) => unknown,
+  options: BulkWriteOptions | undefined,
+): Promise<BulkWriteResult<T>> {
+  const { scope, namespace } = target;
+  checkOptionNames(owner, options ?? undefined, OPTIONS[owner]);
+  if (options?.forceServerObjectId)
+    throw new InvalidArgumentException(`${owner}: an async source cannot have "forceServerObjectId".`);
+  const { readConcern, readPreference, timeoutMode, ...call } = scope.bulkOptions(options);
+  const ids: Record<number, unknown> = {};
+  const noteId = (index: number, id: unknown, model: GivenModel): unknown =>
+    (ids[index] = insertedIdOf(model?.insertOne?.document, id, call.typeMap));
+  const { forceServerObjectId, ...fields } = commandOptions(options);
+  const all = { ...fields, ...call, encoding: scope.encodingOf(options), [ON_INSERT]: noteId };
+  async function* models(): AsyncGenerator<WriteModel> {
+    for await (const item of source) yield modelOf(item) as WriteModel;
+  }
+  try {
+    return bulkResultOf(await scope.manager.streamBulkWrite(namespace, models(), all), ids);
   } catch (error) {
     throw withPartialResult(error, ids);
   }

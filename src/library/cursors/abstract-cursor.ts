@@ -249,6 +249,16 @@ export class AbstractCursor<T = Document> implements AsyncIterable<T>, AsyncDisp
     return iterator;
   }
 
+  /** Iterates over arrays of the documents, each with all that have arrived. Leaving the loop early closes the cursor. */
+  async *batches(): AsyncGenerator<T[], void, undefined> {
+    for await (const first of this) {
+      const batch: T[] = [first];
+      for (const document of this.readBufferedDocuments())
+        batch.push(this[SELF].#isMapped ? ((await applyAll(this[SELF].#transforms, document)) as T) : document);
+      yield batch;
+    }
+  }
+
   /** The documents as a Node stream in object mode. Destroying it closes the cursor. */
   stream(): Readable & AsyncIterable<T> {
     return process.getBuiltinModule('node:stream').Readable.from(this);

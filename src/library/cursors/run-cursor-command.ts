@@ -10,13 +10,13 @@ export type RunCommandOptions = Omit<OperationOptions, 'readConcern' | 'writeCon
 /** The options of `runCursorCommand`. `batchSize`, `maxTimeMS` and `comment` go on each getMore, not on the command. */
 export interface RunCursorCommandOptions extends RunCommandOptions, Pick<CursorOptions, 'timeoutMode'> {
   /** How many documents a later batch holds. */
-  readonly batchSize?: number;
+  batchSize?: number;
   /** How long the server waits for new documents. It cannot be used with `timeoutMS`. */
-  readonly maxTimeMS?: number;
+  maxTimeMS?: number;
   /** Any value, to find each getMore by. */
-  readonly comment?: unknown;
+  comment?: unknown;
   /** It has no effect: the command's own `tailable` and `awaitData` settle the type. */
-  readonly cursorType?: CursorType;
+  cursorType?: CursorType;
 }
 
 const withoutConcerns = (names: string): Set<string> =>

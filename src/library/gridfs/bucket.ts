@@ -17,7 +17,7 @@ import { Database } from '../database';
 import type { FindOptions } from '../options/crud-options';
 import { withGetters } from '../options/option-getters';
 import { type OperationOptions, optionNames, type Scope } from '../options/scope';
-import type { Filter } from '../types/filter';
+import type { FilterArgument } from '../types/filter';
 import { openReadStream } from './read-stream';
 import { exactly, type Place, PRIMARY, Store, wholeNumber } from './store';
 import type {
@@ -32,7 +32,7 @@ import type {
 import { openWriteStream } from './write-stream';
 
 const BUCKET_OPTIONS = new Set(
-  'bucketName chunkSizeBytes lengthType disableMD5 readConcern writeConcern readPreference typeMap encoding ignoreUndefined timeoutMS'.split(
+  'bucketName chunkSizeBytes lengthType disableMD5 readConcern writeConcern readPreference typeMap codecs encoding ignoreUndefined timeoutMS'.split(
     ' ',
   ),
 );
@@ -45,7 +45,7 @@ const DEFAULT_CHUNK_SIZE = 255 * 1024;
 /** Leaves room in a 16 MiB document for the chunk's other fields. */
 const LARGEST_CHUNK_SIZE = 16 * 1024 * 1024 - 16 * 1024;
 /** An id that is a document must be sent back with its keys in the stored order. */
-const RAW_FILES = { typeMap: { root: 'bson', document: 'bson' } satisfies TypeMap } as const;
+const RAW_FILES = { typeMap: { root: 'bson', document: 'bson', codecs: [] } satisfies TypeMap } as const;
 
 /** Files of any size, stored in chunks in two collections. `Id` is the type of their ids. */
 export class GridFSBucket<Id = ObjectId> {
@@ -137,7 +137,7 @@ export class GridFSBucket<Id = ObjectId> {
   }
 
   /** The documents of the files that match, as a collection's `find` gives them: `{ 'metadata.owner': 'ada' }`. */
-  find(filter?: Filter<GridFSFile<Id>>, options?: FindOptions): FindCursor<GridFSFile<Id>> {
+  find(filter?: FilterArgument<GridFSFile<Id>>, options?: FindOptions): FindCursor<GridFSFile<Id>> {
     return this[SELF].#files.find<GridFSFile<Id>>(filter, options);
   }
 

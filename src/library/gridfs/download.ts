@@ -4,7 +4,7 @@ import { StoredFile } from './stored-file';
 import { VersionCheck } from './version-check';
 
 /** A reply holds nothing but chunks, so copying them out of it would free nothing. */
-const CHUNK_VIEWS = { typeMap: { root: 'object', binary: 'view' } } as const;
+const CHUNK_VIEWS = { typeMap: { root: 'object', binary: 'view', codecs: [] } } as const;
 
 /** From this round trip on, a batch is as large as a reply can be. */
 const DISTANT_MS = 5;

@@ -48,7 +48,7 @@ export const PRIMARY = new ReadPreference('primary');
 const NAMESPACE_NOT_FOUND = 26;
 /** The least time that deleting a failed upload gets, since the upload's own limit may be what failed it. */
 const CLEAN_UP_MS = 10_000;
-const PLAIN: TypeMap = { root: 'object', document: 'object' };
+const PLAIN: TypeMap = { root: 'object', document: 'object', codecs: [] };
 const INDEXES = {
   files: { key: { filename: 1, uploadDate: 1 }, name: 'filename_1_uploadDate_1' },
   chunks: { key: { files_id: 1, n: 1 }, name: 'files_id_1_n_1', unique: true },

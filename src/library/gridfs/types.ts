@@ -5,13 +5,13 @@ import type { InheritedOptions, OperationOptions } from '../options/scope';
 /** The options of a bucket. What is unset comes from its database. */
 export interface GridFSBucketOptions extends InheritedOptions {
   /** What the names of its two collections begin with. `'fs'` by default. */
-  readonly bucketName?: string;
+  bucketName?: string;
   /** The size of the chunks of new files. 255 KiB by default. */
-  readonly chunkSizeBytes?: number;
+  chunkSizeBytes?: number;
   /** How a new file's `length` is stored: as an int64, which is the default, or as any `number` is. */
-  readonly lengthType?: 'int64' | 'number';
+  lengthType?: 'int64' | 'number';
   /** Has no effect: no checksum is ever stored. */
-  readonly disableMD5?: boolean;
+  disableMD5?: boolean;
 }
 
 /** A document of the files collection. */
@@ -37,31 +37,31 @@ export interface GridFSFile<Id = ObjectId> {
 /** The options of an upload. `timeoutMS` and `signal` cover the stream's whole life. */
 export interface GridFSBucketWriteStreamOptions<Id = ObjectId> extends OperationOptions {
   /** The file's `_id`. If it is unset or null, a new ObjectId. */
-  readonly id?: Id | null;
+  id?: Id | null;
   /** The size of this file's chunks. By default the bucket's. */
-  readonly chunkSizeBytes?: number;
+  chunkSizeBytes?: number;
   /** Anything else to store about the file. It is read when the upload ends, so a checksum can be added meanwhile. */
-  readonly metadata?: object;
+  metadata?: object;
   /**
    * A MIME type to store with the file.
    * @deprecated Put it in `metadata`.
    */
-  readonly contentType?: string;
+  contentType?: string;
   /**
    * Other names to store with the file.
    * @deprecated Put them in `metadata`.
    */
-  readonly aliases?: readonly string[];
+  aliases?: readonly string[];
   /** Has no effect: no checksum is ever stored. */
-  readonly disableMD5?: boolean;
+  disableMD5?: boolean;
 }
 
 /** The options of a download. `timeoutMS` and `signal` cover the stream's whole life. */
 export interface GridFSBucketReadStreamOptions extends OperationOptions {
   /** The offset of the first byte to read. */
-  readonly start?: number;
+  start?: number;
   /** The offset after the last byte to read. */
-  readonly end?: number;
+  end?: number;
 }
 
 /** The options of a download by name. */

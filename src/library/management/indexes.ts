@@ -8,49 +8,49 @@ import { commandOptions, type OperationOptions } from '../options/scope';
 /** What an index may be besides its keys. The server checks these, and any others that it knows. */
 export interface IndexOptions {
   /** By default the keys and their directions, as in `name_1_born_-1`. */
-  readonly name?: string;
+  name?: string;
   /** Refuses a second document with the same key. */
-  readonly unique?: boolean;
+  unique?: boolean;
   /** Leaves out documents that lack the key. */
-  readonly sparse?: boolean;
+  sparse?: boolean;
   /** Holds only the documents that match. */
-  readonly partialFilterExpression?: object;
+  partialFilterExpression?: object;
   /** Has the server delete a document this long after the date in its key. */
-  readonly expireAfterSeconds?: number;
+  expireAfterSeconds?: number;
   /** Keeps the index from the query planner. */
-  readonly hidden?: boolean;
+  hidden?: boolean;
   /** The language's rules for comparing strings. */
-  readonly collation?: CollationOptions;
+  collation?: CollationOptions;
   /** The paths that a wildcard index holds. */
-  readonly wildcardProjection?: object;
+  wildcardProjection?: object;
   /** For a text index, each field's weight. */
-  readonly weights?: object;
+  weights?: object;
   /** For a text index: the language of stop words and stems. */
-  readonly default_language?: string;
+  default_language?: string;
   /** For a text index: the field that names a document's own language. */
-  readonly language_override?: string;
+  language_override?: string;
   /** The format of a text index. */
-  readonly textIndexVersion?: number;
+  textIndexVersion?: number;
   /** The format of a `2dsphere` index. */
-  readonly '2dsphereIndexVersion'?: number;
+  '2dsphereIndexVersion'?: number;
   /** For a 2d index, its precision and bounds. */
-  readonly bits?: number;
+  bits?: number;
   /** For a `2d` index: the least coordinate. */
-  readonly min?: number;
+  min?: number;
   /** For a `2d` index: the greatest coordinate. */
-  readonly max?: number;
+  max?: number;
   /** Settings for the storage engine, under its name. */
-  readonly storageEngine?: object;
+  storageEngine?: object;
   /** The index's version, which the server calls `v`. */
-  readonly version?: number;
+  version?: number;
   /** Ignored by every supported server. */
-  readonly background?: boolean;
+  background?: boolean;
 }
 
 /** One index of `createIndexes`. */
 export interface IndexDescription extends IndexOptions {
   /** The keys, in order. */
-  readonly key: IndexSpecification;
+  key: IndexSpecification;
 }
 
 /** One index of `listIndexes`. */
@@ -68,7 +68,7 @@ export interface IndexInfo extends Omit<IndexOptions, 'version'> {
 /** The options of `createIndexes`. */
 export interface CreateIndexesOptions extends CommandOperationOptions {
   /** How many members must finish the build before the index is used. */
-  readonly commitQuorum?: number | string;
+  commitQuorum?: number | string;
 }
 
 /** One Atlas Search or Vector Search index. */

@@ -16,11 +16,11 @@ import { inStoredOrder, MAPS } from './stored-order';
 /** The options of `listDatabases`. */
 export interface ListDatabasesOptions extends CommandOperationOptions {
   /** A query on `name`, `sizeOnDisk` and `empty`. */
-  readonly filter?: object;
+  filter?: object;
   /** Gives only the names, which takes no locks. */
-  readonly nameOnly?: boolean;
+  nameOnly?: boolean;
   /** Whether a user who may not list them all is given those that they may use. */
-  readonly authorizedDatabases?: boolean;
+  authorizedDatabases?: boolean;
 }
 
 /** One database of `listDatabases`. */
@@ -46,15 +46,15 @@ export interface ListDatabasesResult {
 /** The options of `listIndexes`. */
 export interface ListIndexesOptions extends CommandOperationOptions, CursorOptions {
   /** How many entries a reply holds. */
-  readonly batchSize?: number;
+  batchSize?: number;
 }
 
 /** The options of `listCollections`. */
 export interface ListCollectionsOptions extends ListIndexesOptions {
   /** Gives only `name` and `type`, which takes no locks. A filter then sees only those. */
-  readonly nameOnly?: boolean;
+  nameOnly?: boolean;
   /** With `nameOnly`, gives a user who may not list them all those that they may use. */
-  readonly authorizedCollections?: boolean;
+  authorizedCollections?: boolean;
 }
 
 /** One collection or view of `listCollections`. */

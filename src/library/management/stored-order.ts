@@ -2,7 +2,7 @@
 import type { Document, TypeMap } from '../../index';
 
 /** How to read what `inStoredOrder` is given. @internal */
-export const MAPS: TypeMap = { root: 'map', document: 'map' };
+export const MAPS: TypeMap = { root: 'map', document: 'map', codecs: [] };
 
 /** Plain data in place of Maps. An object whose keys JavaScript would move is a Proxy that lists them as stored. @internal */
 export function inStoredOrder(value: unknown): unknown {

@@ -15,18 +15,18 @@ import { checkOptions, type InheritedOptions } from './scope';
 export interface ClientOptions
   extends
     Omit<UriOptions, keyof InheritedOptions | 'tls'>,
-    Omit<DriverOptions, 'tls' | 'serverApi' | 'typeMap'>,
+    Omit<DriverOptions, 'tls' | 'serverApi' | 'typeMap' | 'codecs'>,
     InheritedOptions {
   /** Whether to use TLS, or Node's TLS options. */
-  readonly tls?: boolean | DriverOptions['tls'];
+  tls?: boolean | DriverOptions['tls'];
   /** The version of the Stable API to declare. */
-  readonly serverApi?: ServerApi | string | ServerApiFields;
+  serverApi?: ServerApi | string | ServerApiFields;
   /** The same as `username` and `password`. */
-  readonly auth?: { readonly username?: string; readonly password?: string };
+  auth?: { readonly username?: string; readonly password?: string };
   /** The same as `driver`. */
-  readonly driverInfo?: DriverInfo;
+  driverInfo?: DriverInfo;
   /** It has no effect: a listener gets command events without it. */
-  readonly monitorCommands?: boolean;
+  monitorCommands?: boolean;
 }
 
 /** A `ServerApi` as a plain object. */
@@ -47,6 +47,7 @@ export function splitOptions(options: ClientOptions): [UriOptions, DriverOptions
   const given = checkOptions(options);
   const {
     typeMap,
+    codecs,
     encoding,
     ignoreUndefined,
     resolver,
@@ -91,6 +92,7 @@ export function splitOptions(options: ClientOptions): [UriOptions, DriverOptions
       Object.defineProperty(uriOptions, name, property);
   const hooks = {
     typeMap,
+    codecs,
     resolver,
     socket,
     srvHostValidator,

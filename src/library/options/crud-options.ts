@@ -6,23 +6,23 @@ import type { CursorOptions, OperationOptions } from './scope';
 /** A language's rules for comparing strings. The server checks it. */
 export interface CollationOptions {
   /** An ICU locale such as `fr_CA`, or `simple` to compare bytes. */
-  readonly locale: string;
+  locale: string;
   /** From 1 to 5: 1 compares base letters only, 2 adds accents, and 3 adds case. */
-  readonly strength?: number;
+  strength?: number;
   /** Whether case counts at strength 1 and 2. */
-  readonly caseLevel?: boolean;
+  caseLevel?: boolean;
   /** Which case sorts first: `upper`, `lower` or `off`. */
-  readonly caseFirst?: string;
+  caseFirst?: string;
   /** Whether digits compare as numbers, so that "2" is before "10". */
-  readonly numericOrdering?: boolean;
+  numericOrdering?: boolean;
   /** `shifted` ignores spaces and punctuation; `non-ignorable` does not. */
-  readonly alternate?: string;
+  alternate?: string;
   /** What `shifted` ignores: `space`, or `punct` for punctuation too. */
-  readonly maxVariable?: string;
+  maxVariable?: string;
   /** Whether text is normalized before it is compared. */
-  readonly normalization?: boolean;
+  normalization?: boolean;
   /** Whether accents compare from the end of the text. */
-  readonly backwards?: boolean;
+  backwards?: boolean;
 }
 
 /** An index, by its name or its keys: an object, a Map or a list of pairs. */
@@ -34,44 +34,50 @@ export type CursorType = 'nonTailable' | 'tailable' | 'tailableAwait';
 /** What every call that sends a command of its own takes. */
 export interface CommandOperationOptions extends OperationOptions {
   /** Any value, to find the command by in logs and the profiler. */
-  readonly comment?: unknown;
+  comment?: unknown;
   /** The server's time limit. `timeoutMS` takes its place. */
-  readonly maxTimeMS?: number;
+  maxTimeMS?: number;
 }
 
 /** Which documents an operation applies to, and how they are found. */
 interface Matching {
   /** The language's rules for comparing strings. */
-  readonly collation?: CollationOptions;
+  collation?: CollationOptions;
   /** The index to use. */
-  readonly hint?: Hint;
+  hint?: Hint;
 }
 
 /** The option of commands that take variables. */
 interface Variables {
   /** Variables for expressions, read as `$$name`. */
-  readonly let?: object;
+  let?: object;
 }
 
 /** The option of commands that write documents. */
 interface Validation {
   /** Skips the collection's validator. */
-  readonly bypassDocumentValidation?: boolean;
+  bypassDocumentValidation?: boolean;
+}
+
+/** The options of commands that store whole documents. */
+interface Storing extends Validation {
+  /** Stores a `Timestamp(0, 0)` in a top-level field as it is, where the server would put the time. */
+  bypassEmptyTsReplacement?: boolean;
 }
 
 /** The fields and the order of results. */
 interface Shaping {
   /** The order in which matches are taken. */
-  readonly sort?: Sort;
+  sort?: Sort;
   /** The fields to return. */
-  readonly projection?: Projection;
+  projection?: Projection;
 }
 
 /** The options of `find`. */
 export interface FindOptions
   extends Omit<QueryOptions, keyof Shaping | 'readConcern' | 'rawData'>, Shaping, CursorOptions {
   /** Another way to set `tailable` and `awaitData`. */
-  readonly cursorType?: CursorType;
+  cursorType?: CursorType;
 }
 
 /** The options of `findOne`. */
@@ -83,11 +89,11 @@ export type FindOneOptions = Omit<
 /** The options of `aggregate`. */
 export interface AggregateOptions extends CommandOperationOptions, CursorOptions, Matching, Variables, Validation {
   /** Lets large stages use temporary files. */
-  readonly allowDiskUse?: boolean;
+  allowDiskUse?: boolean;
   /** How many documents a reply holds. */
-  readonly batchSize?: number;
+  batchSize?: number;
   /** How long the server waits for new documents, in a pipeline that awaits them. */
-  readonly maxAwaitTimeMS?: number;
+  maxAwaitTimeMS?: number;
 }
 
 /** The options of `distinct`. A `hint` needs MongoDB 7.1. */
@@ -96,52 +102,52 @@ export interface DistinctOptions extends CommandOperationOptions, Matching {}
 /** The options of `countDocuments`. */
 export interface CountDocumentsOptions extends DistinctOptions, Variables {
   /** How many matches to pass over. */
-  readonly skip?: number;
+  skip?: number;
   /** The most matches to count. */
-  readonly limit?: number;
+  limit?: number;
 }
 
 /** The options of `insertOne`. */
-export interface InsertOneOptions extends CommandOperationOptions, Validation, Pick<ExecuteOptions, 'onAbort'> {
+export interface InsertOneOptions extends CommandOperationOptions, Storing, Pick<ExecuteOptions, 'onAbort'> {
   /** Leaves it to the server to make a missing `_id`, which the result then cannot give. */
-  readonly forceServerObjectId?: boolean;
+  forceServerObjectId?: boolean;
 }
 
 /** The options of `insertMany` and `bulkWrite`. */
 export interface BulkWriteOptions extends InsertOneOptions, Variables {
   /** Whether the operations run in order and stop at the first error. True by default. */
-  readonly ordered?: boolean;
+  ordered?: boolean;
 }
 
 /** The options of `deleteOne` and `deleteMany`. */
 export interface DeleteOptions extends CommandOperationOptions, Matching, Variables, Pick<ExecuteOptions, 'onAbort'> {}
 
 /** The options of `replaceOne`. */
-export interface ReplaceOptions extends DeleteOptions, Validation {
+export interface ReplaceOptions extends DeleteOptions, Storing {
   /** Inserts a document when nothing matches. */
-  readonly upsert?: boolean;
+  upsert?: boolean;
   /** Which match comes first (MongoDB 8.0 and newer). */
-  readonly sort?: Sort;
+  sort?: Sort;
 }
 
 /** The options of `updateOne` and, without `sort`, of `updateMany`. */
 export interface UpdateOptions extends ReplaceOptions {
   /** Filters for the `$[name]` places in the update. */
-  readonly arrayFilters?: readonly object[];
+  arrayFilters?: readonly object[];
 }
 
 /** The options of `findOneAndDelete`. */
 export interface FindOneAndDeleteOptions extends CommandOperationOptions, Matching, Variables, Shaping {
   /** Resolves to a ModifyResult rather than to the document. */
-  readonly includeResultMetadata?: boolean;
+  includeResultMetadata?: boolean;
 }
 
 /** The options of `findOneAndReplace`. */
-export interface FindOneAndReplaceOptions extends FindOneAndDeleteOptions, Validation {
+export interface FindOneAndReplaceOptions extends FindOneAndDeleteOptions, Storing {
   /** Inserts a document when nothing matches. */
-  readonly upsert?: boolean;
+  upsert?: boolean;
   /** Whether to return the document as it was, which is the default, or as it has become. */
-  readonly returnDocument?: 'before' | 'after';
+  returnDocument?: 'before' | 'after';
 }
 
 /** The options of `findOneAndUpdate`. */

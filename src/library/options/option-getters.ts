@@ -6,9 +6,9 @@
  */
 const OPTIONS = new Set(
   (
-    'readConcern writeConcern readPreference typeMap encoding ignoreUndefined timeoutMS timeoutMode session signal ' +
+    'readConcern writeConcern readPreference typeMap codecs encoding ignoreUndefined timeoutMS timeoutMode session signal ' +
     'allowDiskUse allowPartialResults arrayFilters authorizedCollections authorizedDatabases awaitData batchSize ' +
-    'bypassDocumentValidation collation comment commitQuorum cursorType dropTarget hint includeResultMetadata let ' +
+    'bypassDocumentValidation bypassEmptyTsReplacement collation comment commitQuorum cursorType dropTarget hint includeResultMetadata let ' +
     'limit maxAwaitTimeMS maxTimeMS nameOnly noCursorTimeout oplogReplay ordered projection rawData returnDocument ' +
     'returnKey showRecordId singleBatch skip sort tailable upsert verboseResults ' +
     'unique sparse partialFilterExpression expireAfterSeconds wildcardProjection default_language language_override ' +

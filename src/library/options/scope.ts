@@ -1,5 +1,6 @@
 import {
   checkOptionNames,
+  type Codecs,
   type Document,
   encode,
   type EncodingOptions,
@@ -17,38 +18,41 @@ import {
   WriteConcern,
   type WriteConcernLike,
 } from '../../index';
+import { frozenCodecs, someManagerHasCodecs } from '../../internal';
 import { withGetters } from './option-getters';
 
 /** The options that pass from client to database to collection to call. The nearest one wins, as a whole. */
 export interface InheritedOptions {
   /** What a read may see. */
-  readonly readConcern?: ReadConcernLike;
+  readConcern?: ReadConcernLike;
   /** How widely a write must be confirmed. */
-  readonly writeConcern?: WriteConcernLike;
+  writeConcern?: WriteConcernLike;
   /** Which servers may answer a read. */
-  readonly readPreference?: ReadPreferenceLike;
+  readPreference?: ReadPreferenceLike;
   /** How documents are decoded. */
-  readonly typeMap?: TypeMap;
+  typeMap?: TypeMap;
+  /** How your classes are stored and read, unless `typeMap` or `encoding` has codecs of its own. */
+  codecs?: Codecs;
   /** How values are encoded. */
-  readonly encoding?: EncodingOptions;
+  encoding?: EncodingOptions;
   /** Leaves out a field that is `undefined` in a filter or a pipeline too. It sets that option of `encoding`. */
-  readonly ignoreUndefined?: boolean;
+  ignoreUndefined?: boolean;
   /** The most milliseconds that a call may take, retries included. 0 is no limit. */
-  readonly timeoutMS?: number;
+  timeoutMS?: number;
 }
 
 /** What every call takes. An option that does not apply to a call is ignored by it. */
 export interface OperationOptions extends InheritedOptions {
   /** The session, and with it any transaction, to run in. */
-  readonly session?: Session;
+  session?: Session;
   /** Makes the call reject at once, with the signal's reason. */
-  readonly signal?: AbortSignal;
+  signal?: AbortSignal;
 }
 
 /** What every call that gives a cursor takes. */
 export interface CursorOptions extends OperationOptions {
   /** What `timeoutMS` covers: by default the cursor's whole life, or on a tailable one each read. */
-  readonly timeoutMode?: TimeoutMode;
+  timeoutMode?: TimeoutMode;
 }
 
 /** What a call does, which settles what it inherits. A `'command'` inherits no concern or read preference. @internal */
@@ -59,6 +63,7 @@ const INHERITED = new Set([
   'writeConcern',
   'readPreference',
   'typeMap',
+  'codecs',
   'encoding',
   'ignoreUndefined',
   'timeoutMS',
@@ -66,17 +71,25 @@ const INHERITED = new Set([
 const EXECUTE = [...INHERITED, 'session', 'signal', 'timeoutMode'];
 const NO_OPTIONS = {};
 
+/** For what the library reads itself, and for a client that has none while another has some. @internal */
+export const NO_CODECS: Codecs = Object.freeze([]);
+
 /** What a client, a database or a collection hands down. What it leaves unset, the Manager supplies. @internal */
 export class Scope {
   readonly manager: Manager;
   readonly #own: ExecuteOptions;
   readonly #encoding: EncodingOptions | undefined;
+  readonly #codecs: Codecs | undefined;
+  /** Its own type map and encoding with those codecs, once they have been needed. */
+  #codedTypeMap: TypeMap | undefined;
+  #codedEncoding: EncodingOptions | undefined;
 
   /** `own` starts with the Manager's type map, if it has one, since the Manager does not tell it. */
-  constructor(manager: Manager, own: ExecuteOptions = NO_OPTIONS, encoding?: EncodingOptions) {
+  constructor(manager: Manager, own: ExecuteOptions = NO_OPTIONS, encoding?: EncodingOptions, codecs?: Codecs) {
     this.manager = manager;
     this.#own = own;
     this.#encoding = encoding;
+    this.#codecs = codecs && frozenCodecs(codecs);
   }
 
   get readConcern(): ReadConcern {
@@ -91,10 +104,6 @@ export class Scope {
     return this.#own.readPreference ?? this.manager.getReadPreference();
   }
 
-  get typeMap(): TypeMap | undefined {
-    return this.#own.typeMap;
-  }
-
   get timeoutMS(): number | undefined {
     return this.#own.timeoutMS ?? this.manager.getTimeoutMS() ?? undefined;
   }
@@ -103,18 +112,33 @@ export class Scope {
   with(options: InheritedOptions | null | undefined, owner: string = 'withOptions'): Scope {
     if (options == null) return this;
     checkOptionNames(owner, options, INHERITED);
-    return new Scope(this.manager, this.executeOptions(options), keptEncoding(options, this.#encoding));
+    const own = { ...this.executeOptions(options), typeMap: options.typeMap ?? this.#own.typeMap };
+    return new Scope(this.manager, own, keptEncoding(options, this.#encoding), options.codecs ?? this.#codecs);
   }
 
   /** The encoding of a call: the caller's over this scope's. */
   encodingOf(options: InheritedOptions | null | undefined): EncodingOptions | undefined {
-    return options == null ? this.#encoding : encodingOver(options, this.#encoding);
+    const encoding = options == null ? this.#encoding : encodingOver(options, this.#encoding);
+    const codecs = options?.codecs ?? this.#codecs ?? (someManagerHasCodecs() ? NO_CODECS : undefined);
+    if (codecs === undefined || encoding?.codecs != null || (codecs.length === 0 && encoding?.rules === 'mongodb'))
+      return encoding;
+    const make = (): EncodingOptions => Object.freeze({ ...(encoding && copyOf(encoding)), codecs });
+    return encoding === this.#encoding && options?.codecs == null ? (this.#codedEncoding ??= make()) : make();
+  }
+
+  /** The type map of a call, with its codecs, if it gives or inherits either. */
+  typeMapOf(options: InheritedOptions | null | undefined): TypeMap | undefined {
+    const typeMap = options?.typeMap ?? this.#own.typeMap ?? undefined;
+    const codecs = options?.codecs ?? this.#codecs;
+    if (codecs === undefined || typeMap?.codecs != null || typeMap?.lossless) return typeMap;
+    const make = (): TypeMap => Object.freeze({ ...(typeMap && withGetters(typeMap, () => true)), codecs });
+    return (options?.typeMap ?? options?.codecs) == null ? (this.#codedTypeMap ??= make()) : make();
   }
 
   /** The options of an `execute…` call: the caller's over this scope's. It passes over any that are not the driver's. */
   executeOptions(options: CursorOptions | null | undefined, access: Access = 'readWrite'): ExecuteOptions {
     const own = this.#own;
-    if (options == null && own === NO_OPTIONS) return own;
+    if (options == null && own === NO_OPTIONS && this.#codecs === undefined) return own;
     const given: CursorOptions = options == null ? NO_OPTIONS : checkForm(options);
     const { session, signal, timeoutMode } = given;
     // A transaction has its own concerns and read preference, and may have its own time limit.
@@ -126,7 +150,7 @@ export class Scope {
       readConcern: access === 'write' && transaction === null ? undefined : readConcern,
       writeConcern: WriteConcern.from(given.writeConcern) ?? (writes ? own.writeConcern : undefined),
       readPreference: ReadPreference.from(given.readPreference) ?? (reads ? own.readPreference : undefined),
-      typeMap: given.typeMap ?? own.typeMap,
+      typeMap: this.typeMapOf(given),
       timeoutMS: given.timeoutMS ?? (session?.isTimed ? undefined : own.timeoutMS),
       timeoutMode,
       session,
@@ -159,8 +183,8 @@ export function keptEncoding(options: InheritedOptions, inherited?: EncodingOpti
 function copyOf(encoding: EncodingOptions): EncodingOptions {
   // This checks its names and values.
   encode(NO_OPTIONS, encoding);
-  const { rules, ignoreUndefined, serializeFunctions, checkKeys } = encoding;
-  return { rules, ignoreUndefined, serializeFunctions, checkKeys };
+  const { rules, ignoreUndefined, serializeFunctions, checkKeys, codecs } = encoding;
+  return { rules, ignoreUndefined, serializeFunctions, checkKeys, codecs: codecs && frozenCodecs(codecs) };
 }
 
 /** The names that a call takes: these, given with spaces between them, and those that `executeOptions` reads. @internal */
