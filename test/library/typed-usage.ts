@@ -3,6 +3,7 @@ import {
   type Collection,
   type Db,
   type Filter,
+  type FindOptions,
   MongoBulkWriteError,
   MongoServerError,
   ObjectId,
@@ -166,6 +167,91 @@ export function generic<T extends object>(
 ) {
   collection.findOneAndUpdate(filter, change);
   return [collection.find(filter), collection.countDocuments({}), collection.insertOne(document)];
+}
+
+export function everyday(day: string, field: string, built: Record<string, unknown>, fixed: readonly Filter<Person>[]) {
+  people.updateOne({}, { $set: { [`extra.${day}`]: 1 }, $inc: { [field]: 1, born: 1 } });
+  people.find({ [field]: 1, name: 'Ada', $or: [{ [field]: 1 }], orders: { $elemMatch: { [field]: 1 } } });
+  people.updateOne(built, { $set: built });
+  people.bulkWrite([{ updateOne: { filter: { [field]: 1 }, update: { $set: built } } }]);
+  const patch = <T extends { _id: ObjectId }>(c: Collection<T>, f: Filter<T>, p: Partial<T>) =>
+    c.updateOne(f, { $set: p });
+  const options: FindOptions = {};
+  options.limit = 3;
+  options.sort = { name: 1 };
+  options.session = undefined;
+  const filter: Filter<Person> = { $or: fixed, role: { $in: ['admin'] as const } };
+  filter.$or = [];
+  filter.$or.push({ name: 'Ada' });
+  filter['tags.1'] = 'a';
+  const first: Filter<Person> = filter.$or[0];
+  people.updateOne({}, { $unset: { legacy: '' } });
+  people.insertMany(people.find());
+  // @ts-expect-error beside a computed key, the others are checked
+  people.find({ [field]: 1, born: 'never' });
+  // @ts-expect-error any index is checked
+  people.find({ name: 'Ada', 'tags.7': 1 });
+  // @ts-expect-error and a named place
+  people.updateOne({}, { $set: { name: 'Ada', 'orders.$[o].quantity': 'many' } });
+  // @ts-expect-error no such field
+  people.updateOne({}, { $set: { name: 'Ada', nmae: 'Ada' } });
+  // @ts-expect-error no such path
+  people.updateOne({}, { $set: { name: 'Ada', 'address.town': 'London' } });
+  const change = { $set: { name: 'Ada', 'address.city': 1 } };
+  // @ts-expect-error in a variable too
+  people.updateOne({}, change);
+  // @ts-expect-error not a flag
+  people.updateOne({}, { $unset: { name: 'yes' } });
+  return [patch, first];
+}
+
+export async function strict(names: string[], flag: boolean) {
+  const checked = people.strict();
+  checked.find({}, { sort: { 'address.city': 1, _id: -1, score: { $meta: 'textScore' } } }).sort('name', -1);
+  checked
+    .find()
+    .limit(1)
+    .sort([['born', 'desc'], 'name'])
+    .sort(['born', -1])
+    .sort({ [names[0]]: 1, $natural: 1 });
+  // A plain Collection takes any name, as it always has.
+  people.find({}, { sort: { legacy: 1 }, projection: { legacy: 1 } });
+  typeOf(await checked.findOne()).is<WithId<Person> | null>(true);
+  typeOf(await checked.findOne({}, { projection: { name: 1, born: true } })).is<{
+    _id: ObjectId;
+    name: string;
+    born?: number;
+  } | null>(true);
+  typeOf(
+    await checked
+      .find()
+      .project({ _id: 0, 'orders.sku': 1, upper: { $toUpper: '$name' } })
+      .toArray(),
+  ).is<{ orders: { sku: string }[]; upper: unknown }[]>(true);
+  typeOf((await checked.findOne({}, { projection: { 'address.geo': 0, tags: 0 } }))?.address).is<
+    { city: string } | undefined
+  >(true);
+  typeOf((await checked.findOne({}, { projection: ['name'] }))?.name).is<string | undefined>(true);
+  typeOf((await checked.findOne({}, { projection: { tags: { $slice: 1 } } }))!.name).is<string>(true);
+  typeOf((await checked.findOne({}, { projection: { name: flag } }))!.name).is<string | undefined>(true);
+  typeOf((await checked.findOne({}, { projection: names }))!.name).is<string | undefined>(true);
+  typeOf((await checked.findOneAndDelete({}, { projection: { _id: 1 }, includeResultMetadata: true })).value).is<{
+    _id: ObjectId;
+  } | null>(true);
+  // @ts-expect-error it was left out
+  void (await checked.findOneAndUpdate({}, { $set: { born: 1 } }, { projection: { tags: 0 } }))?.tags;
+  // @ts-expect-error no such field
+  checked.find({}, { sort: { nmae: 1 } });
+  // @ts-expect-error after another setter too
+  checked.find().limit(1).sort('nmae');
+  // @ts-expect-error in a pair
+  checked.find().sort([['nmae', 1]]);
+  // @ts-expect-error no such path
+  checked.findOne({}, { projection: { 'address.town': 1 } });
+  // @ts-expect-error in a list
+  checked.find().project(['name', 'nmae']);
+  // @ts-expect-error no such option
+  checked.find({}, { limt: 1 });
 }
 
 export function errors(error: unknown) {

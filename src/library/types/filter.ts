@@ -4,10 +4,23 @@ import type { Field, Fields, InferIdType, ItemOf } from './schema';
 /** A query on documents of type `T`. Dotted paths, operators and their values are checked. */
 export type Filter<T> = string extends keyof T ? object : FieldConditions<T> & IdCondition<T> & RootFilterOperators<T>;
 
+/** What a call takes as its filter: a Filter, or an object with computed keys, of which the others are checked. */
+export type FilterArgument<T> = Filter<T> | NoInfer<Computed<T>>;
+
+/** The compiler holds a computed key's value against every pattern such as `tags.${number}`, so this has the index 0 instead. */
+type Computed<T> = string extends keyof T ? never : FieldConditions<T, '0'> & IdCondition<T> & RootConditions<T>;
+
+/** Unlike an interface, this can be assigned to a Filter. */
+type RootConditions<in out T> = { [Name in keyof RootFilterOperators<never>]?: RootFilterOperators<T>[Name] };
+
 /** The stated variance keeps the compiler from working it out, which would unroll Fields without end. */
-type FieldConditions<in out T> = {
-  [Each in Extract<Fields<T, '' | `${number}`>, Field> as Each['path']]?: Condition<Each['value']>;
+type FieldConditions<in out T, in out Index extends string = `${number}`> = {
+  [Each in Extract<Fields<T, '' | Index>, Field> as Each['path']]?: Condition<Each['value']>;
 };
+
+/** An array that may be given as a readonly one, and that can be pushed to. Only an index signature of `any` allows both. */
+// eslint-disable-next-line @typescript-eslint/no-explicit-any
+type List<Item> = readonly Item[] & { [member: string]: any };
 
 /** A condition on `_id`, for a schema that does not declare it. */
 type IdCondition<T> = '_id' extends keyof T ? unknown : { _id?: Condition<InferIdType<T>> };
@@ -15,11 +28,11 @@ type IdCondition<T> = '_id' extends keyof T ? unknown : { _id?: Condition<InferI
 /** The operators at the top level of a filter. */
 export interface RootFilterOperators<in out T> {
   /** Every filter matches. */
-  $and?: readonly Filter<T>[];
+  $and?: List<FilterArgument<T>>;
   /** At least one filter matches. */
-  $or?: readonly Filter<T>[];
+  $or?: List<FilterArgument<T>>;
   /** No filter matches. */
-  $nor?: readonly Filter<T>[];
+  $nor?: List<FilterArgument<T>>;
   /** An aggregation expression is true. */
   $expr?: unknown;
   /** The document fits this schema. */
@@ -47,7 +60,7 @@ type IfArray<Value, Then> = [ItemOf<Value>] extends [never] ? never : Then;
 /** A condition on one element of an array. */
 export type ItemCondition<Item> = unknown extends Item
   ? unknown
-  : FilterOperators<Item> | (Item extends object ? Filter<Item> : never);
+  : FilterOperators<Item> | (Item extends object ? FilterArgument<Item> : never);
 
 /** The query operators on a field of type `Value`. */
 export interface FilterOperators<Value> {
@@ -64,9 +77,9 @@ export interface FilterOperators<Value> {
   /** Less than or equal to. */
   $lte?: Comparable<Value>;
   /** Matches one of these. */
-  $in?: readonly Match<Value>[];
+  $in?: List<Match<Value>>;
   /** Matches none of these. */
-  $nin?: readonly Match<Value>[];
+  $nin?: List<Match<Value>>;
   /** Does not meet this condition. */
   $not?: FilterOperators<Value> | Pattern<Value>;
   /** Whether the field is present, even as null. */

@@ -5,13 +5,30 @@ import type { Field, Fields, InferIdType, ItemOf } from './schema';
 /** The update operators on documents of type `T`. Paths may hold indexes, `$`, `$[]` and `$[name]`. */
 export type UpdateFilter<T> = string extends keyof T ? UntypedOperators : UpdateOperators<T>;
 
+/** What a call takes as its update: operators, also with computed keys or a `Partial<T>` of a generic `T`, or a pipeline. */
+export type UpdateArgument<T> = UpdateFilter<T> | NoInfer<Computed<T>> | Patch<T> | Pipeline;
+
+/** As for a filter, it has the index 0 in place of the patterns. */
+type Computed<T> = string extends keyof T ? never : NamedOperators<T>;
+
+/** The operators, on paths with no pattern in them. */
+interface NamedOperators<in out T> extends Operators<Targets<T, '0' | '$' | '$[]'>> {
+  /** Sets fields only if an upsert inserts. */
+  $setOnInsert?: Values<Targets<T, '0' | '$' | '$[]'>> & { _id?: InferIdType<T> };
+}
+
+/** The one form that the compiler can check without knowing `T`. Where it does know, this allows nothing more. */
+type Patch<T> = { [Name in '$set' | '$setOnInsert']?: Partial<T> & { [path: `${string}.${string}`]: undefined } } & {
+  [Name in Exclude<keyof Operators<never>, '$set'>]?: undefined;
+};
+
 /** An aggregation pipeline. */
 export type Pipeline = readonly object[];
 
 /** The update operators, for a collection without a schema. */
 type UntypedOperators = { [Name in keyof UpdateOperators<unknown>]?: object };
 /** The paths that an update may name, positional ones included. */
-type Targets<T> = Extract<Fields<T, `${number}` | '$' | '$[]' | `$[${string}]`>, Field>;
+type Targets<T, Step extends string = `${number}` | '$' | '$[]' | `$[${string}]`> = Extract<Fields<T, Step>, Field>;
 /** What is stored as a number. */
 type Numeric = number | bigint | Int32 | Double | Long | Decimal128;
 
@@ -29,8 +46,8 @@ interface Operators<All extends Field> {
   $min?: Values<All>;
   /** Sets each field if the given value is greater. */
   $max?: Values<All>;
-  /** Removes fields. */
-  $unset?: Each<All, '' | true | 1>;
+  /** Removes fields, also those that the type no longer has. */
+  $unset?: Each<All, '' | true | 1> | Record<string, '' | true | 1>;
   /** Gives fields new names. */
   $rename?: Record<string, string>;
   /** Adds to numbers. */
