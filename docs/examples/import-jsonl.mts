@@ -5,9 +5,10 @@ import { readDocuments } from './import/documents.mts';
 import { parseDocument } from './import/parse.mts';
 import { decodeText } from './import/text.mts';
 
-const [file, namespace, skipText = '0', ...extra] = process.argv.slice(2);
+const legacy = process.argv.includes('--legacy');
+const [file, namespace, skipText = '0', ...extra] = process.argv.slice(2).filter((each) => each !== '--legacy');
 if (!namespace || !/^\d+$/.test(skipText) || extra.length > 0) {
-  console.error('Usage: import-jsonl.mts FILE DATABASE.COLLECTION [DOCUMENTS_TO_SKIP]');
+  console.error('Usage: import-jsonl.mts [--legacy] FILE DATABASE.COLLECTION [DOCUMENTS_TO_SKIP]');
   process.exit(2);
 }
 const skip = Number(skipText);
@@ -20,7 +21,7 @@ process.once('SIGINT', () => (interrupted = true));
 
 async function* inserts(): AsyncGenerator<WriteModel> {
   let seen = 0;
-  for await (const source of readDocuments(decodeText(createReadStream(file)))) {
+  for await (const source of readDocuments(decodeText(createReadStream(file)), legacy)) {
     if (interrupted) throw new Error('Interrupted.');
     if (++seen <= skip) continue;
     const document = parseDocument(source);

@@ -15,6 +15,9 @@ export function kindOf(value: unknown): string {
   return `a ${kind}`;
 }
 
+/** The one own field of a RawDocument, which is no option. */
+export const SPREAD_KEY = '...';
+
 /** Throws unless `options` is undefined or an object whose names are all in `known`. `what` names its owner. */
 export function checkOptionNames(what: string, options: unknown, known: ReadonlySet<string>): void {
   if (options === undefined) return;
@@ -25,6 +28,7 @@ export function checkOptionNames(what: string, options: unknown, known: Readonly
   for (const name in options) {
     isEmpty = false;
     if (known.has(name) || Object.prototype.propertyIsEnumerable.call(Object.prototype, name)) continue;
+    if (name === SPREAD_KEY) continue;
     checkSameCopy(what, options);
     throw unknownOption(what, name, known);
   }

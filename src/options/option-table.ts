@@ -164,15 +164,15 @@ export type ResolvedOptions = {
 /** Options that override the connection string's. At run time their names may be in any case. */
 export interface UriOptions extends Inputs {
   /** The user's name, not percent-encoded. */
-  readonly username?: string;
+  username?: string;
   /** The user's password, not percent-encoded. */
-  readonly password?: string;
+  password?: string;
   /** The same as `appname`. */
-  readonly appName?: string;
+  appName?: string;
   /** The same as `tls`. */
-  readonly ssl?: boolean;
+  ssl?: boolean;
   /** The same as `wTimeoutMS`. */
-  readonly wtimeoutMS?: number;
+  wtimeoutMS?: number;
 }
 
 /** The table, for code that treats every row alike. */

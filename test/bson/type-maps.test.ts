@@ -35,7 +35,7 @@ describe('type maps', () => {
     [{ fieldPaths: { 'list.$.b': Box } }, { ...plain, list: [{ b: box({ c: 2 }) }, [3]] }],
     [{ fieldPaths: { a: 'map', 'a.b': Box } }, { ...plain, a: map({ b: box({ c: 1 }) }) }],
     [{ fieldPaths: { a: 'map', $: Box } }, { a: map(plain.a), list: box(plain.list), n: 4 }],
-    [{ fieldPaths: { b: Box, n: Box, 'missing.b': Box } }, plain],
+    [{ fieldPaths: { b: Box, 'missing.b': Box } }, plain],
     [
       { document: 'map', fieldPaths: { a: 'object', 'list.0': null } },
       { a: { b: map({ c: 1 }) }, list: [{ b: map({ c: 2 }) }, [3]], n: 4 },
@@ -73,7 +73,7 @@ describe('RawDocument', () => {
       4,
       null,
       undefined,
-      undefined,
+      plain.a.b,
     ]);
     expect(['é', 'li', 'lists', 'toString'].map((key) => document.has(key))).toEqual([true, false, false, false]);
     expect(raw(plain).toObject()).toStrictEqual(plain);

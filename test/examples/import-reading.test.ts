@@ -18,7 +18,7 @@ new Function('module', 'require', code)(bundle, require);
 const { readDocuments, parseDocument, decodeText } = bundle.exports;
 
 /** Each document's line and canonical text, then any error. The result must not depend on where the bytes are cut. */
-async function read(content) {
+async function read(content, legacy = false) {
   const bytes = Buffer.from(content);
   const results = [];
   for (const size of [Infinity, 1, 2, 3, 7]) {
@@ -26,7 +26,7 @@ async function read(content) {
     for (let at = 0; at < bytes.length; at += size) chunks.push(bytes.subarray(at, at + size));
     const found = [];
     try {
-      for await (const source of readDocuments(decodeText(chunks))) {
+      for await (const source of readDocuments(decodeText(chunks), legacy)) {
         const [document, line] = [parseDocument(source), source.line];
         found.push(`${line} ${EJSON.stringify(decode(encode(document), { numbers: 'exact' }), { relaxed: false })}`);
       }
@@ -110,8 +110,8 @@ test.each([
   ['{"$date":500}', '{"$date":{"$numberLong":"500"}}'],
   ['{"$binary":"AQ==","$type":"80"}', '{"$binary":{"base64":"AQ==","subType":"80"}}'],
   ['{"$uuid":"00000000-0000-0000-0000-000000000000"}', `{"$binary":{"base64":"${'A'.repeat(22)}==","subType":"04"}}`],
-  ['{"$regex":"a","$options":"i"}', '{"$regularExpression":{"pattern":"a","options":"i"}}'],
   ...[
+    '"NaN, {\\"$date\\":5}"',
     OID,
     '{"$numberLong":"1"}',
     '{"$numberDouble":"-Infinity"}',
@@ -126,6 +126,39 @@ test.each([
     `{"$ref":"a","$id":${OID},"__proto__":"kept"}`,
   ].map((text) => [text, text]),
 ])('%s is stored as %s', async (text, stored) => expect(await read(`{"v":${text}}`)).toEqual([`1 {"v":${stored}}`]));
+
+test('a stored filter stays a document, unless the file is said to be legacy', () => {
+  const text = '{"v":{"$regex":"^os","$options":"i"}}';
+  expect(parseDocument({ text, line: 1 }).toCanonicalExtendedJSON()).toBe(text);
+  expect(parseDocument({ text, line: 1, legacy: true }).typeOf('v')).toBe('regex');
+});
+
+// What mongoimport 100.13 stores with --legacy.
+test.each([
+  ['{"$date":1500000000000.0}', '{"$date":{"$numberLong":"1500000000000"}}'],
+  ['{ $date: 1.5e12 }', '{"$date":{"$numberLong":"1500000000000"}}'],
+  ['{"$date":"2020-03-01T10:00Z"}', '{"$date":{"$numberLong":"1583056800000"}}'],
+  ['{"$date":"2020-03-01T10:00+0100"}', '{"$date":{"$numberLong":"1583053200000"}}'],
+  ['{"$type":"00","$binary":"AQI="}', '{"$binary":{"base64":"AQI=","subType":"00"}}'],
+  [
+    `{a:true,'b':'x"}\\'y/',$c_1:"ObjectId(1), d: 'e' /f/"}`,
+    `{"a":true,"b":"x\\"}'y/","$c_1":"ObjectId(1), d: 'e' /f/"}`,
+  ],
+  ['ObjectId( "0123456789abcdef01234567" )', '{"$oid":"0123456789abcdef01234567"}'],
+  ['[ISODate("1970-01-01T00:00:01Z"),new Date(5)]', '[{"$date":{"$numberLong":"1000"}},{"$date":{"$numberLong":"5"}}]'],
+  ['[NumberLong(9007199254740993),NumberInt("8")]', '[{"$numberLong":"9007199254740993"},{"$numberInt":"8"}]'],
+  ['BinData(128,"AQI=")', '{"$binary":{"base64":"AQI=","subType":"80"}}'],
+  ['Timestamp(1,2)', '{"$timestamp":{"t":1,"i":2}}'],
+  ['/a\\/b"}\\d/i', '{"$regularExpression":{"pattern":"a/b\\"}\\\\d","options":"i"}}'],
+  ['[undefined,MinKey,MaxKey(),Boolean(1)]', '[{"$undefined":true},{"$minKey":1},{"$maxKey":1},true]'],
+  ['[0x1F,.5,+1,1.5e+1]', '[{"$numberInt":"31"},{"$numberDouble":"0.5"},{"$numberInt":"1"},{"$numberDouble":"15.0"}]'],
+])('with --legacy, %s is stored as %s', async (text, stored) =>
+  expect(await read(`{v:${text}}`, true)).toEqual([`1 {"v":${stored}}`]),
+);
+
+test('with --legacy, a part of a millisecond is refused, and an error has its line', async () => {
+  expect(await read('{v:\n{$date:1.5}}', true)).toEqual([expect.stringMatching(/^Line 1: bad \$date.*line 2/)]);
+});
 
 test.each([
   ['9223372036854775808', 'does not fit a 64-bit integer'],

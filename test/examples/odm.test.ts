@@ -1,9 +1,10 @@
 import { BulkWriteException, Double, Manager, ObjectId, Query } from 'mongowire';
 import { DocumentManager } from '../../docs/examples/odm/document-manager.mts';
-import { string } from '../../docs/examples/odm/fields.mts';
+import { date, day, embed, list, money, objectId, string } from '../../docs/examples/odm/fields.mts';
 import { ConflictError } from '../../docs/examples/odm/flush.mts';
 import { map } from '../../docs/examples/odm/mapping.mts';
 import { Schema } from '../../docs/examples/odm/schema.mts';
+import { Day, Money } from '../../docs/examples/odm/values.mts';
 import { useReplicaSet } from '../support/deployments';
 import { Account, Atlas, Battery, Book, Category, Maker, Part, Product, schema, Size } from './odm-model';
 import { runExample } from './run-example';
@@ -57,16 +58,45 @@ test('the guide runs as it stands', async () => {
   expect(stdout.trimEnd().split('\n')).toEqual([
     expect.stringMatching(/^1\. Created: Kettle at 19\.99, with the id [\da-f]{24}$/),
     '2. By id: Kettle at 19.99',
-    '3. By name, cheapest first: Mug at 4.5, Mug at 6',
+    '3. By name, cheapest first: Mug at 4.50, Mug at 6.00',
     '4. The same object: true, of 4 in all',
     '5. Updated: Steel kettle at 19.99',
-    '6. Under 10, dearest first: Mug at 6, Mug at 4.5',
+    '6. Under 10, dearest first: Mug at 6.00, Mug at 4.50',
     '7. In order: Apron, Mug, Mug, Steel kettle',
     '8. After removal: nothing',
   ]);
 });
 
 describe('mapping', () => {
+  test('money and days go through codecs, in documents, changes and queries', async () => {
+    class Payment {}
+    class Invoice {}
+    const invoices = new Schema([
+      map(Payment, { fields: { amount: money(), on: day() } }),
+      map(Invoice, {
+        collection: 'invoices',
+        fields: { id: objectId(), due: day('d'), made: date(), payments: list(embed(Payment)) },
+      }),
+    ]);
+    const payments = [make(Payment, { amount: new Money('-0.5'), on: new Day('2024-02-29') })];
+    const invoice = make(Invoice, { due: new Day('2024-03-01'), made: new Date(5), payments });
+    dm = new DocumentManager(manager, db, invoices);
+    await save(invoice);
+    invoice.due = new Day('2024-04-01');
+    await dm.flush();
+    const [document] = await stored('invoices');
+    expect([document.d, String(document.payments[0].amount)]).toEqual([new Date('2024-04-01'), '-0.50']);
+    const find = () =>
+      new DocumentManager(manager, db, invoices)
+        .createQueryBuilder<any>(Invoice)
+        .field('due')
+        .gt(new Day('2024-03-15'))
+        .execute();
+    expect(await find()).toEqual([invoice]);
+    await server({ update: 'invoices', updates: [{ q: {}, u: { $set: { 'payments.0.on': new Date(1) } } }] });
+    await expect(find()).rejects.toThrow(/"payments.0.on".* is not a day/);
+  });
+
   test('every kind of field is stored as mapped, and comes back', async () => {
     const maker = make(Maker, { id: 'acme' });
     const parts = [make(Part, { label: 'lid' }), make(Battery, { label: 'AA', volts: 3, maker })];

@@ -31,9 +31,14 @@ function onMongod8(series: Series): Run {
   const { prepare, whole } = onMongod(() => fromCondaForge(series));
   return {
     prepare,
-    whole: [...whole, 'test/servers/mongod-', 'test/servers/newer-(encrypted-|bench)'],
+    whole: [...whole, 'test/servers/mongod-', 'test/servers/newer-(encrypted-|bench)', 'test/examples/copy'],
     // All but those of 100,000 operations.
-    short: ['test/servers/(mongod|newer)-', '--testNamePattern=^(?!prose tests [356]:)'],
+    short: [
+      'test/servers/(mongod|newer)-',
+      'test/driver/codecs',
+      'test/examples/copy',
+      '--testNamePattern=^(?!prose tests [356]:)',
+    ],
   };
 }
 

@@ -18,14 +18,15 @@ const NEXT: Record<string, [expected: string, places: Record<string, string>]> =
 };
 
 /** The document that `text` begins with, found by counting brackets, or undefined if it is cut short. */
-function firstDocument(text: string, line: number): Source | undefined {
-  const through = (at: number): Source => ({ text: text.slice(0, at + 1), line });
-  let [depth, inString] = [0, false];
+function firstDocument(text: string, line: number, legacy: boolean): Source | undefined {
+  const through = (at: number): Source => ({ text: text.slice(0, at + 1), line, legacy });
+  const quotes = legacy ? `"'/` : '"';
+  let [depth, quote] = [0, ''];
   // After a missing quote or brace the count is wrong for the rest of the file, so the parser is asked what is missing.
   for (let at = 0; at < text.length; at++) {
     const character = text[at];
-    if (character === '"') inString = !inString;
-    else if (inString) {
+    if (quote === '' ? quotes.includes(character) : character === quote) quote = quote === '' ? character : '';
+    else if (quote !== '') {
       if (character === '\\') at++;
       else if (character === '\n' || character === '\r') parseDocument(through(at));
     } else if (character === '{' || character === '[') {
@@ -36,7 +37,7 @@ function firstDocument(text: string, line: number): Source | undefined {
   return undefined;
 }
 
-export async function* readDocuments(pieces: AsyncIterable<string>): AsyncGenerator<Source> {
+export async function* readDocuments(pieces: AsyncIterable<string>, legacy = false): AsyncGenerator<Source> {
   // The text that is not yet used up, the line on which it begins, and its place in the file.
   let [text, line, place] = ['', 1, 'start'];
 
@@ -61,7 +62,7 @@ export async function* readDocuments(pieces: AsyncIterable<string>): AsyncGenera
         );
       }
       if (next === '') return;
-      const source = next === '{' ? firstDocument(text, line) : { text: next, line };
+      const source = next === '{' ? firstDocument(text, line, legacy) : { text: next, line };
       if (!source) {
         if (text.length > MAX_CHARACTERS) throw new LineError(line, 'the document is larger than 16 MiB');
         if (isLast) throw new LineError(line, 'the file ends inside a document');

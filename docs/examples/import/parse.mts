@@ -1,10 +1,12 @@
 // One document's text to BSON. What a server would refuse or change is reported here, where its line is known.
 import { decode, RawDocument, Timestamp } from 'mongowire';
+import { fromCurrent, fromLegacy } from './dialects.mts';
 
 /** A document's text, and the line of the file on which it begins. */
 export interface Source {
   text: string;
   line: number;
+  legacy?: boolean;
 }
 
 export class LineError extends Error {
@@ -18,10 +20,10 @@ export const countBreaks = (text: string): number => text.match(/\r\n?|\n/g)?.le
 /** What is embedded stays raw too, so that its keys can be checked. */
 const ALL_RAW = Object.freeze({ root: 'bson', document: 'bson', array: 'bson' });
 
-const parse = (text: string): RawDocument =>
-  decode<RawDocument>(RawDocument.fromJSON(text, { legacy: true }).bytes, ALL_RAW);
-
-export function parseDocument({ text, line }: Source): RawDocument {
+export function parseDocument({ text: given, line, legacy = false }: Source): RawDocument {
+  const text = legacy ? fromLegacy(given) : fromCurrent(given);
+  const parse = (json: string): RawDocument =>
+    decode<RawDocument>(RawDocument.fromJSON(json, { legacy }).bytes, ALL_RAW);
   try {
     const document = parse(text);
     checkFields(document, true);

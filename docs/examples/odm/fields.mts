@@ -1,5 +1,6 @@
 // The kinds of field that a mapping is made of. Each takes the stored name, where that is not the property's.
 import { Double, ObjectId } from 'mongowire';
+import { Day, Money } from './values.mts';
 
 export type Class<T = object> = abstract new (...args: never[]) => T;
 
@@ -30,6 +31,8 @@ function scalar<V>(expected: string, accepts: Scalar['accepts'], convert?: Pick<
 export const string = scalar<string>('a string', (value) => typeof value === 'string');
 export const boolean = scalar<boolean>('a boolean', (value) => typeof value === 'boolean');
 export const date = scalar<Date>('a Date', (value) => value instanceof Date);
+export const day = scalar<Day>('a Day', (value) => value instanceof Day);
+export const money = scalar<Money>('Money', (value) => value instanceof Money);
 export const objectId = scalar<ObjectId>('an ObjectId', (value) => value instanceof ObjectId);
 export const int = scalar<number>('a 32-bit integer', (value) => typeof value === 'number' && (value | 0) === value);
 export const double = scalar<number>('a number', (value) => typeof value === 'number', {

@@ -1,26 +1,27 @@
 // A first walk through the ODM. It works in a scratch database, which it drops at the end.
 import { Command, Manager, ObjectId } from 'mongowire';
 import { DocumentManager } from './document-manager.mts';
-import { double, objectId, string } from './fields.mts';
+import { money, objectId, string } from './fields.mts';
 import { map } from './mapping.mts';
 import { Repository } from './repository.mts';
 import { Schema } from './schema.mts';
+import { Money } from './values.mts';
 
 // Start with a plain class. It has no base class and no decorators, and can be tested without a database.
 class Product {
   id?: ObjectId;
   name: string;
-  price: number;
+  price: Money;
 
-  constructor(name: string, price: number) {
+  constructor(name: string, price: string) {
     this.name = name;
-    this.price = price;
+    this.price = new Money(price);
   }
 }
 
 // Say elsewhere how it is stored. A misspelt property, or `price: string()`, does not compile.
 const schema = new Schema([
-  map(Product, { collection: 'products', fields: { id: objectId(), name: string(), price: double() } }),
+  map(Product, { collection: 'products', fields: { id: objectId(), name: string(), price: money() } }),
 ]);
 
 // A query that is needed twice deserves a name, and a repository of your own is the place for it.
@@ -38,8 +39,8 @@ const show = (...products: (Product | null)[]): string =>
 try {
   // persist() only takes note of an object, and gives it an id. flush() then writes them all in one bulk.
   let dm = new DocumentManager(manager, database, schema);
-  const kettle = new Product('Kettle', 19.99);
-  for (const product of [kettle, new Product('Mug', 6), new Product('Mug', 4.5), new Product('Apron', 19.99)]) {
+  const kettle = new Product('Kettle', '19.99');
+  for (const product of [kettle, new Product('Mug', '6'), new Product('Mug', '4.5'), new Product('Apron', '19.99')]) {
     dm.persist(product);
   }
   await dm.flush();
@@ -55,7 +56,7 @@ try {
   console.log(`3. By name, cheapest first: ${show(...(await products.findBy({ name: 'Mug' }, { price: 'asc' })))}`);
 
   // However a document is found, one DocumentManager has one object for it.
-  const again = await products.findOneBy({ name: 'Kettle', price: 19.99 });
+  const again = await products.findOneBy({ name: 'Kettle', price: new Money('19.99') });
   console.log(`4. The same object: ${again === product}, of ${(await products.findAll()).length} in all`);
 
   // What was read is watched already, so there is no persist(). The flush sends the name, and not the price.
@@ -66,7 +67,13 @@ try {
   );
 
   // For more than equality there is the query builder.
-  const cheap = await dm.createQueryBuilder(Product).field('price').lt(10).sort('price', 'desc').limit(10).execute();
+  const cheap = await dm
+    .createQueryBuilder(Product)
+    .field('price')
+    .lt(new Money('10'))
+    .sort('price', 'desc')
+    .limit(10)
+    .execute();
   console.log(`6. Under 10, dearest first: ${show(...cheap)}`);
 
   // Your own repository has the usual methods too.

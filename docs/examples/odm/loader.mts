@@ -5,14 +5,12 @@ import { Converter } from './converter.mts';
 import type { Class, Entity } from './fields.mts';
 import { type Entry, keyOf } from './identity-map.mts';
 import { takeSnapshot } from './snapshot.mts';
+import { codecsWith } from './values.mts';
 
 interface Row {
   entry: Entry;
   document: Document;
 }
-
-/** Plain objects, whatever type map the Manager has. */
-const typeMap = { root: 'object', document: 'object' } as const;
 
 /** An entity that is already managed is given as it is, unflushed changes included. */
 export async function load<T extends Entity>(context: Context, type: Class<T>, query: Query): Promise<T[]> {
@@ -24,6 +22,8 @@ export async function load<T extends Entity>(context: Context, type: Class<T>, q
 
   async function read(collection: string, query: Query): Promise<Row[]> {
     const root = schema.rootOf(collection);
+    // Plain objects, whatever type map the Manager has.
+    const typeMap = { root: 'object', document: 'object', codecs: codecsWith(schema.dayPaths(root)) } as const;
     const cursor = await manager.executeQuery(`${database}.${collection}`, query, { typeMap });
     return (await cursor.toArray()).map((document) => {
       const [id, mapping] = [document._id, schema.ofDocument(root, document)];

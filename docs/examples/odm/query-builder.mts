@@ -5,6 +5,7 @@ import { Converter } from './converter.mts';
 import type { Class, Entity } from './fields.mts';
 import { load } from './loader.mts';
 import type { Path } from './mapping.mts';
+import { encoding } from './values.mts';
 
 export type Direction = 'asc' | 'desc';
 
@@ -19,7 +20,7 @@ export class QueryBuilder<T extends Entity> {
   readonly #context: Context;
   readonly #type: Class<T>;
   readonly #conditions: Document[] = [];
-  readonly #options = { sort: new Map<string, number>(), skip: 0, limit: 0 };
+  readonly #options = { sort: new Map<string, number>(), skip: 0, limit: 0, encoding };
 
   constructor(context: Context, type: Class<T>) {
     this.#context = context;

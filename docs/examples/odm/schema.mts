@@ -2,6 +2,7 @@
 import type { Document } from 'mongowire';
 import type { AnyField, Class } from './fields.mts';
 import type { Mapping } from './mapping.mts';
+import { Day } from './values.mts';
 
 export function storedName({ fields }: Mapping, property: string): string {
   return fields[property].name ?? property;
@@ -62,6 +63,21 @@ export class Schema {
   /** The class and its subclasses. */
   family(type: Class): Mapping[] {
     return this.all().filter((mapping) => mapping.type === type || mapping.type.prototype instanceof type);
+  }
+
+  /** The stored paths of a class's days. It does not follow a class into itself. */
+  dayPaths(type: Class, outer: Class[] = []): string[] {
+    const below = (field: AnyField): string[] => {
+      if (field.kind === 'scalar') return field.accepts(new Day('1970-01-01')) ? [''] : [];
+      if (field.kind === 'list') return below(field.item).map((rest) => `.$${rest}`);
+      if (field.kind === 'reference' || outer.includes(field.target)) return [];
+      return this.dayPaths(field.target, [...outer, field.target]).map((rest) => `.${rest}`);
+    };
+    return this.family(type).flatMap((mapping) =>
+      Object.entries(mapping.fields).flatMap(([property, field]) =>
+        below(field).map((rest) => storedName(mapping, property) + rest),
+      ),
+    );
   }
 
   /** The mapping that a stored document names, or that of `type` if it names none. */

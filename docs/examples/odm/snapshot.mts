@@ -1,11 +1,12 @@
 // Change tracking: what a document was when last read or written, and how it differs now.
 import { decode, type Document, encode } from 'mongowire';
+import { encoding } from './values.mts';
 
 export type Snapshot = Map<string, unknown>;
 
 /** A deep copy in stored form, which later changes to the object (even to one of its Dates) cannot reach. */
 export function takeSnapshot(document: Document): Snapshot {
-  return decode(encode(document), { root: 'map', document: 'map', numbers: 'exact' });
+  return decode(encode(document, encoding), { root: 'map', document: 'map', numbers: 'exact' });
 }
 
 /** Each dotted path that differs, with its new value, or undefined if it is gone. An array changes as a whole. */

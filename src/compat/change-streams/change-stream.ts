@@ -1,5 +1,6 @@
 import type { Readable } from 'node:stream';
 import type { Document } from '../../index';
+import { EmitLoop } from '../../internal';
 import { libraryClientOf } from '../client/library-client';
 import type { MongoClient } from '../client/mongo-client';
 import type { Collection } from '../collection';
@@ -44,7 +45,7 @@ export class ChangeStream extends TypedEventEmitter {
   cursor: ChangeStreamCursor;
   mode: false | 'iterator' | 'emitter' = false;
   private isClosed = false;
-  private isEmitting = false;
+  private readonly emitting = new EmitLoop();
 
   constructor(parent: MongoClient | Db | Collection, pipeline: Document[] = [], options?: Given) {
     super();
@@ -71,7 +72,7 @@ export class ChangeStream extends TypedEventEmitter {
       if (name !== 'change') return;
       this.useAs('emitter');
       // At once, so that the stream's first command is sent before a write that the caller makes next.
-      void this.emitChanges();
+      this.emitChanges();
     });
   }
 
@@ -137,22 +138,18 @@ export class ChangeStream extends TypedEventEmitter {
   }
 
   /** A change is taken only once it is there, so that none is lost when the last listener goes meanwhile. */
-  private async emitChanges(): Promise<void> {
-    if (this.isEmitting || this.closed) return;
-    this.isEmitting = true;
+  private emitChanges(): void {
+    if (this.closed) return;
     const isWanted = (): boolean => !this.closed && this.listenerCount('change') > 0;
-    // The first listener is not yet counted while it is being added.
-    do {
-      try {
-        const change = (await this.cursor.hasNext()) && isWanted() ? await this.cursor.next() : null;
-        if (change !== null && !this.isClosed) this.deliver('change', change);
-      } catch (error) {
-        if (this.isClosed) break;
-        this.isClosed = !(error instanceof MongoOperationTimeoutError);
-        this.deliver('error', error);
-      }
-    } while (isWanted());
-    this.isEmitting = false;
+    const step = async (): Promise<void> => {
+      const change = (await this.cursor.hasNext()) && isWanted() ? await this.cursor.next() : null;
+      if (change !== null && !this.isClosed) this.deliver('change', change);
+    };
+    void this.emitting.run(isWanted, step, (error) => {
+      if (this.isClosed) return;
+      this.isClosed = !(error instanceof MongoOperationTimeoutError);
+      this.deliver('error', error);
+    });
   }
 
   /** What a listener throws, and an error that nobody hears, is an uncaught exception. */

@@ -13,6 +13,8 @@ import { toMongoError } from '../errors/translate';
 import { codecOf } from '../values/bson-options';
 import type { GridFSBucket } from './bucket';
 
+type Download = ReturnType<library.GridFSBucket['startDownload']>;
+
 interface DownloadState {
   readonly bucket: GridFSBucket;
   readonly chunks: Collection;
@@ -29,7 +31,7 @@ export class GridFSBucketReadStream extends Readable {
   static readonly FILE = 'file';
 
   readonly s: DownloadState;
-  private download: library.GridFSBucketReadStream | undefined;
+  private download: Download | undefined;
 
   constructor(bucket: GridFSBucket, filter: DownloadState['filter'], options?: Given) {
     super();
@@ -53,15 +55,11 @@ export class GridFSBucketReadStream extends Readable {
   }
 
   override _read(): void {
-    try {
-      (this.download ??= this.begin()).resume();
-    } catch (error) {
-      this.destroy(this.errorOf(error));
-    }
+    this.pushNext().catch((error: unknown) => this.destroy(this.errorOf(error)));
   }
 
   override _destroy(error: Error | null, done: (error: Error | null) => void): void {
-    this.download?.destroy();
+    this.download?.close();
     done(error);
   }
 
@@ -71,29 +69,28 @@ export class GridFSBucketReadStream extends Readable {
     return this;
   }
 
-  private begin(): library.GridFSBucketReadStream {
-    const { s } = this;
-    const { filter, bucket, options } = s;
-    s.init = true;
+  private async pushNext(): Promise<void> {
+    const piece = await (this.download ??= this.begin()).next((file) => this.onFile(file));
+    this.s.bytesRead += piece?.length ?? 0;
+    if (piece !== undefined && !this.destroyed) this.push(piece);
+  }
+
+  private begin(): Download {
+    const { filter, bucket, options } = this.s;
+    this.s.init = true;
     // An `end` of 0 is no end.
     const range = { start: options.start, end: options.end || undefined, timeoutMS: options.timeoutMS };
-    const download =
-      'filename' in filter
-        ? bucket.s.library.openDownloadStreamByName(filter.filename, { ...range, revision: options.revision })
-        : bucket.s.library.openDownloadStream(filter._id ?? null, range);
-    return download
-      .on('file', ({ length }: Document, stored: RawDocument) => {
-        const file = (s.file = stored.toObject(codecOf(s.files.bsonOptions).typeMap));
-        const fault = rangeFault(range.start ?? 0, range.end, length as number);
-        if (fault === undefined) this.emit('file', file);
-        else this.destroy(new MongoInvalidArgumentError(fault));
-      })
-      .on('data', (chunk: Buffer) => {
-        s.bytesRead += chunk.length;
-        if (!this.push(chunk)) download.pause();
-      })
-      .on('end', () => this.push(null))
-      .on('error', (error) => this.destroy(this.errorOf(error)));
+    return 'filename' in filter
+      ? bucket.s.library.startDownloadByName(filter.filename, { ...range, revision: options.revision })
+      : bucket.s.library.startDownload(filter._id ?? null, range);
+  }
+
+  private onFile(stored: RawDocument): void {
+    const { s } = this;
+    const file = (s.file = stored.toObject(codecOf(s.files.bsonOptions).typeMap));
+    const fault = rangeFault(s.options.start ?? 0, s.options.end || undefined, stored.get('length') as number);
+    if (fault === undefined) this.emit('file', file);
+    else this.destroy(new MongoInvalidArgumentError(fault));
   }
 
   private errorOf(error: unknown): Error {

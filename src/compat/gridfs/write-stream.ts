@@ -1,5 +1,4 @@
 import { Writable } from 'node:stream';
-import { finished } from 'node:stream/promises';
 import { ObjectId } from 'bson';
 import type { Document } from '../../index';
 import type * as library from '../../library/index';
@@ -30,7 +29,7 @@ export class GridFSBucketWriteStream extends Writable {
   length = 0;
   state = { streamEnd: false, outstandingRequests: 0, errored: false, aborted: false };
   gridFSFile: library.GridFSFile<unknown> | null = null;
-  private upload: library.GridFSBucketWriteStream<unknown> | undefined;
+  private sink: ReturnType<library.GridFSBucket<unknown>['startUpload']> | undefined;
 
   constructor(bucket: GridFSBucket, filename: string, options?: Given) {
     super();
@@ -64,25 +63,23 @@ export class GridFSBucketWriteStream extends Writable {
     this.length += chunk.length;
     const tail = Math.min(chunk.length, this.pos);
     chunk.copy(this.bufToStore, this.pos - tail, chunk.length - tail);
-    this.upload?.write(chunk, (error) => done(this.state.aborted ? null : (toMongoError(error) as Error | undefined)));
+    this.sink?.write(chunk, (error) => done(this.state.aborted ? null : (toMongoError(error) as Error | undefined)));
   }
 
   override _final(done: Callback): void {
     if (this.state.aborted) return done(new MongoAPIError('Stream has been aborted'));
-    const upload = this.upload as library.GridFSBucketWriteStream<unknown>;
     this.state.streamEnd = true;
-    translated(() => finished(upload.end())).then(() => {
-      this.done = true;
-      this.gridFSFile = upload.gridFSFile;
-      done();
-    }, done);
+    this.sink?.final((error) => {
+      this.done = error == null;
+      this.gridFSFile = this.sink?.upload.file ?? null;
+      done(toMongoError(error) as Error | undefined);
+    });
   }
 
   override _destroy(error: Error | null, done: Callback): void {
-    const { upload } = this;
     this.state.errored = error !== null;
-    if (upload === undefined || upload.closed) done(error);
-    else upload.once('close', () => done(error)).destroy();
+    if (this.sink === undefined) done(error);
+    else this.sink.destroy(() => done(error));
   }
 
   /** Deletes the chunks that were stored. A later write fails. */
@@ -90,7 +87,8 @@ export class GridFSBucketWriteStream extends Writable {
     if (this.state.streamEnd) throw new MongoAPIError('Cannot abort a stream that has already completed');
     if (this.state.aborted) throw new MongoAPIError('Cannot call abort() on a stream twice');
     this.state.aborted = true;
-    await translated(() => this.upload?.abort());
+    this.sink?.destroy(() => undefined);
+    await translated(() => this.sink?.upload.abort());
   }
 
   private async begin(): Promise<void> {
@@ -103,8 +101,7 @@ export class GridFSBucketWriteStream extends Writable {
     }
     if (this.state.aborted) return;
     const metadata = (): unknown => this.options.metadata || undefined;
-    this.upload = bucket.s.library.openUploadStream(this.filename ?? null, {
-      id,
+    this.sink = bucket.s.library.startUpload('openUploadStream', id, this.filename ?? null, {
       chunkSizeBytes,
       writeConcern,
       timeoutMS,
@@ -112,6 +109,5 @@ export class GridFSBucketWriteStream extends Writable {
         return metadata() as object | undefined;
       },
     });
-    this.upload.on('error', (error) => this.destroy(toMongoError(error) as Error));
   }
 }

@@ -12,7 +12,7 @@ import {
   type TypeMap,
   type WaitOptions,
 } from '../../index';
-import { type Deadline, keepSelf, type ReadKind, ReadQueue, SELF } from '../../internal';
+import { type Deadline, EmitLoop, keepSelf, type ReadKind, ReadQueue, SELF } from '../../internal';
 import { onAbort, startRead } from '../options/deadlines';
 import { optionNames, type Scope } from '../options/scope';
 import { type ChangePosition, ChangeProgress } from './progress';
@@ -51,7 +51,7 @@ export class ChangeStream<T = Document, TChange = ChangeStreamDocument<T>>
   #closing: Promise<void> | undefined;
   #failure: { readonly error: unknown; isReported: boolean } | undefined;
   #announcedToken: ResumeToken | null;
-  #isEmitting = false;
+  readonly #emitting = new EmitLoop();
   #isOpening = true;
 
   /** @internal */
@@ -322,13 +322,11 @@ export class ChangeStream<T = Document, TChange = ChangeStreamDocument<T>>
 
   #watchListeners(): void {
     (this as EventEmitter).on('newListener', (name) => {
-      if (name === 'change') queueMicrotask(() => void this.#emitChanges());
+      if (name === 'change') queueMicrotask(() => this.#emitChanges());
     });
   }
 
-  async #emitChanges(): Promise<void> {
-    if (this.#isEmitting) return;
-    this.#isEmitting = true;
+  #emitChanges(): void {
     // A listener may come after the failure that it waits to hear of.
     if (this.#failure?.isReported === false) this.#failure.isReported = this.#report(this.#failure.error);
     const isWanted = (): boolean => this.listenerCount('change') > 0;
@@ -341,15 +339,10 @@ export class ChangeStream<T = Document, TChange = ChangeStreamDocument<T>>
         this.#failInListener(error);
       }
     };
-    while (isWanted() && !this.closed) {
-      try {
-        await this.#inOrder('other', emit);
-      } catch (error) {
-        if (error instanceof OperationTimeoutException && !this.closed) this.#report(error);
-        else this.#fail(error);
-      }
-    }
-    this.#isEmitting = false;
+    const goesOn = (): boolean => isWanted() && !this.closed;
+    const onError = (error: unknown): unknown =>
+      error instanceof OperationTimeoutException && !this.closed ? this.#report(error) : this.#fail(error);
+    if (goesOn()) void this.#emitting.run(goesOn, () => this.#inOrder('other', emit), onError);
   }
 
   /** As `emit` does, except that an async listener which rejects counts as one that throws. */

@@ -18,6 +18,7 @@ import type { FindOptions } from '../options/crud-options';
 import { withGetters } from '../options/option-getters';
 import { type OperationOptions, optionNames, type Scope } from '../options/scope';
 import type { FilterArgument } from '../types/filter';
+import { DownloadSource } from './download-source';
 import { openReadStream } from './read-stream';
 import { exactly, type Place, PRIMARY, Store, wholeNumber } from './store';
 import type {
@@ -29,6 +30,7 @@ import type {
   GridFSBucketWriteStreamOptions,
   GridFSFile,
 } from './types';
+import { UploadSink } from './upload-sink';
 import { openWriteStream } from './write-stream';
 
 const BUCKET_OPTIONS = new Set(
@@ -94,7 +96,7 @@ export class GridFSBucket<Id = ObjectId> {
     filename: string | null,
     options?: GridFSBucketWriteStreamOptions<Id> | null,
   ): GridFSBucketWriteStream<Id> {
-    return this[SELF].#upload('openUploadStream', options?.id, filename, options);
+    return openWriteStream(this.startUpload('openUploadStream', options?.id, filename, options));
   }
 
   /** The same as `openUploadStream`, with an id that no file has yet. For null it makes an ObjectId. */
@@ -104,15 +106,20 @@ export class GridFSBucket<Id = ObjectId> {
     options?: GridFSBucketWriteStreamOptions<Id> | null,
   ): GridFSBucketWriteStream<Id> {
     exactly(id);
-    return this[SELF].#upload('openUploadStreamWithId', id, filename, options);
+    return openWriteStream(this.startUpload('openUploadStreamWithId', id, filename, options));
   }
 
   /** A stream of a file's bytes. It fails if there is no such file, or a chunk is missing, extra or of the wrong size. */
   openDownloadStream(id: Id, options?: GridFSBucketReadStreamOptions | null): GridFSBucketReadStream {
+    return openReadStream(this.startDownload(id, options));
+  }
+
+  /** @internal */
+  startDownload(id: Id, options?: GridFSBucketReadStreamOptions | null): DownloadSource {
     const store = this[SELF].#store('openDownloadStream', options, DOWNLOAD_OPTIONS, 'downloading a file');
     const filter = { _id: exactly(id) };
     const findFile = async (): Promise<RawDocument> => (await findOne(store, filter)) ?? notFound(store, 'id', id);
-    return openReadStream(store, findFile, options ?? {});
+    return new DownloadSource(store, findFile, options ?? {});
   }
 
   /** The same as `openDownloadStream`, for one revision of a name: by default the newest. */
@@ -120,6 +127,11 @@ export class GridFSBucket<Id = ObjectId> {
     filename: string,
     options?: GridFSBucketReadStreamOptionsWithRevision | null,
   ): GridFSBucketReadStream {
+    return openReadStream(this.startDownloadByName(filename, options));
+  }
+
+  /** @internal */
+  startDownloadByName(filename: string, options?: GridFSBucketReadStreamOptionsWithRevision | null): DownloadSource {
     const store = this[SELF].#store('openDownloadStreamByName', options, REVISION_OPTIONS, 'downloading a file');
     const filter = { filename: textOf('filename', filename) };
     const revision = wholeNumber('revision', options?.revision ?? -1, -(2 ** 31), 2 ** 31 - 1);
@@ -133,7 +145,7 @@ export class GridFSBucket<Id = ObjectId> {
         { reason: 'fileNotFound' },
       );
     };
-    return openReadStream(store, findFile, options ?? {});
+    return new DownloadSource(store, findFile, options ?? {});
   }
 
   /** The documents of the files that match, as a collection's `find` gives them: `{ 'metadata.owner': 'ada' }`. */
@@ -197,15 +209,16 @@ export class GridFSBucket<Id = ObjectId> {
     return `GridFSBucket ${inspect(this.toJSON(), options)}`;
   }
 
-  #upload(
+  /** @internal */
+  startUpload(
     owner: string,
     id: Id | null | undefined,
     filename: string | null,
     options: GridFSBucketWriteStreamOptions<Id> | null | undefined,
-  ): GridFSBucketWriteStream<Id> {
-    const store = this.#store(owner, options, UPLOAD_OPTIONS, 'uploading a file');
-    const chunkSize = chunkSizeOf(options?.chunkSizeBytes ?? this.#chunkSize);
-    return openWriteStream(store, {
+  ): UploadSink<Id> {
+    const store = this[SELF].#store(owner, options, UPLOAD_OPTIONS, 'uploading a file');
+    const chunkSize = chunkSizeOf(options?.chunkSizeBytes ?? this[SELF].#chunkSize);
+    return new UploadSink(store, {
       id,
       filename: filename === null ? null : textOf('filename', filename),
       chunkSize,

@@ -1,44 +1,18 @@
 import type { Writable } from 'node:stream';
-import { ConnectionException } from '../../index';
-import { startTimer } from '../../internal';
 import { onAbort } from '../options/deadlines';
-import type { Store } from './store';
 import type { GridFSBucketWriteStream } from './types';
-import { type NewFile, Upload } from './upload';
-
-type Callback = (error?: Error | null) => void;
-
-/** How long a network error is held back for the clean-up, which may have no server to go to. */
-const NETWORK_ERROR_DELAY_MS = 2000;
+import type { UploadSink } from './upload-sink';
 
 /** An upload as a Writable. It is no subclass, so that `node:stream` is loaded only when it is used. @internal */
-export function openWriteStream<Id>(store: Store, file: NewFile<Id>): GridFSBucketWriteStream<Id> {
-  const upload = new Upload(store, file);
+export function openWriteStream<Id>(sink: UploadSink<Id>): GridFSBucketWriteStream<Id> {
+  const { upload, store, file } = sink;
   const stopWatching = onAbort('GridFS', store.signal, (reason) => stream.destroy(reason as Error));
-  const release = store.holdOpen();
-  const settle = (done: Callback): void => done(upload.failure?.error as Error | undefined);
-
   const stream = new (process.getBuiltinModule('node:stream').Writable)({
-    write(data: Buffer, _, done: Callback): void {
-      let behind: Promise<void> | undefined;
-      try {
-        behind = upload.add(data);
-      } catch (error) {
-        return done(error as Error);
-      }
-      if (behind === undefined || upload.failure !== undefined) settle(done);
-      else void behind.then(() => settle(done));
-    },
-    final(done: Callback): void {
-      upload.finish().then(() => settle(done), done);
-    },
-    destroy(error, done: Callback): void {
+    write: (data: Buffer, _, done): void => sink.write(data, done),
+    final: (done): void => sink.final(done),
+    destroy(error, done): void {
       stopWatching();
-      const cleaning = upload.stop();
-      release();
-      // A time limit is answered at once, and the clean-up goes on behind.
-      if (cleaning === undefined || store.isLate) return done(error);
-      void waitFor(cleaning, store, upload.failure?.error instanceof ConnectionException).then(() => done(error));
+      sink.destroy(() => done(error));
     },
   });
   copyWhatWaits(stream);
@@ -57,20 +31,6 @@ export function openWriteStream<Id>(store: Store, file: NewFile<Id>): GridFSBuck
       },
     },
   }) as GridFSBucketWriteStream<Id>;
-}
-
-/** Waits for a clean-up, but not past the upload's signal or its time limit. It never rejects. */
-function waitFor(cleaning: Promise<void>, store: Store, isAfterNetworkError: boolean): Promise<void> {
-  return new Promise((resolve) => {
-    const end = (): void => {
-      stopTimer?.();
-      stopWatching();
-      resolve();
-    };
-    const stopTimer = isAfterNetworkError ? startTimer(NETWORK_ERROR_DELAY_MS, end) : undefined;
-    const stopWatching = onAbort('GridFS', store.signal, end);
-    store.race(cleaning).then(end, end);
-  });
 }
 
 /**

@@ -197,7 +197,7 @@ export function commandOptions(options: object | null | undefined, isOption?: (n
   const rest: Document = {};
   if (options == null) return rest;
   for (const [name, value] of Object.entries(withGetters(checkForm(options), isOption))) {
-    if (value != null && !EXECUTE.includes(name)) rest[name] = value;
+    if (value != null && !EXECUTE.includes(name) && !(options instanceof RawDocument)) rest[name] = value;
   }
   return rest;
 }
