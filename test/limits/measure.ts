@@ -1,4 +1,4 @@
-// npm run test:scale: prints the "Scaling" tables of docs/benchmarking.md. Nothing passes or fails by time.
+// npm run test:scale: prints the figures behind "Scaling" in docs/benchmarking.md. Nothing passes or fails by time.
 import { startStandalone } from '../support/deployments';
 import { cappedProgram } from './child';
 import { WORKLOADS } from './workloads';

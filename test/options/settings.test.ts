@@ -166,5 +166,8 @@ test("the manual's table has every option, with its values and default", () => {
         .slice(1, 4)
         .map((cell) => cell.trim().replaceAll('`', '')),
     );
-  expect(rows).toEqual(OPTION_NAMES.map((name) => [name, RULES[name].kind.accepts, String(RULES[name].default ?? '')]));
+  const short = (text) => text.replace(/an integer from (\S+) to /, '$1..').replace('true or false', 'boolean');
+  expect(rows).toEqual(
+    OPTION_NAMES.map((name) => [name, short(RULES[name].kind.accepts), String(RULES[name].default ?? '')]),
+  );
 });

@@ -43,8 +43,6 @@ function groupBy<T>(items: T[], keyOf: (item: T) => string): [string, T[]][] {
 const hasPassed = ({ status }: Test): boolean => status === 'passed';
 const reasonOf = ({ title }: Test): string | undefined => /\(skipped: (.*)\)$/.exec(title)?.[1];
 
-const PLATFORMS = ['standalone', 'replica set', 'sharded cluster', 'load-balanced cluster'];
-
 /** A unified test is registered once for each platform. It is known by its file, its description and its place among its like. */
 function unifiedRow([suite, tests]: [string, Test[]]): Row {
   const seen = new Map<string, number>();
@@ -56,15 +54,12 @@ function unifiedRow([suite, tests]: [string, Test[]]): Row {
   const passed = runsOfEach.filter((runs) => runs.some(hasPassed)).length;
   const skipped = runsOfEach.filter((runs) => !runs.some(hasPassed) && runs.some(reasonOf)).length;
   const counts = [passed, skipped, runsOfEach.length - passed - skipped];
-  const passes = PLATFORMS.map(
-    (name) => tests.filter((run) => hasPassed(run) && run.ancestorTitles[2] === name).length,
-  );
-  return [suite.slice(UNIFIED.length), runsOfEach.length, ...counts, ...passes];
+  return [suite.slice(UNIFIED.length), ...counts];
 }
 
 function otherRow([suite, tests]: [string, Test[]]): Row {
   const passed = tests.filter(hasPassed).length;
-  return [suite, tests.length, passed, tests.length - passed];
+  return [suite, passed, tests.length - passed];
 }
 
 function table(head: string[], rows: Row[]): string {
@@ -101,20 +96,10 @@ function writePage(outputs: string[]): void {
   const suites = groupBy(tests, suiteOf);
   const blocks = {
     unified: table(
-      [
-        'area',
-        'tests',
-        'passed',
-        'skipped',
-        'need another server',
-        ...PLATFORMS.map((platform) => `passed on a ${platform}`),
-      ],
+      ['area', 'passed', 'skipped', 'need another server'],
       suites.filter(([suite]) => suite.startsWith(UNIFIED)).map(unifiedRow),
     ),
-    others: table(
-      ['suite', 'tests', 'passed', 'skipped'],
-      suites.filter(([suite]) => !suite.startsWith(UNIFIED)).map(otherRow),
-    ),
+    others: table(['suite', 'passed', 'skipped'], suites.filter(([suite]) => !suite.startsWith(UNIFIED)).map(otherRow)),
   };
   let page = readFileSync(PAGE, 'utf8');
   for (const [name, text] of Object.entries(blocks)) {
