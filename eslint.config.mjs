@@ -7,7 +7,8 @@ import compiler from 'typescript';
 import ts from 'typescript-eslint';
 
 /** The folders of src. Each imports only from itself and those before it. */
-const LAYERS = 'errors bson options wire monitoring auth connection topology sessions execution driver'.split(' ');
+const LAYERS =
+  'errors bson options wire monitoring auth connection topology sessions execution encryption driver'.split(' ');
 
 const SRC = join(import.meta.dirname, 'src');
 

@@ -3,7 +3,7 @@ module.exports = {
   roots: ['<rootDir>/test'],
   testMatch: ['**/*.test.ts'],
   // They download runtimes, servers and other packages, so they have scripts of their own.
-  testPathIgnorePatterns: ['/node_modules/', '<rootDir>/test/(runtimes|drop-in|deploying|servers)/'],
+  testPathIgnorePatterns: ['/node_modules/', '<rootDir>/test/(runtimes|drop-in|deploying|encryption|servers)/'],
   transform: { '\\.m?ts$': ['@swc/jest', { jsc: { parser: { syntax: 'typescript' }, target: 'es2023' } }] },
   testEnvironment: '<rootDir>/test/support/environment.js',
   // What earlier files leave in a worker slows every garbage collection, so a large one is replaced.

@@ -27,6 +27,14 @@ export type { ExecuteOptions } from './driver/calls/call-options';
 export { BulkWriteCommand, type BulkWriteCommandOptions } from './driver/bulk-write-command';
 export { BulkWriteCommandResult, type BulkWriteUpdateResult } from './driver/bulk-write-command-result';
 export { BulkWriteCommandException } from './driver/writes/bulk-write-command-exception';
+export { ClientEncryption } from './driver/client-encryption';
+export type {
+  ClientEncryptionOptions,
+  DataKeyOptions,
+  DecryptOptions,
+  EncryptOptions,
+  RewrapOptions,
+} from './driver/client-encryption';
 export { Command, type CommandOptions } from './driver/command';
 export { Cursor } from './driver/cursor';
 export { CursorId } from './driver/cursors/cursor-id';
@@ -49,6 +57,7 @@ export {
   ConnectionException,
   ConnectionTimeoutException,
   DriverException,
+  EncryptionException,
   ExecutionTimeoutException,
   InvalidArgumentException,
   LogicException,
@@ -75,6 +84,7 @@ export type {
   Resolver,
   SocketOptions,
 } from './options/driver-options';
+export type { AutoEncryptionOptions, KeyVaultOptions, KmsTlsOptions } from './options/encryption-options';
 export { ReadConcern, type ReadConcernLike } from './options/read-concern';
 export { ReadPreference, type ReadPreferenceLike } from './options/read-preference';
 export type {

@@ -7,6 +7,7 @@ export { begunOn, holdOpen } from './driver/calls/draining';
 export { openConnection } from './driver/calls/first-connection';
 export { TransactionTrail } from './driver/calls/transaction-trail';
 export { checkSignal, checkTimeoutMS, sharing } from './driver/calls/wait-options';
+export { loadEncryption } from './driver/client-encryption';
 export { EmitLoop } from './driver/cursors/emit-loop';
 export { type JSONDocuments, startJSON, streamJSON } from './driver/cursors/json-results';
 export { type ReadKind, ReadQueue } from './driver/cursors/read-queue';

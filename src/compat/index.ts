@@ -23,7 +23,8 @@ export {
 } from 'bson';
 
 export { MongoClient } from './client/mongo-client';
-export { ClientEncryption, MongoClientAuthProviders } from './client/unsupported';
+export { MongoClientAuthProviders } from './client/unsupported';
+export { ClientEncryption } from './encryption/client-encryption';
 export * from './constants';
 export * from './errors/classes';
 export * from './events/classes';

@@ -16,6 +16,7 @@ import { ManagerRuntime } from './calls/manager-runtime';
 import { instanceOption, integerOption } from './calls/option-values';
 import type { SessionOptions } from './calls/session-options';
 import { deadlineOf, WAIT_OPTIONS, type WaitOptions } from './calls/wait-options';
+import { ClientEncryption, type ClientEncryptionOptions, loadEncryption } from './client-encryption';
 import { INSPECT, show } from './inspect';
 import { SELF } from './self';
 import { Server } from './server';
@@ -52,6 +53,13 @@ export class Manager extends ExecuteMethods implements AsyncDisposable {
     const runtime = new ManagerRuntime(settings, Server.of);
     super(runtime, undefined);
     this.#runtime = runtime;
+    const { autoEncryption } = settings.driverOptions;
+    try {
+      runtime.encryption = autoEncryption && new (loadEncryption().AutoEncryption)(runtime, autoEncryption);
+    } catch (error) {
+      runtime.withdrawCodecs?.();
+      throw error;
+    }
     for (const warning of runtime.settings.warnings) runtime.hub.warn(warning);
   }
 
@@ -120,6 +128,16 @@ export class Manager extends ExecuteMethods implements AsyncDisposable {
   /** The database in the URI's path, or null. */
   getDefaultDatabase(): string | null {
     return this[SELF].#runtime.settings.database ?? null;
+  }
+
+  /** The `encryptedFieldsMap` of `autoEncryption`, or null. */
+  getEncryptedFieldsMap(): Record<string, object> | null {
+    return this[SELF].#runtime.settings.driverOptions.autoEncryption?.encryptedFieldsMap ?? null;
+  }
+
+  /** For data keys and explicit encryption. This Manager reaches the key vault, unless `keyVaultClient` names another. */
+  createClientEncryption(options: ClientEncryptionOptions): ClientEncryption {
+    return new ClientEncryption({ ...options, keyVaultClient: options?.keyVaultClient ?? this });
   }
 
   /** Starts a session, for transactions, causal consistency or snapshot reads. It does no I/O. */

@@ -11,6 +11,7 @@ import { WriteConcern } from '../options/write-concern';
 import { BulkWrite } from './bulk-write';
 import { BulkWriteCommand } from './bulk-write-command';
 import { BulkWriteCommandResult } from './bulk-write-command-result';
+import { ClientEncryption } from './client-encryption';
 import { Command } from './command';
 import { Cursor } from './cursor';
 import { CursorId } from './cursors/cursor-id';
@@ -34,6 +35,7 @@ shareClasses('driver', {
   BulkWriteCommandException,
   BulkWriteCommandResult,
   BulkWriteException,
+  ClientEncryption,
   Command,
   Cursor,
   CursorId,

@@ -110,6 +110,13 @@ export class RuntimeException extends DriverException {
   }
 }
 
+/** A value could not be encrypted or decrypted, or a command could not be shown to be safe to send. See its `reason`. */
+export class EncryptionException extends RuntimeException {
+  static {
+    nameException(this, 'EncryptionException');
+  }
+}
+
 /** How far an operation got towards its server. Only at `command` can it have been sent. */
 export type ConnectionStage =
   'selection' | 'checkout' | 'dns' | 'connect' | 'proxy' | 'tls' | 'handshake' | 'authentication' | 'command';

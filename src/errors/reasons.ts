@@ -30,12 +30,18 @@ export type Reason =
   | 'fileNotFound'
   | 'fileDamaged'
   | 'fileReplaced'
+  | 'encryptionRefused'
+  | 'cannotDecrypt'
+  | 'keyNotFound'
+  | 'keyVaultFailed'
+  | 'kmsFailed'
   | 'other';
 
 /** The facts that a message was made of, from which the drop-in words its own. @internal */
 export interface Details {
   /** The case, among those of one reason. */
   readonly what?: string;
+  readonly missingPackage?: string;
   readonly size?: number;
   readonly limit?: number;
   readonly connectionId?: number;

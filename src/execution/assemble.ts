@@ -13,6 +13,7 @@ import { readPreferenceToSend } from '../topology/read-preference-field';
 import { effectiveReadPreference } from '../topology/selection';
 import type { ServerDescription } from '../topology/server-description';
 import { beginMessage, BODY_START, endMessage, type Message, MessageFlag } from '../wire/message';
+import type { EncryptedCommand } from './encryption';
 import type { Operation } from './operation';
 import type { OperationContext } from './operation-context';
 
@@ -38,14 +39,19 @@ export interface Identity {
 }
 
 /** The message for one attempt: the operation's own fields, then those that the call, the session and the server add. */
-export function assemble(operation: Operation<unknown>, context: OperationContext, identity: Identity): Message {
+export function assemble(
+  operation: Operation<unknown>,
+  context: OperationContext,
+  identity: Identity,
+  own: EncryptedCommand = operation,
+): Message {
   const { call, connection, runtime } = context;
   const isAcknowledged = call.writeConcern?.isAcknowledged() ?? true;
   checkSupport(context);
   const writer = Writer.acquire();
   try {
     beginMessage(writer);
-    const sequence = operation.write(writer, context);
+    const sequence = own.write(writer, context);
     writer.header(BsonType.string, '$db');
     writer.string(operation.database);
     if (isAcknowledged && operation.omitsSession !== true) writeSession(writer, operation, context, identity);

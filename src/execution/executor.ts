@@ -14,6 +14,7 @@ import type { ServerSession } from '../sessions/server-sessions';
 import { commandOf, type Message } from '../wire/message';
 import type { Reply } from '../wire/reply';
 import { assemble, type Identity } from './assemble';
+import type { Encrypter } from './encryption';
 import { throwToCaller } from './failures/caller-stack';
 import { attemptOf, blameFirstError, explained, finalError, noteFirstError } from './failures/failure-report';
 import {
@@ -74,6 +75,7 @@ class Execution<T> implements ReplyHandler, Running {
   readonly #context: OperationContext;
   readonly #trace: OperationTrace | undefined;
   readonly #asyncContext: AsyncContext;
+  readonly #encrypter: Encrypter | undefined;
   /** Undefined once the caller has its answer. A command that is still out then is being drained. */
   #resolve: ((result: T | Promise<never>) => void) | undefined;
   /** The session's queue, while this holds it. */
@@ -102,6 +104,7 @@ class Execution<T> implements ReplyHandler, Running {
     this.isAwaited = !cleansUp(operation.kind) && operation.awaitsData !== true;
     this.#operation = operation;
     this.#context = new OperationContext(runtime, call);
+    this.#encrypter = runtime.encryption?.encrypterFor(operation, this.#context);
     this.#trace = trace;
     this.#asyncContext = AsyncContext.capture(runtime.callsUserCode);
     this.#resolve = resolve;
@@ -199,7 +202,9 @@ class Execution<T> implements ReplyHandler, Running {
     const context = this.#context;
     const { call, connection, runtime } = context;
     const { deadline, transaction } = call;
-    let message = assemble(this.#operation, context, this.#identity);
+    const encrypted = this.#encrypter?.encrypt();
+    if (encrypted !== undefined && 'then' in encrypted) return this.#sendAfter(encrypted);
+    let message = assemble(this.#operation, context, this.#identity, encrypted);
     if (runtime.isWatched) message = this.#showToAgent(message);
     if (transaction !== undefined) {
       if (transaction.state === 'starting') transaction.state = 'in_progress';
@@ -223,6 +228,15 @@ class Execution<T> implements ReplyHandler, Running {
       this,
       deadline.timeoutMS === undefined ? runtime.settings.options.socketTimeoutMS : undefined,
     );
+  }
+
+  /** Encryption's look-ups need a connection too. An unacknowledged bulk keeps its own for order, if another can be had. */
+  #sendAfter(lookUp: Promise<void>): void {
+    const context = this.#context;
+    if (context.call.writeConcern?.isAcknowledged() === false && context.server.pool.room > 0)
+      return this.#after(lookUp, () => this.#send());
+    context.releaseServer();
+    this.#after(lookUp, () => this.#attempt());
   }
 
   onReply(reply: Reply): void {
@@ -291,17 +305,42 @@ class Execution<T> implements ReplyHandler, Running {
   }
 
   #read(reply: Reply): void {
+    if (this.#encrypter === undefined) return this.#readPlain(reply);
     const context = this.#context;
+    const fail = (error: unknown): void => {
+      try {
+        this.#operation.discard?.(reply, context);
+      } finally {
+        this.#rejectAfterRun(Fault.whileDecoding(error));
+      }
+    };
+    let plain: Reply | Promise<Reply>;
+    try {
+      plain = this.#encrypter.decrypt(reply);
+    } catch (error) {
+      return fail(error);
+    }
+    if (!('then' in plain)) return this.#readPlain(plain);
+    // A cursor may still pin it behind a load balancer, where keys are read through a pool of their own.
+    if (context.hasServer && context.description.type !== 'LoadBalancer') context.releaseConnection();
+    plain.then((decrypted) => this.#readPlain(decrypted), fail).catch((error) => this.#reject(error));
+  }
+
+  #readPlain(reply: Reply): void {
     let result: T | typeof MORE;
     try {
-      result = this.#operation.read(reply, context);
+      result = this.#operation.read(reply, this.#context);
     } catch (error) {
-      // The server has run the command, so whatever its reply leads to is final.
-      context.failures = { ...context.failures, anySent: true, anyMayHaveRun: true };
-      return this.#reject(error);
+      return this.#rejectAfterRun(error);
     }
     if (result === MORE) this.#sendNext();
     else this.#settle(result);
+  }
+
+  /** The server has run the command, so whatever its reply leads to is final. */
+  #rejectAfterRun(error: unknown): void {
+    this.#context.failures = { ...this.#context.failures, anySent: true, anyMayHaveRun: true };
+    this.#reject(error);
   }
 
   /** Goes on to the operation's next command. */

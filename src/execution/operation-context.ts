@@ -25,6 +25,7 @@ export class OperationContext {
   #server: TopologyServer | undefined;
   #description: ServerDescription | undefined;
   #pooled: PooledConnection | undefined;
+  #isReleased = false;
   #implicitSession: ServerSession | undefined;
 
   constructor(runtime: Runtime, call: Call) {
@@ -75,6 +76,7 @@ export class OperationContext {
 
   useConnection(pooled: PooledConnection): void {
     this.#pooled = pooled;
+    this.#isReleased = false;
   }
 
   /** The session for a command that is about to be sent. An implicit one is taken only now, so that few are needed. */
@@ -138,6 +140,12 @@ export class OperationContext {
     if (at !== 0 && session?.consistency === 'snapshot') session.snapshotTime ??= readLogicalTime(reply.bytes, at);
   }
 
+  /** Lets others use the connection while the reply waits to be read. What is known of it stays readable. */
+  releaseConnection(): void {
+    if (!this.#isReleased) this.#pooled?.release();
+    this.#isReleased = true;
+  }
+
   /** Ends an attempt. */
   releaseServer(): void {
     const server = this.#server;
@@ -145,7 +153,7 @@ export class OperationContext {
     this.#server = this.#pooled = undefined;
     if (server === undefined) return;
     server.operationCount--;
-    pooled?.release();
+    if (!this.#isReleased) pooled?.release();
   }
 
   /** Ends the operation. */

@@ -41,6 +41,8 @@ export interface Call {
   readonly readPreference?: ReadPreference;
   readonly readConcern?: ReadConcern;
   readonly writeConcern?: WriteConcern;
+  /** Whether encryption makes the call for itself, so that it is not encrypted in turn. */
+  readonly isLookUp?: boolean;
 }
 
 /** What to send, and what to make of the reply. The executor does everything in between. */
@@ -72,15 +74,19 @@ export interface Operation<T> {
   readonly awaitsData?: boolean;
   /** Whether the next command repeats statements of the last, and so goes under the same `txnNumber`. */
   readonly keepsTxnNumber?: boolean;
+  /** Whether its replies hold errors among results, and so are not decrypted. */
+  readonly keepsCiphertexts?: boolean;
 
   /** Throws if the command is no longer wanted. Called before each attempt. */
   checkWanted?(): void;
-  /** Appends the command's own fields, name first. Called once for each attempt. */
+  /** Appends the command's own fields, name first. Called for each attempt, under encryption more than once. */
   write(writer: Writer, context: OperationContext): DocumentSequence | undefined;
   /** The result, from a reply with `ok: 1`. */
   read(reply: Reply, context: OperationContext): T | typeof MORE;
   /** Whether it answers the failure of a retryable write by repeating its statements in several commands. */
   divides?(error: DriverException): boolean;
+  /** Whether it answers a command that is too large once encrypted, and was not sent, with one of half the statements. */
+  halves?(): boolean;
   /** Cleans up after a reply that will not be read, since the caller has gone or the command failed its write concern. */
   discard?(reply: Reply, context: OperationContext): void;
   /** Learns from a failure that came after the caller had gone. */

@@ -11,6 +11,7 @@ import type { ClusterTime } from '../sessions/cluster-time';
 import { Holdings } from '../sessions/holding';
 import { ServerSessionPool } from '../sessions/server-sessions';
 import { Topology } from '../topology/topology';
+import type { Encryption } from './encryption';
 import type { Hooks } from './hooks';
 import { RunningCalls } from './running-calls';
 import type * as spans from './tracing/tracing';
@@ -31,6 +32,8 @@ export class Runtime {
   readonly request = RequestScope.ifAny();
   /** The encoded Stable API fields. */
   readonly serverApi: Buffer | undefined;
+  /** Set with `autoEncryption`. */
+  encryption: Encryption | undefined;
   /** Set by the drop-in alone. */
   hooks: Hooks | undefined;
   /** The latest that any server has sent. */
@@ -41,8 +44,10 @@ export class Runtime {
   readonly #hasCallbacks: boolean;
 
   constructor(settings: Settings) {
-    const { logger, serverApi, tracing, oidcCallback, awsCredentialProvider, resolver } = settings.driverOptions;
-    this.#hasCallbacks = (logger ?? oidcCallback ?? awsCredentialProvider ?? resolver ?? tracing) !== undefined;
+    const { logger, serverApi, tracing, oidcCallback, awsCredentialProvider, resolver, autoEncryption } =
+      settings.driverOptions;
+    this.#hasCallbacks =
+      (logger ?? oidcCallback ?? awsCredentialProvider ?? resolver ?? tracing ?? autoEncryption) !== undefined;
     this.settings = settings;
     this.hub = new EventHub(logger);
     const tracer = Tracer.of(tracing, VERSION, this.hub);

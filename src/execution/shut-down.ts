@@ -37,6 +37,7 @@ export async function shutDown(runtime: Runtime, drainMS: number): Promise<void>
   // What is left sees that it is too late, and gives up.
   running.interrupt();
   holdings.hasten();
+  if (runtime.encryption !== undefined) await runtime.encryption.close();
 }
 
 async function endServerSessions(runtime: Runtime, outer: Deadline): Promise<void> {

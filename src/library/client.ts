@@ -1,4 +1,6 @@
 import {
+  type ClientEncryption,
+  type ClientEncryptionOptions,
   type CloseOptions,
   type Document,
   type DriverInfo,
@@ -90,6 +92,11 @@ export class Client implements AsyncDisposable {
       this[SELF].#scope.with(options, 'db'),
       name ?? this.manager.getDefaultDatabase() ?? 'test',
     );
+  }
+
+  /** For data keys and explicit encryption. This Client reaches the key vault, unless `keyVaultClient` names another. */
+  createClientEncryption(options: ClientEncryptionOptions): ClientEncryption {
+    return this.manager.createClientEncryption(options);
   }
 
   /** The databases, with their sizes. */

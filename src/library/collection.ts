@@ -21,7 +21,7 @@ import type { AbstractCursor } from './cursors/abstract-cursor';
 import { AggregationCursor } from './cursors/aggregation-cursor';
 import { FindCursor, findOne } from './cursors/find-cursor';
 import type { Database } from './database';
-import { dropEncrypted } from './management/encrypted-collections';
+import { dropEncrypted, knownFields } from './management/encrypted-collections';
 import {
   type CreateIndexesOptions,
   createIndexes,
@@ -418,11 +418,19 @@ export class Collection<T extends object = Document> {
   /** Drops it. Before MongoDB 7.0, it resolves to false if there was no such collection. */
   async drop(options?: DropCollectionOptions): Promise<boolean> {
     checkOptionNames('drop', options ?? undefined, DROP_OPTIONS);
-    const { encryptedFields, ...fields } = commandOptions(options);
+    const { encryptedFields: given, ...fields } = commandOptions(options);
+    const finding = given === undefined ? knownFields(this[SELF].#target, this.collectionName, options) : undefined;
+    const encryptedFields = finding === undefined ? given : await finding;
     const command = { drop: this.collectionName, ...fields };
     if (encryptedFields !== undefined)
       return await dropEncrypted(this[SELF].#target, command, encryptedFields, options);
     return await wasFound(runCommand(this[SELF].#target, 'write', command, options));
+  }
+
+  /** Shrinks the state collections of Queryable Encryption, which grow with each write. It needs `autoEncryption`. */
+  async compactStructuredEncryptionData(options?: Options.CommandOperationOptions): Promise<Document> {
+    const command = { compactStructuredEncryptionData: this.collectionName, ...commandOptions(options) };
+    return await runCommand(this[SELF].#target, 'write', command, options);
   }
 
   async #listed<Info = CollectionInfo>(

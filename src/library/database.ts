@@ -1,4 +1,11 @@
-import { checkOptionNames, type Document, type ReadConcern, type ReadPreference, type WriteConcern } from '../index';
+import {
+  checkOptionNames,
+  type ClientEncryption,
+  type Document,
+  type ReadConcern,
+  type ReadPreference,
+  type WriteConcern,
+} from '../index';
 import { keepSelf, SELF } from '../internal';
 import { Admin } from './admin';
 import { ChangeStream, type OpeningChangeStream } from './change-streams/change-stream';
@@ -14,7 +21,11 @@ import {
   runCursorCommand,
   type RunCursorCommandOptions,
 } from './cursors/run-cursor-command';
-import { createEncrypted } from './management/encrypted-collections';
+import {
+  createEncryptedCollection,
+  type CreateEncryptedCollectionOptions,
+} from './management/create-encrypted-collection';
+import { createEncrypted, mappedFields } from './management/encrypted-collections';
 import type { CreateIndexesOptions, IndexOptions } from './management/indexes';
 import {
   type CollectionInfo,
@@ -179,9 +190,19 @@ export class Database {
       ignoreUndefined,
     });
     const command: Document = { create: name, ...commandOptions(options, (key) => /^(size|max|pipeline)$/.test(key)) };
-    if (command.encryptedFields === undefined) await runCommand(this[SELF].#target, 'write', command, options);
-    else await createEncrypted(this[SELF].#target, command, options);
+    const encryptedFields = command.encryptedFields ?? mappedFields(this[SELF].#target, name);
+    if (encryptedFields === undefined) await runCommand(this[SELF].#target, 'write', command, options);
+    else await createEncrypted(this[SELF].#target, { ...command, encryptedFields }, options);
     return collection;
+  }
+
+  /** Makes a data key for each of `encryptedFields` that has none, and then the collection. */
+  createEncryptedCollection<T extends object = Document>(
+    name: string,
+    clientEncryption: ClientEncryption,
+    options: CreateEncryptedCollectionOptions,
+  ): Promise<{ collection: Collection<T>; encryptedFields: Document }> {
+    return createEncryptedCollection<T>(this, name, clientEncryption, options);
   }
 
   /** Renames one of its collections, and resolves to the collection of the new name. */

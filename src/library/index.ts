@@ -148,3 +148,7 @@ export { ChangeStream, type OpeningChangeStream } from './change-streams/change-
 export type * from './change-streams/types';
 export { GridFSBucket } from './gridfs/bucket';
 export type * from './gridfs/types';
+export {
+  CreateEncryptedCollectionException,
+  type CreateEncryptedCollectionOptions,
+} from './management/create-encrypted-collection';

@@ -10,6 +10,7 @@ import { AggregationCursor } from './cursors/aggregation-cursor';
 import { FindCursor } from './cursors/find-cursor';
 import { Database } from './database';
 import { GridFSBucket } from './gridfs/bucket';
+import { CreateEncryptedCollectionException } from './management/create-encrypted-collection';
 
 shareClasses('library', {
   AbstractCursor,
@@ -19,6 +20,7 @@ shareClasses('library', {
   Client,
   ClientBulkWriteException,
   Collection,
+  CreateEncryptedCollectionException,
   Database,
   FindCursor,
   GridFSBucket,

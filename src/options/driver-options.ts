@@ -8,6 +8,7 @@ import type { Document } from '../bson/values';
 import { InvalidArgumentException } from '../errors/exceptions';
 import { checkOptionNames, isRecord, kindOf } from '../errors/option-names';
 import { checkSameCopy } from '../errors/wrong-class';
+import type { AutoEncryptionOptions } from './encryption-options';
 import { ServerApi } from './server-api';
 import { checkTracingOptions, type TracingOptions } from './tracing-options';
 
@@ -118,6 +119,8 @@ export interface DriverOptions {
   codecs?: Codecs;
   /** Lets concurrent single inserts into a collection share one command, and likewise look-ups by `_id`. Off by default. */
   autoBatch?: boolean;
+  /** Encrypts commands and decrypts replies. It needs the package `mongodb-client-encryption`, and turns `autoBatch` off. */
+  autoEncryption?: AutoEncryptionOptions;
   /** The version of the Stable API to declare. */
   serverApi?: ServerApi;
   /** Node's TLS options. Giving them turns TLS on, unless the `tls` URI option is false. */
@@ -147,6 +150,7 @@ const CHECKS: Record<keyof DriverOptions, (value: unknown, name: string) => void
   typeMap: (value) => void compileTypeMap(value as TypeMap),
   codecs: (value) => void compileCodecs(value as Codecs),
   autoBatch: (value, name) => demand(typeof value === 'boolean', name, 'true or false', value),
+  autoEncryption: (value, name) => demand(isRecord(value), name, 'an object', value),
   serverApi: (value, name) => (
     checkSameCopy(name, value),
     demand(value instanceof ServerApi, name, 'a ServerApi', value)
@@ -177,7 +181,7 @@ const DRIVER_FIELDS = new Set(['name', 'version', 'platform']);
 /** The names that `driverOptions` takes. */
 export const DRIVER_OPTION_NAMES: ReadonlySet<string> = new Set(Object.keys(CHECKS));
 
-/** A checked, frozen copy. `tls` may hold a private key, so it is readable but not enumerable. */
+/** A checked, frozen copy. `tls` and `autoEncryption` hold keys, so they are readable but not enumerable. */
 export function resolveDriverOptions(given: unknown = {}): DriverOptions {
   checkOptionNames('driverOptions', given, DRIVER_OPTION_NAMES);
   const copy = {};
@@ -189,7 +193,8 @@ export function resolveDriverOptions(given: unknown = {}): DriverOptions {
     if (name === 'tls') value = plainOptions(value as object, () => true);
     if (name === 'socket') value = plainOptions(value as object, (field) => Object.hasOwn(SOCKET_TYPES, field));
     if (name === 'driver') value = plainOptions(value as object, (field) => DRIVER_FIELDS.has(field));
-    Object.defineProperty(copy, name, { value, enumerable: name !== 'tls' });
+    if (name === 'autoEncryption') value = plainOptions(value as object, () => true);
+    Object.defineProperty(copy, name, { value, enumerable: name !== 'tls' && name !== 'autoEncryption' });
   }
   return Object.freeze(copy);
 }

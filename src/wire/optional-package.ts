@@ -13,7 +13,7 @@ export function loadOptionalPackage(name: string, neededBy: string): unknown {
     const reason = messageOf(error).split('\n')[0];
     throw new InvalidArgumentException(
       `${neededBy} needs the package "${name}", which did not load (${reason}). Run: npm install ${name}`,
-      { cause: error },
+      { cause: error, details: { missingPackage: name } },
     );
   }
 }

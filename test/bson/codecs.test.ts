@@ -3,6 +3,7 @@ import fc from 'fast-check';
 import { Binary, Decimal128, decode, Double, encode, encodeUpdate, RawDocument, UTCDateTime } from '../../src';
 import { Dice } from '../fuzz/dice';
 import { documentOf, randomFields } from '../fuzz/samples';
+import { requireOutside } from '../support/outside';
 import { WARM } from './bytes';
 import { Money, money } from './money';
 
@@ -170,7 +171,7 @@ describe('instants', () => {
   afterEach(() => setTemporal(native?.value));
 
   test('are dates, and lose no digit', () => {
-    const { Temporal } = process.getBuiltinModule('node:module').createRequire(__filename)('temporal-polyfill');
+    const { Temporal } = requireOutside('temporal-polyfill');
     setTemporal(Temporal);
     const at = Temporal.Instant.from('1969-07-20T20:17:40.001Z');
     expect(encode({ at }, options)).toEqual(encode({ at: new Date('1969-07-20T20:17:40.001Z') }));

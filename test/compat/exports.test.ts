@@ -9,7 +9,7 @@ const set = useReplicaSet({ members: 1 });
 const names = Object.keys(official).filter((name) => name !== 'default');
 const classes = names.filter((name) => typeof official[name] === 'function');
 /** These throw when they are made. */
-const UNSUPPORTED = ['ClientEncryption', 'MongoClientAuthProviders'];
+const UNSUPPORTED = ['MongoClientAuthProviders'];
 
 const path = require.resolve('mongodb/mongodb.d.ts');
 const declared = new Map(

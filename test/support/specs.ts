@@ -81,6 +81,10 @@ export function specTest(
   else test(description, body, timeoutMS);
 }
 
+/** The text of one file below the specs folder. */
+export const specText = (path: string): string => readFileSync(join(specsDir, path), 'utf8');
+export const specJson = (path: string): any => JSON.parse(specText(path));
+
 function readFolder(folder: string): SpecFile[] {
   if (!existsSync(folder)) return [];
   return readdirSync(folder, { recursive: true, encoding: 'utf8' })

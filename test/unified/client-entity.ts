@@ -3,13 +3,14 @@ import { Client } from '../../src/library';
 import { recordSpans, type SpanTree } from '../support/tracing';
 import { eventually } from '../support/wait';
 import type { Context } from './context';
+import { encryptionOptionsOf } from './encryption';
 import { EVENTS, type Observed } from './events';
 import { check, checkFields, type Fields, fieldsIn, lookUp } from './format';
 import { API_VERSION } from './server-facts';
 
 const FIELDS =
   'uriOptions useMultipleMongoses observeEvents ignoreCommandMonitoringEvents observeSensitiveCommands ' +
-  'observeLogMessages observeTracingMessages serverApi awaitMinPoolSizeMS';
+  'observeLogMessages observeTracingMessages serverApi awaitMinPoolSizeMS autoEncryptOpts';
 
 /** A client, and what it has published. */
 export class ClientEntity {
@@ -39,6 +40,7 @@ export class ClientEntity {
     );
     this.client = new Client(query.length ? `${uri}${uri.includes('?') ? '&' : '?'}${query.join('&')}` : uri, {
       serverApi: serverApi && new ServerApi(serverApi.version, serverApi.strict, serverApi.deprecationErrors),
+      autoEncryption: fields.autoEncryptOpts && encryptionOptionsOf(fields.autoEncryptOpts),
       tracing: this.#tracing && {
         api: this.#tracing.api,
         enabled: true,

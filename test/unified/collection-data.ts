@@ -1,5 +1,6 @@
 // A file's `initialData` and a test's `outcome`.
 import { BulkWrite, Query, ReadConcern, WriteConcern } from '../../src';
+import { hasEncryption } from './encryption';
 import type { EntityMap } from './entity-map';
 import { checkFields, type Fields } from './format';
 import { assertMatch } from './match';
@@ -10,9 +11,12 @@ const writeConcern = new WriteConcern(WriteConcern.MAJORITY);
 export async function loadCollection(site: Site, data: Fields): Promise<void> {
   checkFields('initialData', data, 'databaseName collectionName documents', 'createOptions');
   const { databaseName, collectionName, documents, createOptions } = data;
-  await site.command(databaseName, { drop: collectionName, writeConcern }).catch((error) => {
-    if (error.codeName !== 'NamespaceNotFound') throw error;
-  });
+  const states = hasEncryption() ? ['esc', 'ecoc'].map((kind) => `enxcol_.${collectionName}.${kind}`) : [];
+  for (const drop of [collectionName, ...states]) {
+    await site.command(databaseName, { drop, writeConcern }).catch((error) => {
+      if (error.codeName !== 'NamespaceNotFound') throw error;
+    });
+  }
   if (createOptions || documents.length === 0)
     await site.command(databaseName, { create: collectionName, ...createOptions, writeConcern });
   const bulk = new BulkWrite();

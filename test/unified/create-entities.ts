@@ -3,6 +3,7 @@ import { GridFSBucket } from '../../src/library';
 import { ClientEntity } from './client-entity';
 import { toDriverOptions } from './common-options';
 import type { Context } from './context';
+import { encryptionOptionsOf } from './encryption';
 import type { Kind } from './entity-map';
 import { checkFields, fail, type Fields, lookUp, onlyField } from './format';
 import { Thread } from './thread';
@@ -28,6 +29,11 @@ const FACTORIES: Record<string, (fields: Fields, context: Context) => unknown> =
     checkFields('a bucket', fields, 'id database', 'bucketOptions');
     const database = entities.get(fields.database, 'database');
     return new GridFSBucket(database, toDriverOptions(fields.bucketOptions ?? {}, entities));
+  },
+  clientEncryption(fields, { entities }) {
+    checkFields('a clientEncryption', fields, 'id clientEncryptionOpts');
+    const { keyVaultClient, ...options } = fields.clientEncryptionOpts;
+    return entities.get(keyVaultClient, 'client').client.createClientEncryption(encryptionOptionsOf(options));
   },
   thread(fields) {
     checkFields('a thread', fields, 'id');

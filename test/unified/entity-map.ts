@@ -1,7 +1,16 @@
 import { check } from './format';
 
 export type Kind =
-  'client' | 'database' | 'collection' | 'session' | 'bucket' | 'cursor' | 'thread' | 'topologyDescription' | 'value';
+  | 'client'
+  | 'clientEncryption'
+  | 'database'
+  | 'collection'
+  | 'session'
+  | 'bucket'
+  | 'cursor'
+  | 'thread'
+  | 'topologyDescription'
+  | 'value';
 
 /** The objects of one test, by the names that its file gives them. */
 export class EntityMap {

@@ -1,5 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import { compareVersions } from '../support/server-version';
+import { hasEncryption } from './encryption';
 import { type Fields, lookUp } from './format';
 import type { SiteKind } from './sites';
 
@@ -11,7 +12,7 @@ const REQUIREMENTS: Record<string, (wanted: any, site: SiteKind) => boolean> = {
   maxServerVersion: (version, { platform }) => compareVersions(platform.version(), version) <= 0,
   auth: (auth, site) => auth === site.auth,
   serverless: (serverless) => serverless !== 'require',
-  csfle: (csfle) => csfle === false,
+  csfle: (csfle) => Boolean(csfle) === hasEncryption(),
   authMechanism: (name, { platform }) => platform.parameters().authenticationMechanisms.includes(name.toUpperCase()),
   serverParameters: (wanted, { platform }) =>
     Object.keys(wanted).every((name) => isDeepStrictEqual(platform.parameters()[name], wanted[name])),

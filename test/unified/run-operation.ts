@@ -1,6 +1,7 @@
 import { DriverException } from '../../src';
 import { toDriverOptions } from './common-options';
 import type { Context } from './context';
+import { CLIENT_ENCRYPTION } from './encryption';
 import { assertError } from './errors';
 import { check, checkFields, fail, type Fields, lookUp } from './format';
 import { assertMatch } from './match';
@@ -21,6 +22,7 @@ const DEFINITIONS: Record<string, Definitions> = {
   session: SESSION,
   bucket: BUCKET,
   cursor: CURSOR,
+  clientEncryption: CLIENT_ENCRYPTION,
 };
 
 /** Runs an operation and checks what it expects. Gives the driver's exception, if that was expected or ignored. */

@@ -25,6 +25,8 @@ interface Choice {
   includesTest?: (test: Fields) => boolean;
   /** For `withMargin`. */
   marginMS?: number;
+  /** Changes a file and one of its tests before that runs. */
+  adapt?: (test: [Fields, Fields], site: Site) => Promise<[Fields, Fields]>;
 }
 
 /** Runs the unified files below each area's `tests` folder, on each platform. */
@@ -46,7 +48,7 @@ function isUnified({ name, text }: SpecFile): boolean {
 function defineFile(
   source: SpecFile,
   siteFor: (kind: SiteKind) => Promise<Site>,
-  { platforms = DEFAULT_PLATFORMS, includesTest = () => true, marginMS }: Choice,
+  { platforms = DEFAULT_PLATFORMS, includesTest = () => true, marginMS, adapt }: Choice,
 ): void {
   const file = parseExtendedJson(source.text);
   const mustFail = source.name.startsWith('valid-fail/');
@@ -59,7 +61,9 @@ function defineFile(
           test.skip(`${spec.description} (skipped: the file says "${spec.skipReason}")`, () => {});
         else {
           const run = async (): Promise<void> => {
-            const running = runTest(await siteFor(kind), ...withMargin(file, spec, marginMS));
+            const site = await siteFor(kind);
+            const timed = withMargin(file, spec, marginMS);
+            const running = runTest(site, ...((await adapt?.(timed, site)) ?? timed));
             await (mustFail ? expect(running).rejects.toThrow(TestFailure) : running);
           };
           specTest(source, spec.description, run, TEST_TIMEOUT_MS, platform.title);

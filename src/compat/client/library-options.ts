@@ -2,6 +2,7 @@
 import { inspect } from 'node:util';
 import type { Document, Logger, LogMessage, OidcCallback } from '../../index';
 import type { ClientOptions } from '../../library/index';
+import { autoEncryptionOf } from '../encryption/options';
 import { MongoInvalidArgumentError, MongoParseError } from '../errors/classes';
 import { inheritedOptionsOf } from '../options/operation-options';
 import { MIN_HEARTBEAT_FREQUENCY_MS } from '../topology/topology';
@@ -25,7 +26,6 @@ const NO_LIMIT_MS = 2 ** 31 - 1;
 
 /** It throws for what cannot be done. `crl` is the content of `tlsCRLFile`. */
 export function libraryOptionsOf(options: MongoOptions, crl?: Buffer): ClientOptions {
-  if (options.autoEncryption) throw unsupported('client-side encryption (autoEncryption)');
   const { readConcern, writeConcern, readPreference, timeoutMS, serverApi, lookup } = options;
   const compressors = (options.compressors as string[]).filter((name) => name !== 'none');
   return withoutUnset({
@@ -51,6 +51,7 @@ export function libraryOptionsOf(options: MongoOptions, crl?: Buffer): ClientOpt
     socket: pick(options, SOCKET_OPTIONS),
     resolver: lookup && { lookup },
     logger: loggerOf(options),
+    autoEncryption: options.autoEncryption && autoEncryptionOf(options.autoEncryption as Document),
   });
 }
 

@@ -3,6 +3,7 @@ import { openConnection, startTimer } from '../../internal';
 import { Client } from '../../library/index';
 import { translated } from '../crud/translated';
 import { MongoParseError } from '../errors/classes';
+import { counterpartOf } from '../errors/counterparts';
 import { throwMongoError } from '../errors/translate';
 import { toMongoEvent } from '../events/translate';
 import { Topology } from '../topology/topology';
@@ -40,7 +41,9 @@ export class Link {
       new Client(base, libraryOptionsOf(owner.options));
     } catch (error) {
       if (!(error instanceof InvalidArgumentException)) throw error;
-      throw new MongoParseError(error.message.replace(/\b(uri|driver)Options\.(socket\.)?/g, ''));
+      throw (
+        counterpartOf(error) ?? new MongoParseError(error.message.replace(/\b(uri|driver)Options\.(socket\.)?/g, ''))
+      );
     }
   }
 

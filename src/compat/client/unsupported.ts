@@ -9,17 +9,6 @@ export function unsupported(feature: string): MongoMissingDependencyError {
   );
 }
 
-/** Explicit encryption. It cannot be made. */
-export class ClientEncryption {
-  constructor() {
-    throw unsupported('client-side encryption');
-  }
-
-  static get libmongocryptVersion(): never {
-    throw unsupported('client-side encryption');
-  }
-}
-
 /** The official driver's table of login mechanisms. It cannot be made. */
 export class MongoClientAuthProviders {
   constructor() {

@@ -7,6 +7,7 @@ import {
   type MongoError,
   MongoExpiredSessionError,
   MongoInvalidArgumentError,
+  MongoMissingDependencyError,
   MongoNotConnectedError,
   MongoServerError,
   MongoTransactionError,
@@ -30,7 +31,9 @@ const TRANSACTION_REFUSALS: Partial<Record<string, string>> = {
 
 /** The error of `mongodb` for this very case, if it has one. */
 export function counterpartOf({ reason, reasonDetails, message, cause }: DriverException): MongoError | undefined {
-  const { what = '' } = reasonDetails;
+  const { what = '', missingPackage: dependencyName } = reasonDetails;
+  if (dependencyName === 'mongodb-client-encryption')
+    return new MongoMissingDependencyError(message, { dependencyName });
   switch (reason) {
     case 'managerClosed':
       return cause === undefined

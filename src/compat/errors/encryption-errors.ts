@@ -1,4 +1,3 @@
-// Nothing here encrypts, but programs name these classes in `instanceof`.
 import type { Document } from '../../index';
 import { MongoError } from './base';
 

@@ -5,6 +5,7 @@ import {
   ConnectionTimeoutException,
   type Document,
   DriverException,
+  EncryptionException,
   InvalidArgumentException,
   LogicException,
   OperationTimeoutException,
@@ -17,6 +18,7 @@ import { toBsonError } from '../values/bson-errors';
 import {
   MongoAPIError,
   MongoCompatibilityError,
+  MongoCryptError,
   MongoDriverError,
   MongoError,
   MongoInvalidArgumentError,
@@ -88,6 +90,7 @@ function translate(error: DriverException): unknown {
   if (error instanceof ConnectionException) return connectionError(error);
   if (error instanceof OperationTimeoutException)
     return new MongoOperationTimeoutError(message, { cause: toMongoError(cause) });
+  if (error instanceof EncryptionException) return new MongoCryptError(message, { cause: toMongoError(cause) });
   const known = toBsonError(error) ?? counterpartOf(error) ?? tooLargeError(error, 'single');
   if (known !== undefined) return known;
   if (error instanceof InvalidArgumentException) return new MongoInvalidArgumentError(message);

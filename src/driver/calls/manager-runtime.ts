@@ -27,8 +27,8 @@ export class ManagerRuntime extends Runtime {
 
   constructor(settings: Settings, makeServer: ServerFactory) {
     super(settings);
-    const { typeMap, autoBatch, codecs } = settings.driverOptions;
-    if (autoBatch) {
+    const { typeMap, autoBatch, autoEncryption, codecs } = settings.driverOptions;
+    if (autoBatch && autoEncryption === undefined) {
       const { AutoBatcher } = require('../../execution/auto-batch/auto-batcher') as typeof batching;
       this.autoBatcher = new AutoBatcher(this);
     }

@@ -21,6 +21,8 @@ const ENVELOPE_SIZE = 2048;
 const ORDERED_KEY = '\x08ordered\0';
 /** Into how many parts a batch is cut when its reply was too large. */
 const PARTS = 8;
+/** Where the specification cuts a bulk that is to be encrypted. */
+const ENCRYPTED_BATCH_SIZE = 2 * 1024 * 1024;
 const STATEMENT_NAMES = { insert: 'document', update: 'update', delete: 'delete', bulkWrite: 'operation' };
 
 /** A bulk's encoded statements. */
@@ -59,6 +61,8 @@ export abstract class BulkOperation<T> implements Operation<T> {
   #server: OperationContext['server'] | undefined;
   #isToRouter = false;
   #isOver = false;
+  /** Under automatic encryption, the most plain bytes of a command. */
+  #mostPlainBytes: number | undefined;
 
   constructor(database: string, collection: string | undefined, plan: BulkPlan, outcome: WriteOutcome) {
     this.database = database;
@@ -117,11 +121,12 @@ export abstract class BulkOperation<T> implements Operation<T> {
     }
     this.#server = context.server;
     this.#isToRouter = context.isRouter;
+    if (context.runtime.encryption?.encrypts) this.#mostPlainBytes ??= ENCRYPTED_BATCH_SIZE;
     const batch = (this.#batch ??= this.cut(
       context,
       group,
       this.#previous,
-      limits.maxMessageSizeBytes - writer.offset,
+      this.#mostPlainBytes ?? limits.maxMessageSizeBytes - writer.offset,
     ));
     if (this.#repeat !== undefined) {
       writer.header(BsonType.int32, 'stmtId');
@@ -195,7 +200,16 @@ export abstract class BulkOperation<T> implements Operation<T> {
     return true;
   }
 
+  halves(): boolean {
+    if (this.#batch === undefined || this.#batch.count === 1) return false;
+    this.#mostPlainBytes = this.#batch.byteLength >> 1;
+    this.#batch = undefined;
+    return true;
+  }
+
   #divide(): boolean {
+    // Queryable Encryption spends several statement ids on one statement.
+    if (this.#mostPlainBytes !== undefined) return false;
     const { first, count } = this.#batch as WriteBatch;
     if (count === 1 || this.#plan.ordered || this.#group.kind === 'bulkWrite') return false;
     this.#repeat = { first, end: first + count, ...this.#repeat, mostCount: Math.ceil(count / PARTS) };

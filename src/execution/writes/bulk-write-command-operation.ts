@@ -40,6 +40,7 @@ export abstract class BulkWriteCommandOperation<T> extends BulkOperation<T> {
   /** After a failure: resolves once the results cursor, if one was open, has been killed. */
   cleaningUp: Promise<void> | undefined;
   declare protected readonly outcome: BulkWriteCommandOutcome;
+  readonly keepsCiphertexts = true;
   readonly #plan: BulkWriteCommandPlan;
   #cursor: OwnCursor | undefined;
   /** Of the current command, once it has been answered. */

@@ -1,5 +1,14 @@
 // A collection with `encryptedFields` has two state collections beside it, and an index of its own.
-import { Command, decode, type Document, DriverException, encode, RuntimeException } from '../../index';
+import {
+  Command,
+  decode,
+  type Document,
+  DriverException,
+  encode,
+  ReadConcern,
+  ReadPreference,
+  RuntimeException,
+} from '../../index';
 import { begunOn, type Deadline, sharing } from '../../internal';
 import { checkName, type DatabaseTarget, openCommand, PLAIN, wasFound } from '../commands';
 import type { CommandOperationOptions } from '../options/crud-options';
@@ -43,6 +52,35 @@ export async function dropEncrypted(
   for (const command of names.map((name) => series.encode({ ...drop, drop: name })))
     isFound = await wasFound(series.run(command));
   return isFound;
+}
+
+/** What `encryptedFieldsMap` says of a collection. @internal */
+export function mappedFields({ scope, database }: DatabaseTarget, name: string): object | undefined {
+  const map = scope.manager.getEncryptedFieldsMap();
+  return map instanceof Map ? (map.get(`${database}.${name}`) as object) : map?.[`${database}.${name}`];
+}
+
+/** The same, or else what the server says. Undefined with no such map, as the specification has it. @internal */
+export function knownFields(
+  target: DatabaseTarget,
+  name: string,
+  options: CommandOperationOptions | undefined,
+): Promise<unknown> | undefined {
+  if (target.scope.manager.getEncryptedFieldsMap() === null) return undefined;
+  const mapped = mappedFields(target, name);
+  if (mapped !== undefined) return Promise.resolve(mapped);
+  const { session, timeoutMS, signal } = target.scope.executeOptions(options, 'write');
+  const command = new Command({ listCollections: 1, filter: { name } });
+  return target.scope.manager
+    .executeReadCommand<{ options?: Document }>(target.database, command, {
+      session,
+      timeoutMS,
+      signal,
+      typeMap: PLAIN,
+      readConcern: new ReadConcern(),
+      readPreference: new ReadPreference('primary'),
+    })
+    .then(async (cursor) => (await cursor.toArray())[0]?.options?.encryptedFields);
 }
 
 function stateCollectionsOf(

@@ -66,6 +66,7 @@ export function splitOptions(options: ClientOptions): [UriOptions, DriverOptions
     readPreference,
     tracing,
     autoBatch,
+    autoEncryption,
     monitorCommands,
     ...rest
   } = given;
@@ -101,6 +102,7 @@ export function splitOptions(options: ClientOptions): [UriOptions, DriverOptions
     logger,
     tracing,
     autoBatch,
+    autoEncryption,
     driver: driver ?? driverInfo,
   };
   return [uriOptions, { ...hooks, serverApi: serverApiOf(serverApi), tls: typeof tls === 'object' ? tls : undefined }];

@@ -1,6 +1,6 @@
 // What a client makes of its arguments. None of these connects.
 import { inspect } from 'node:util';
-import { MongoClient } from '../../../src/compat';
+import { ClientEncryption, MongoClient } from '../../../src/compat';
 import { libraryOptionsOf } from '../../../src/compat/client/library-options';
 import { expectSame, UNDER_JEST } from './both';
 
@@ -107,8 +107,17 @@ test('printing a client shows no secret', () => {
   expect([client.s.url, client.options.credentials.password]).toEqual(['mongodb://u:secret@127.0.0.1/', 'secret']);
 });
 
+test('without the addon, encryption says what to install', () => {
+  const missing = {
+    name: 'MongoMissingDependencyError',
+    message: expect.stringContaining('npm install mongodb-client-encryption'),
+  };
+  const make = (options = {}) => new MongoClient('mongodb://localhost', options);
+  expect(() => make({ autoEncryption: {} })).toThrow(expect.objectContaining(missing));
+  expect(() => new ClientEncryption(make(), { keyVaultNamespace: 'a.b' })).toThrow(expect.objectContaining(missing));
+});
+
 test.each([
-  [{ autoEncryption: {} }, 'client-side encryption'],
   [{ authMechanism: 'GSSAPI', auth: { username: 'a', password: 'b' } }, 'Kerberos'],
   [{ authMechanism: 'MONGODB-OIDC', authMechanismProperties: { OIDC_HUMAN_CALLBACK() {} } }, 'OIDC_HUMAN_CALLBACK'],
 ])('%j says that it is not supported', (options, feature) => {

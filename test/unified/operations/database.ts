@@ -5,7 +5,7 @@ import { aggregate, call, createChangeStream, type Definitions, drained, method,
 const LIST_OPTIONS = 'filter authorizedCollections batchSize nameOnly maxTimeMS timeoutMode';
 const COLLECTION_OPTIONS =
   'changeStreamPreAndPostImages expireAfterSeconds pipeline validationAction validationLevel validator viewOn';
-const CREATE_OPTIONS = `${COLLECTION_OPTIONS} capped clusteredIndex collation indexOptionDefaults max size storageEngine timeseries`;
+const CREATE_OPTIONS = `${COLLECTION_OPTIONS} capped clusteredIndex collation encryptedFields indexOptionDefaults max size storageEngine timeseries`;
 
 const cursorCommand = call<Database>(
   'command',
@@ -17,7 +17,7 @@ export const DATABASE: Definitions<Database> = {
   aggregate,
   createChangeStream,
   createCollection: { ...method('createCollection', 'collection', CREATE_OPTIONS), gives: 'collection' },
-  dropCollection: method('dropCollection', 'collection', ''),
+  dropCollection: method('dropCollection', 'collection', 'encryptedFields'),
   // The library has no helper for this, and needs none.
   modifyCollection: call(
     'collection',

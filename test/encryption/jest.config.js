@@ -1,0 +1,7 @@
+module.exports = {
+  ...require('../../jest.config'),
+  rootDir: '../..',
+  roots: [__dirname],
+  testPathIgnorePatterns: [],
+  testTimeout: 180_000,
+};
