@@ -114,6 +114,9 @@ function statementOf(kind: string, fields: readonly Field[], renames: Kind['rena
     return fields.length === 1 && fields[0][0] === 'document'
       ? fields[0][1]
       : refuse('An insert of bulkWrite takes a document alone');
+  // What is marked under a statement's name would not be put back.
+  if (fields.some(([name]) => [...renames.values()].includes(name)))
+    refuse('An operation of bulkWrite has a field of another command');
   const renamed = fields.map(([name, value]): Field => [renames.get(name) ?? name, value]);
   // mongocryptd wants a number, and only the filter is taken from its answer.
   return documentOf(renamed.map(([name, value]) => [name, name === 'limit' ? int32(numberOf(value) ? 0 : 1) : value]));

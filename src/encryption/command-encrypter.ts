@@ -3,10 +3,9 @@ import { Elements } from '../bson/elements';
 import { Writer } from '../bson/encoding/writer';
 import { Fault } from '../bson/fault';
 import { BsonType } from '../bson/format';
-import type { Deadline } from '../connection/deadline';
 import { COMMAND_OVERHEAD } from '../connection/limits';
 import type { EncryptedCommand, Encrypter } from '../execution/encryption';
-import type { Operation } from '../execution/operation';
+import type { Call, Operation } from '../execution/operation';
 import type { OperationContext } from '../execution/operation-context';
 import { beginMessage, BODY_START, type DocumentSequence } from '../wire/message';
 import { Reply } from '../wire/reply';
@@ -26,8 +25,8 @@ import {
 /** Both ways, on whole documents. A promise means that I/O was needed. */
 export interface Cipher {
   readonly encrypts: boolean;
-  encrypt(database: string, command: Buffer, deadline: Deadline): Buffer | Promise<Buffer>;
-  decrypt(reply: Buffer, deadline: Deadline): Buffer | Promise<Buffer>;
+  encrypt(database: string, command: Buffer, call: Call): Buffer | Promise<Buffer>;
+  decrypt(reply: Buffer, call: Call): Buffer | Promise<Buffer>;
   /** Hears that a command has run. */
   note(operation: Operation<unknown>): void;
 }
@@ -53,7 +52,7 @@ export class CommandEncrypter implements Encrypter {
       return operation;
     const [plain, identifiers] = this.#plainCommand();
     if (this.#last === undefined || !this.#last.plain.equals(plain)) {
-      const result = this.#cipher.encrypt(operation.database, plain, call.deadline);
+      const result = this.#cipher.encrypt(operation.database, plain, call);
       if (result instanceof Promise) return result.then((encrypted) => void (this.#last = { plain, encrypted }));
       this.#last = { plain, encrypted: result };
     }
@@ -70,7 +69,7 @@ export class CommandEncrypter implements Encrypter {
     // An error is about what the server holds, and its key would put a secret into messages and logs.
     if (reply.hasWriteErrors || this.#operation.keepsCiphertexts || !hasCiphertext(new Elements(bytes, start, end)))
       return reply;
-    const plain = this.#cipher.decrypt(bytes.subarray(start, end), this.#context.call.deadline);
+    const plain = this.#cipher.decrypt(bytes.subarray(start, end), this.#context.call);
     return plain instanceof Promise ? plain.then((decrypted) => Reply.of(decrypted)) : Reply.of(plain);
   }
 

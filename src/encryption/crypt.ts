@@ -23,12 +23,10 @@ export interface Task {
   /** The reason of a failure that has no other. */
   readonly reason: Reason;
   make(handle: MongoCrypt): CryptContext;
+  readonly keys: (filter: Buffer) => Promise<Buffer[]>;
   readonly collections?: (filter: Buffer) => Promise<Buffer[]>;
   readonly markings?: (request: Buffer) => Buffer | Promise<Buffer>;
 }
-
-/** Reads the key vault. */
-export type FindKeys = (filter: Buffer, deadline: Deadline) => Promise<Buffer[]>;
 
 /** What providers are given that is no secret. */
 const PUBLIC_FIELDS = /endpoint$/i;
@@ -38,17 +36,15 @@ const SHORTEST_SECRET = 4;
 export class Crypt {
   readonly #addonOptions: Document;
   readonly #options: KeyVaultOptions;
-  readonly #findKeys: FindKeys;
   readonly #kms: Kms;
   /** By provider and field. */
   readonly #secrets = new Map<string, string>();
   #handle: MongoCrypt;
 
-  constructor(runtime: Runtime, options: KeyVaultOptions, findKeys: FindKeys, addonOptions: Document = {}) {
+  constructor(runtime: Runtime, options: KeyVaultOptions, addonOptions: Document = {}) {
     const { MongoCrypt } = loadAddon();
     const { kmsProviders, keyExpirationMS } = options;
     this.#options = options;
-    this.#findKeys = findKeys;
     this.#kms = new Kms(runtime, options, (text) => this.#redact(text));
     const errorWrapper = (error: Error): Error => error;
     this.#addonOptions = withoutUnset({
@@ -101,7 +97,11 @@ export class Crypt {
     return result;
   }
 
-  #step(context: CryptContext, state: number, { deadline, collections, markings }: Task): Promise<void> | undefined {
+  #step(
+    context: CryptContext,
+    state: number,
+    { deadline, keys, collections, markings }: Task,
+  ): Promise<void> | undefined {
     const feed = (documents: Buffer[]): undefined => {
       for (const document of documents) context.addMongoOperationResponse(document);
       context.finishMongoOperation();
@@ -112,7 +112,7 @@ export class Crypt {
         throw new EncryptionException(`${what} failed: ${messageOf(cause)}`, { reason, cause });
       });
     if (state === State.needKeys)
-      return lookUp('Reading the key vault', 'keyVaultFailed', this.#findKeys(context.nextMongoOperation(), deadline));
+      return lookUp('Reading the key vault', 'keyVaultFailed', keys(context.nextMongoOperation()));
     if (state === State.needKms) return this.#kms.answer(context, deadline);
     if (state === State.needCredentials)
       return deadline

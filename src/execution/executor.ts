@@ -230,11 +230,10 @@ class Execution<T> implements ReplyHandler, Running {
     );
   }
 
-  /** Encryption's look-ups need a connection too. An unacknowledged bulk keeps its own for order, if another can be had. */
+  /** Encryption's look-ups need a connection too. An unacknowledged write keeps its own for order, and has them use another pool. */
   #sendAfter(lookUp: Promise<void>): void {
     const context = this.#context;
-    if (context.call.writeConcern?.isAcknowledged() === false && context.server.pool.room > 0)
-      return this.#after(lookUp, () => this.#send());
+    if (context.call.writeConcern?.isAcknowledged() === false) return this.#after(lookUp, () => this.#send());
     context.releaseServer();
     this.#after(lookUp, () => this.#attempt());
   }

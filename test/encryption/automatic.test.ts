@@ -155,6 +155,18 @@ test("the client's bulk encrypts for each of its namespaces, and an unacknowledg
   ).toHaveLength(2);
 });
 
+test('an unacknowledged stream that keeps the only connection still gets its keys', async () => {
+  const name = await fixture.people();
+  const { manager } = fixture.open({ keyExpirationMS: 1 }, { maxPoolSize: 1, w: 0 });
+  const pad = 'x'.repeat(2 * 1024 * 1024);
+  await manager.streamBulkWrite(
+    `db.${name}`,
+    secrets(8).map((each) => ({ insertOne: { document: { ...each, pad } } })),
+  );
+  await eventually(async () => (await fixture.plain.db('db').collection(name).countDocuments()) === 8);
+  expect(fixture.sent.filter((each) => each.name === 'find').length).toBeGreaterThan(1);
+});
+
 test('a batch that outgrows a message once it is encrypted is halved', async () => {
   const fields = [{ path: 'n', bsonType: 'int', keyId: fixture.keyId, queries: { queryType: 'range' } }];
   await fixture.plain.db('db').createCollection('wide', { encryptedFields: { fields } });
@@ -264,6 +276,11 @@ test('plain collections join each other, and never an encrypted one', async () =
   await expect(
     db.command({ explain: { delete: name, deletes: [{ q: { ssn: { $gt: 'SECRET' } }, limit: 0 }] } }),
   ).rejects.toThrow(EncryptionException);
+  const bulkWrite = { bulkWrite: 1, ops: [{ delete: 0, q: { ssn: 'SECRET' } }], nsInfo: [{ ns: `db.${name}` }] };
+  await expect(db.client.db('admin').command(bulkWrite)).rejects.toThrow(EncryptionException);
+  await expect(db.command({ explain: { find: name, filter: { ssn: 'SECRET' }, $db: 'db' } })).rejects.toThrow(
+    EncryptionException,
+  );
   await expect(db.command({ find: name, filter: { ssn: 'SECRET' }, jsonSchema: {} })).rejects.toThrow(
     EncryptionException,
   );

@@ -10,7 +10,7 @@ const set = useReplicaSet({ members: 1 });
 test("the manual's example stores ciphertexts, and finds its patient", async () => {
   const [{ code }] = blocksOf(readFileSync(join(ROOT, 'docs/encryption.md'), 'utf8'));
   const folder = mkdtempSync(join(tmpdir(), 'mongowire-encryption-'));
-  const source = `const { Client } = (await import(${JSON.stringify(join(ROOT, 'src/library/index.ts'))})).default;`;
+  const source = `const { Client } = (await import(${JSON.stringify(join(ROOT, 'src/library/index.ts'))}));`;
   try {
     writeFileSync(
       join(folder, 'example.mts'),

@@ -1,6 +1,5 @@
 import { encode } from '../../bson/encode';
 import { RawDocument } from '../../bson/raw-document';
-import type { Deadline } from '../../connection/deadline';
 import { analyse } from '../../encryption/analysis/analyse';
 import { mentionsEncrypt } from '../../encryption/analysis/read-schema';
 import { refuse } from '../../encryption/analysis/refusal';
@@ -11,47 +10,44 @@ import { type Cipher, CommandEncrypter } from '../../encryption/command-encrypte
 import { Crypt } from '../../encryption/crypt';
 import { InvalidArgumentException } from '../../errors/exceptions';
 import type { Encrypter, Encryption } from '../../execution/encryption';
-import type { Operation } from '../../execution/operation';
+import type { Call, Operation } from '../../execution/operation';
 import type { OperationContext } from '../../execution/operation-context';
 import { shutDown } from '../../execution/shut-down';
 import type { AutoEncryptionOptions } from '../../options/encryption-options';
 import { ManagerRuntime } from '../calls/manager-runtime';
+import { type Namespace, parseNamespace } from '../calls/namespace';
+import type { Manager } from '../manager';
 import { Server } from '../server';
-import { encoding, keyFinder, keyVaultOf, readCommand } from './look-ups';
+import { encoding, findKeys, keyVaultOf, readCommand } from './look-ups';
 import { Mongocryptd } from './mongocryptd';
 
 /** A Manager's automatic encryption. */
 export class AutoEncryption implements Encryption, Cipher {
   readonly encrypts: boolean;
   readonly #runtime: ManagerRuntime;
-  /** Where schemas and keys are read. Behind a load balancer the calls that wait for them may have pinned every connection. */
-  readonly #lookUps: ManagerRuntime;
+  readonly #keyVault: Manager | undefined;
+  readonly #keys: Namespace;
   readonly #crypt: Crypt;
   readonly #mongocryptd: Mongocryptd | undefined;
   /** The namespaces whose schemas libmongocrypt may have cached. */
   readonly #lookedUp = new Set<string>();
+  #secondPool: ManagerRuntime | undefined;
 
   constructor(runtime: ManagerRuntime, options: AutoEncryptionOptions) {
     checkAutoEncryptionOptions(options);
     const { schemaMap, encryptedFieldsMap, bypassAutoEncryption, bypassQueryAnalysis } = options;
     const extra = options.extraOptions ?? {};
-    const keyVault = keyVaultOf(options);
     const analyses = !bypassAutoEncryption && !bypassQueryAnalysis;
     this.encrypts = !bypassAutoEncryption;
     this.#runtime = runtime;
-    this.#lookUps = runtime.settings.options.loadBalanced ? new ManagerRuntime(runtime.settings, Server.of) : runtime;
-    if (this.#lookUps !== runtime) this.#lookUps.withdrawCodecs?.();
-    this.#crypt = new Crypt(
-      runtime,
-      options,
-      keyFinder(() => keyVault?.getRuntime() ?? this.#lookUps, options.keyVaultNamespace),
-      {
-        schemaMap: schemaMap && encode(schemaMap, encoding),
-        encryptedFieldsMap: encryptedFieldsMap && encode(encryptedFieldsMap, encoding),
-        bypassQueryAnalysis,
-        ...(analyses && { cryptSharedLibPath: extra.cryptSharedLibPath, cryptSharedLibSearchPaths: ['$SYSTEM'] }),
-      },
-    );
+    this.#keyVault = keyVaultOf(options);
+    this.#keys = parseNamespace(options.keyVaultNamespace);
+    this.#crypt = new Crypt(runtime, options, {
+      schemaMap: schemaMap && encode(schemaMap, encoding),
+      encryptedFieldsMap: encryptedFieldsMap && encode(encryptedFieldsMap, encoding),
+      bypassQueryAnalysis,
+      ...(analyses && { cryptSharedLibPath: extra.cryptSharedLibPath, cryptSharedLibSearchPaths: ['$SYSTEM'] }),
+    });
     if (!analyses || this.#crypt.hasCryptShared) return;
     if (extra.cryptSharedLibRequired)
       throw new InvalidArgumentException('cryptSharedLibRequired is set, and crypt_shared was not found.');
@@ -62,22 +58,25 @@ export class AutoEncryption implements Encryption, Cipher {
     return new CommandEncrypter(this, operation, context);
   }
 
-  encrypt(database: string, command: Buffer, deadline: Deadline): Buffer | Promise<Buffer> {
+  encrypt(database: string, command: Buffer, call: Call): Buffer | Promise<Buffer> {
+    const { deadline } = call;
     const startsWith = (name: string): boolean => command.toString('latin1', 5, 5 + name.length + 1) === `${name}\0`;
-    if (startsWith('bulkWrite')) return encryptBulkWrite(command, (each, part) => this.encrypt(each, part, deadline));
+    if (startsWith('bulkWrite')) return encryptBulkWrite(command, (each, part) => this.encrypt(each, part, call));
     if (startsWith('aggregate') && watchesAll(command)) return command;
     return this.#crypt.run({
       deadline,
       reason: 'encryptionRefused',
       make: (handle) => handle.makeEncryptionContext(database, command),
-      collections: (filter) => this.#collections(database, filter, deadline),
+      keys: (filter) => this.#findKeys(filter, call),
+      collections: (filter) => this.#collections(database, filter, call),
       markings: (request) => this.#mongocryptd?.mark(database, request, deadline) ?? analyse(request),
     });
   }
 
-  decrypt(reply: Buffer, deadline: Deadline): Buffer | Promise<Buffer> {
+  decrypt(reply: Buffer, call: Call): Buffer | Promise<Buffer> {
     return this.#crypt.run({
-      deadline,
+      deadline: call.deadline,
+      keys: (filter) => this.#findKeys(filter, call),
       reason: 'cannotDecrypt',
       make: (handle) => handle.makeDecryptionContext(reply),
     });
@@ -96,16 +95,28 @@ export class AutoEncryption implements Encryption, Cipher {
   }
 
   async close(): Promise<void> {
-    await Promise.all([this.#mongocryptd?.close(), this.#lookUps === this.#runtime || shutDown(this.#lookUps, 0)]);
+    await Promise.all([this.#mongocryptd?.close(), this.#secondPool && shutDown(this.#secondPool, 0)]);
   }
 
-  async #collections(database: string, filter: Buffer, deadline: Deadline): Promise<Buffer[]> {
+  /** Where a call's schemas and keys are read. Calls that keep their connections meanwhile could starve their own pool. */
+  #lookUpsFor({ writeConcern }: Call): ManagerRuntime {
+    const { settings, isClosed } = this.#runtime;
+    if (isClosed || !(settings.options.loadBalanced || writeConcern?.isAcknowledged() === false)) return this.#runtime;
+    if (this.#secondPool === undefined) (this.#secondPool = new ManagerRuntime(settings, Server.of)).withdrawCodecs?.();
+    return this.#secondPool;
+  }
+
+  #findKeys(filter: Buffer, call: Call): Promise<Buffer[]> {
+    return findKeys(this.#keyVault?.getRuntime() ?? this.#lookUpsFor(call), this.#keys, filter, call.deadline);
+  }
+
+  async #collections(database: string, filter: Buffer, call: Call): Promise<Buffer[]> {
     const name = fieldOf(rootOf(filter), 'name');
     const found = await readCommand(
-      this.#lookUps,
+      this.#lookUpsFor(call),
       database,
       { listCollections: 1, filter: new RawDocument(filter) },
-      deadline,
+      call.deadline,
     );
     for (const each of [name, ...itemsOf(fieldOf(name, '$in'))])
       this.#lookedUp.add(`${database}.${readable(textOf(each) ?? '')}`);

@@ -9,7 +9,9 @@ import { bytesOf, ENCRYPTED_SUBTYPE, fieldOf, itemsOf, rootOf } from '../../encr
 import { checkKeyVaultOptions, checkTypes } from '../../encryption/check-options';
 import { Crypt, withoutUnset } from '../../encryption/crypt';
 import { InvalidArgumentException } from '../../errors/exceptions';
+import type { Reason } from '../../errors/reasons';
 import type { ManagerRuntime } from '../calls/manager-runtime';
+import { type Namespace, parseNamespace } from '../calls/namespace';
 import type {
   ClientEncryptionOptions,
   DataKeyOptions,
@@ -18,7 +20,7 @@ import type {
   RewrapOptions,
 } from '../client-encryption';
 import type { Manager } from '../manager';
-import { encoding, keyFinder, keyVaultOf } from './look-ups';
+import { encoding, findKeys, keyVaultOf } from './look-ups';
 
 const WAIT = { timeoutMS: 'number', signal: 'object' };
 const ENCRYPT = {
@@ -38,6 +40,7 @@ const SPARSE = { ...encoding, ignoreUndefined: true };
 export class ExplicitEncryption {
   readonly keyVault: Manager;
   readonly #runtime: ManagerRuntime;
+  readonly #keys: Namespace;
   readonly #crypt: Crypt;
 
   constructor(options: ClientEncryptionOptions) {
@@ -46,11 +49,8 @@ export class ExplicitEncryption {
     if (keyVault === undefined) throw new InvalidArgumentException('ClientEncryption: keyVaultClient is required.');
     this.keyVault = keyVault;
     this.#runtime = keyVault.getRuntime();
-    this.#crypt = new Crypt(
-      this.#runtime,
-      options,
-      keyFinder(() => this.#runtime, options.keyVaultNamespace),
-    );
+    this.#keys = parseNamespace(options.keyVaultNamespace);
+    this.#crypt = new Crypt(this.#runtime, options);
   }
 
   /** The document of a new key. */
@@ -128,21 +128,25 @@ export class ExplicitEncryption {
     if ((v as Binary | undefined)?.sub_type !== ENCRYPTED_SUBTYPE)
       throw new InvalidArgumentException('decrypt takes a Binary of subtype 6.');
     const value = encode({ v }, encoding);
-    this.#runtime.checkOpen();
-    const plain = await this.#crypt.run({
-      deadline,
-      reason: 'cannotDecrypt',
-      make: (handle) => handle.makeExplicitDecryptionContext(value),
-    });
+    const plain = await this.#run(deadline, (handle) => handle.makeExplicitDecryptionContext(value), 'cannotDecrypt');
     const { typeMap = this.#runtime.settings.driverOptions.typeMap } = options;
     const { codecs = this.#runtime.settings.driverOptions.codecs } = typeMap ?? {};
     // The wrapper is no document of the user's.
     return decode<Document>(plain, { ...typeMap, codecs, root: undefined, fieldPaths: undefined }).v;
   }
 
-  #run(deadline: Deadline, make: (handle: MongoCrypt) => CryptContext): Buffer | Promise<Buffer> {
+  #run(
+    deadline: Deadline,
+    make: (handle: MongoCrypt) => CryptContext,
+    reason: Reason = 'encryptionRefused',
+  ): Buffer | Promise<Buffer> {
     this.#runtime.checkOpen();
-    return this.#crypt.run({ deadline, reason: 'encryptionRefused', make });
+    return this.#crypt.run({
+      deadline,
+      reason,
+      make,
+      keys: (filter) => findKeys(this.#runtime, this.#keys, filter, deadline),
+    });
   }
 }
 

@@ -1,21 +1,20 @@
 // The reads that encryption makes for itself. They are not encrypted, and share the call's deadline and nothing else.
 import { RawDocument } from '../../bson/raw-document';
 import type { Deadline } from '../../connection/deadline';
-import type { FindKeys } from '../../encryption/crypt';
 import { InvalidArgumentException } from '../../errors/exceptions';
 import { execute } from '../../execution/executor';
 import type { KeyVaultOptions } from '../../options/encryption-options';
 import { ReadConcern } from '../../options/read-concern';
 import { cursorSettingsOf } from '../calls/call-options';
 import type { ManagerRuntime } from '../calls/manager-runtime';
-import { parseNamespace } from '../calls/namespace';
+import type { Namespace } from '../calls/namespace';
 import { Command } from '../command';
 import type { Cursor } from '../cursor';
 import { CommandOperation, FindOperation } from '../cursors/cursor-operations';
 import type { Manager } from '../manager';
 import { Query } from '../query';
 
-export const MAJORITY = new ReadConcern(ReadConcern.MAJORITY);
+const MAJORITY = new ReadConcern(ReadConcern.MAJORITY);
 /** The user's codecs have no say in keys and schemas. */
 export const encoding = Object.freeze({ codecs: Object.freeze([]) });
 const RAW = { typeMap: Object.freeze({ root: 'bson', codecs: encoding.codecs }) } as const;
@@ -29,17 +28,19 @@ export function keyVaultOf({ keyVaultClient }: KeyVaultOptions): Manager | undef
   return manager as Manager;
 }
 
-export function keyFinder(runtime: () => ManagerRuntime, namespace: string): FindKeys {
-  const target = parseNamespace(namespace);
-  return async (filter, deadline): Promise<Buffer[]> => {
-    const { encoded } = new Query(new RawDocument(filter), { encoding });
-    const operation = new FindOperation<RawDocument>(
-      target,
-      encoded,
-      cursorSettingsOf('find', runtime(), RAW, deadline, encoded.getMore),
-    );
-    return documentsOf(await execute(runtime(), operation, { deadline, readConcern: MAJORITY, isLookUp: true }));
-  };
+export async function findKeys(
+  runtime: ManagerRuntime,
+  keys: Namespace,
+  filter: Buffer,
+  deadline: Deadline,
+): Promise<Buffer[]> {
+  const { encoded } = new Query(new RawDocument(filter), { encoding });
+  const operation = new FindOperation<RawDocument>(
+    keys,
+    encoded,
+    cursorSettingsOf('find', runtime, RAW, deadline, encoded.getMore),
+  );
+  return documentsOf(await execute(runtime, operation, { deadline, readConcern: MAJORITY, isLookUp: true }));
 }
 
 /** The documents of a command's cursor, or else its reply. */

@@ -58,6 +58,8 @@ export function analyse(request: Buffer): Buffer {
   const collection =
     (isDocument(command) ? textOf(fieldsOf(command)[0]?.[1]) : undefined) ?? refuse('The command names no collection');
 
+  if (isExplain && fieldOf(command, '$db') !== undefined) refuse('An explained command cannot name its own database');
+
   const information = fieldOf(added, 'encryptionInformation');
   const known = new Map<string, Schema>();
   const learn = (namespace: string, schema: Schema): void => {
