@@ -27,7 +27,7 @@ export interface Cipher {
   readonly encrypts: boolean;
   encrypt(database: string, command: Buffer, call: Call): Buffer | Promise<Buffer>;
   decrypt(reply: Buffer, call: Call): Buffer | Promise<Buffer>;
-  /** Hears that a command has run. */
+  /** Hears that a command has ended, however. */
   note(operation: Operation<unknown>): void;
 }
 
@@ -63,9 +63,12 @@ export class CommandEncrypter implements Encrypter {
     return { write: (writer) => writeCommand(writer, rootOf(encrypted), identifiers) };
   }
 
+  noteEnd(): void {
+    this.#cipher.note(this.#operation);
+  }
+
   decrypt(reply: Reply): Reply | Promise<Reply> {
     const { bytes, start, end } = reply;
-    this.#cipher.note(this.#operation);
     // An error is about what the server holds, and its key would put a secret into messages and logs.
     if (reply.hasWriteErrors || this.#operation.keepsCiphertexts || !hasCiphertext(new Elements(bytes, start, end)))
       return reply;

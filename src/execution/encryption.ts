@@ -12,6 +12,8 @@ export interface EncryptedCommand {
 export interface Encrypter {
   /** The current command. A promise says that a look-up is needed first, and when to ask again. */
   encrypt(): EncryptedCommand | Promise<void>;
+  /** The command has been answered, or never will be. */
+  noteEnd(): void;
   /** A promise if a key has to be fetched. */
   decrypt(reply: Reply): Reply | Promise<Reply>;
 }

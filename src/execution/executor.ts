@@ -278,6 +278,7 @@ class Execution<T> implements ReplyHandler, Running {
   #endCommand(): void {
     this.#endWait();
     this.#isOut = false;
+    this.#encrypter?.noteEnd();
     this.#opens?.note(this.#context.connection.wasSilent ? 'hungUp' : 'opened');
     this.#opens = undefined;
   }

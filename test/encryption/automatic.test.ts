@@ -248,6 +248,49 @@ test('a collection that this client gives a schema is encrypted at once', async 
   expect((await stored('late'))[1].ssn.sub_type).toBe(6);
 });
 
+test('a create that fails, or is in a transaction, leaves no collection taken for a plain one', async () => {
+  const client = fixture.open();
+  const [db, validator] = [client.db('db'), { $jsonSchema: objectOf({ ssn: encrypted(fixture.keyId) }) }];
+  await db.collection('raced').findOne();
+  await fixture.plain.db('db').createCollection('raced', { validator });
+  await expect(db.createCollection('raced', { validator, validationAction: 'warn' })).rejects.toMatchObject({
+    code: 48,
+  });
+  await db.collection('raced').findOne({ ssn: 'SECRET' });
+  const creating = client.withSession((session) =>
+    session.withTransaction(() => db.createCollection('inside', { validator, session })),
+  );
+  await expect(creating).rejects.toThrow('cannot be created in a transaction');
+});
+
+test("encrypted text is not compared under the collection's collation", async () => {
+  const validator = { $jsonSchema: objectOf({ ssn: encrypted(fixture.keyId), n: encrypted(fixture.keyId, 'int') }) };
+  const people = await fixture
+    .open()
+    .db('db')
+    .createCollection('collated', { validator, collation: { locale: 'en', strength: 2 } });
+  await people.insertOne({ ssn: 'SECRET', n: 1 });
+  await expect(people.countDocuments({ ssn: 'secret' })).rejects.toThrow('under a collation');
+  expect(await people.countDocuments({ ssn: 'SECRET' }, { collation: { locale: 'simple' } })).toBe(1);
+  expect(await people.countDocuments({ n: 1 })).toBe(1);
+});
+
+test('a document that was read can be $set, and a change stream filters on its plain fields', async () => {
+  const people = fixture
+    .open()
+    .db('db')
+    .collection(await fixture.people('queryable'));
+  await people.insertOne({ _id: 1, ssn: 'SECRET' });
+  const watch = (field: string, value: unknown) =>
+    people.watch([{ $match: { [`updateDescription.updatedFields.${field}`]: value } }]);
+  await expect(watch('ssn', 'SECRET').next()).rejects.toThrow(EncryptionException);
+  const stream = await watch('status', 'new');
+  await people.updateOne({ _id: 1 }, { $set: { ...(await people.findOne()), status: 'new' } });
+  expect(await stream.next()).toMatchObject({ updateDescription: { updatedFields: { ssn: 'SECRET', status: 'new' } } });
+  await stream.close();
+  expect(await people.countDocuments({ ssn: 'SECRET' })).toBe(1);
+});
+
 test('plain collections join each other, and never an encrypted one', async () => {
   const name = await fixture.people();
   const db = fixture.open().db('db');
@@ -294,7 +337,7 @@ test('a mongocryptd that is named is asked, and its failure sends nothing', asyn
   cryptd.onReply = (frame) => {
     if (frame.name !== 'insert') return undefined;
     const { lsid, $db, $clusterTime, $readPreference, ...request } = frame.request.body;
-    const bytes = Buffer.concat([frame.bytes.subarray(0, 21), analyse(encode(request))]);
+    const bytes = Buffer.concat([frame.bytes.subarray(0, 21), analyse(encode(request), () => false)]);
     asked.push(request.documents[0].ssn);
     return (bytes.writeInt32LE(bytes.length), bytes);
   };

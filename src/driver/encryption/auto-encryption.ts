@@ -3,7 +3,17 @@ import { RawDocument } from '../../bson/raw-document';
 import { analyse } from '../../encryption/analysis/analyse';
 import { mentionsEncrypt } from '../../encryption/analysis/read-schema';
 import { refuse } from '../../encryption/analysis/refusal';
-import { documentOf, fieldOf, fieldsOf, itemsOf, readable, rootOf, textOf } from '../../encryption/bson-tree';
+import { isCollated } from '../../encryption/analysis/scope';
+import {
+  documentOf,
+  fieldOf,
+  fieldsOf,
+  itemsOf,
+  readable,
+  rootOf,
+  textOf,
+  type Value,
+} from '../../encryption/bson-tree';
 import { encryptBulkWrite } from '../../encryption/bulk-write-command';
 import { checkAutoEncryptionOptions } from '../../encryption/check-options';
 import { type Cipher, CommandEncrypter } from '../../encryption/command-encrypter';
@@ -31,6 +41,8 @@ export class AutoEncryption implements Encryption, Cipher {
   readonly #mongocryptd: Mongocryptd | undefined;
   /** The namespaces whose schemas libmongocrypt may have cached. */
   readonly #lookedUp = new Set<string>();
+  /** The namespaces that had a default collation when they were last looked up. */
+  readonly #collated = new Set<string>();
   #secondPool: ManagerRuntime | undefined;
 
   constructor(runtime: ManagerRuntime, options: AutoEncryptionOptions) {
@@ -63,13 +75,18 @@ export class AutoEncryption implements Encryption, Cipher {
     const startsWith = (name: string): boolean => command.toString('latin1', 5, 5 + name.length + 1) === `${name}\0`;
     if (startsWith('bulkWrite')) return encryptBulkWrite(command, (each, part) => this.encrypt(each, part, call));
     if (startsWith('aggregate') && watchesAll(command)) return command;
+    // Schemas are read outside the transaction, where the collection is not there yet.
+    if (call.transaction !== undefined && startsWith('create') && declaresEncryption(rootOf(command)))
+      refuse('An encrypted collection cannot be created in a transaction');
     return this.#crypt.run({
       deadline,
       reason: 'encryptionRefused',
       make: (handle) => handle.makeEncryptionContext(database, command),
       keys: (filter) => this.#findKeys(filter, call),
       collections: (filter) => this.#collections(database, filter, call),
-      markings: (request) => this.#mongocryptd?.mark(database, request, deadline) ?? analyse(request),
+      markings: (request) =>
+        this.#mongocryptd?.mark(database, request, deadline) ??
+        analyse(request, (name) => this.#collated.has(`${database}.${name}`)),
     });
   }
 
@@ -118,16 +135,25 @@ export class AutoEncryption implements Encryption, Cipher {
       { listCollections: 1, filter: new RawDocument(filter) },
       call.deadline,
     );
-    for (const each of [name, ...itemsOf(fieldOf(name, '$in'))])
-      this.#lookedUp.add(`${database}.${readable(textOf(each) ?? '')}`);
-    for (const collection of found) {
-      const validator = fieldsOf(fieldOf(fieldOf(rootOf(collection), 'options'), 'validator'));
+    const namespaceOf = (each: Value | undefined): string => `${database}.${readable(textOf(each) ?? '')}`;
+    for (const namespace of [name, ...itemsOf(fieldOf(name, '$in'))].map(namespaceOf)) {
+      this.#lookedUp.add(namespace);
+      this.#collated.delete(namespace);
+    }
+    for (const collection of found.map(rootOf)) {
+      const options = fieldOf(collection, 'options');
+      const validator = fieldsOf(fieldOf(options, 'validator'));
+      if (isCollated(options)) this.#collated.add(namespaceOf(fieldOf(collection, 'name')));
       // libmongocrypt would take the collection for a plain one.
       if (mentionsEncrypt(documentOf(validator.filter(([key]) => key === '$and' || key === '$or' || key === '$nor'))))
         refuse("The collection's validator has encrypted fields outside its top-level $jsonSchema");
     }
     return found;
   }
+}
+
+function declaresEncryption(create: Value): boolean {
+  return fieldOf(create, 'encryptedFields') !== undefined || mentionsEncrypt(create);
 }
 
 /** Whether it is a change stream of a database or a deployment with no stage of the user's, and so holds no value. */

@@ -10,6 +10,7 @@ import {
   int32,
   isDocument,
   numberOf,
+  readable,
   record,
   rootOf,
   text,
@@ -47,7 +48,7 @@ function jsonSchemaIn(holder: Value): Schema {
 }
 
 /** The reply to libmongocrypt's request for markings. It throws for whatever is not known to be safe. */
-export function analyse(request: Buffer): Buffer {
+export function analyse(request: Buffer, hasCollation: (collection: string) => boolean): Buffer {
   const all = fieldsOf(rootOf(request));
   if (all[0][0] === 'isMaster') return HELLO;
   const added = documentOf(all.filter(([name]) => SCHEMA_FIELDS.has(name)));
@@ -80,7 +81,11 @@ export function analyse(request: Buffer): Buffer {
   const markings = new Markings();
   let result = command;
   if (schema === undefined) checkOtherCollections(command, (name) => known.has(name) && known.get(name) === undefined);
-  else result = markCommand({ schema, markings, isQueryable: information !== undefined }, command);
+  else
+    result = markCommand(
+      { schema, markings, isQueryable: information !== undefined, hasCollation: hasCollation(readable(collection)) },
+      command,
+    );
   if (information !== undefined) result = documentOf([...fieldsOf(result), ['encryptionInformation', information]]);
   if (isExplain) result = explanation(result, own.slice(1));
   const flags = {

@@ -179,7 +179,7 @@ function changeEventOf(schema: Schema): Schema {
     fullDocument: schema,
     fullDocumentBeforeChange: schema,
     documentKey: schema,
-    updateDescription: UNKNOWN,
+    updateDescription: withField(undefined, ['updatedFields'], forgotten(schema)),
   };
   const own = schema?.kind === 'parent' ? [...schema.properties].filter(([name]) => name !== '_id') : [];
   return {

@@ -1,3 +1,4 @@
+import { BsonType } from '../../bson/format';
 import { fieldOf, numberOf, textOf, type Value } from '../bson-tree';
 import type { Markings } from './markings';
 import { refuse } from './refusal';
@@ -10,17 +11,22 @@ export interface Scope {
   readonly markings: Markings;
   /** Whether the collection has Queryable Encryption. */
   readonly isQueryable: boolean;
+  /** Whether text is compared under a collation, which the server cannot apply to ciphertexts. */
+  readonly hasCollation: boolean;
   /** Why no encrypted field can be compared here, if none can. */
   readonly forbidsComparing?: string;
   /** Collects the paths of the encrypted fields that are compared. */
   readonly compared?: Map<string, Encrypted>;
 }
 
-/** The scope under the `collation` of a command or a statement, which the server cannot apply to ciphertexts. */
-export function collated(scope: Scope, holder: Value): Scope {
+/** Whether the `collation` of a collection, a command or a statement changes how text compares, if there is one. */
+export function isCollated(holder: Value | undefined): boolean | undefined {
   const collation = fieldOf(holder, 'collation');
-  if (collation === undefined || textOf(fieldOf(collation, 'locale')) === 'simple') return scope;
-  return { ...scope, forbidsComparing: 'An encrypted field cannot be compared under a collation' };
+  return collation && textOf(fieldOf(collation, 'locale')) !== 'simple';
+}
+
+export function collated(scope: Scope, holder: Value): Scope {
+  return { ...scope, hasCollation: isCollated(holder) ?? scope.hasCollation };
 }
 
 /** The field, if its ciphertexts can be compared. */
@@ -31,6 +37,8 @@ export function comparable(scope: Scope, schema: NonNullable<Schema>, path: stri
   if (schema.algorithm === 'random')
     refuse('Cannot query on fields encrypted with the randomized encryption algorithm', path);
   if (schema.algorithm === 'unindexed') refuse('Cannot query on an encrypted field that has no queries', path);
+  if (scope.hasCollation && schema.types?.some((type) => type === BsonType.string || type === BsonType.symbol))
+    refuse("Encrypted text cannot be compared under a collation; give the call { locale: 'simple' }", path);
   scope.compared?.set(path, schema);
   return schema;
 }

@@ -33,10 +33,14 @@ export function markInsert(scope: Scope, document: Value): Value {
   return markDocument(scope, document);
 }
 
+/** A document that was read has the server's search tags, which it makes anew and takes from no client. */
+function withoutTags(document: Value): Field[] {
+  return fieldsOf(document).filter(([name]) => name !== '__safeContent__');
+}
+
 function markDocument(scope: Scope, document: Value): Value {
   if (!isDocument(document)) refuse('What is stored must be a document');
-  // A document that was read has the server's search tags, which it makes anew and takes from no client.
-  const fields = fieldsOf(document).filter(([name]) => name !== '__safeContent__');
+  const fields = withoutTags(document);
   for (const [name, value] of fields) {
     if (name.startsWith('$'))
       refuse('A document for an encrypted collection cannot have an operator for a field', name);
@@ -138,7 +142,9 @@ function markChanges(scope: Scope, operator: string, changes: Value): Value {
       refuse('The server does not take $setOnInsert for a field of Queryable Encryption; use $set', path);
     return marked;
   };
-  return documentOf(fieldsOf(changes).map(([path, value]) => [path, mark(path, value)]));
+  return documentOf(
+    (scope.isQueryable ? withoutTags(changes) : fieldsOf(changes)).map(([path, value]) => [path, mark(path, value)]),
+  );
 }
 
 function checkRename(from: Schema, to: Schema, path: string): void {
