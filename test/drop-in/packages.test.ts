@@ -47,17 +47,13 @@ test('every scenario is run', () => {
   expect(files.sort()).toEqual(Object.keys(SCENARIOS));
 });
 
-/** On a busy machine `mongodb` has kept a process alive after its close(). Only the drop-in must end by itself. */
-const EXIT_WHEN_DONE =
-  'data:text/javascript,console.log = (text) => process.stdout.write(text + `\\n`, () => process.exit())';
-
 test.each(Object.keys(SCENARIOS))('%s passes on both, and stores the same', async (script) => {
   const play = async (project: string, side: string, flags: string[]) => {
     const DATABASE = `${side}-${script.split('.')[0]}`;
     expect(await run(project, [node, ...flags, script], { ...QUIET, URI: set.uri, DATABASE }, 60_000)).toBe('done\n');
     return stored(set.uri, DATABASE, SCENARIOS[script]);
   };
-  const expected = await play(official, 'official', ['--import', EXIT_WHEN_DONE]);
+  const expected = await play(official, 'official', []);
   expect(Object.values(expected).flatMap(({ documents }) => documents)).not.toEqual([]);
   expect(await play(dropIn, 'drop-in', ['-r', 'mongodb/check'])).toEqual(expected);
 });
