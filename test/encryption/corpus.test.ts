@@ -4,7 +4,8 @@ import { Binary, decode, type Document, EJSON, encode, EncryptionException, Int3
 import { describeSpec, specJson, specText } from '../support/specs';
 import { DETERMINISTIC, RANDOM, useFixture } from './fixture';
 
-const fixture = useFixture();
+// A document of 16 MiB and its oplog entry may not fit in the usual small cache.
+const fixture = useFixture(['--wiredTigerCacheSizeGB', '1']);
 const typeMap = { lossless: true };
 const read = (path: string): Document => EJSON.parse(specText(`client-side-encryption/${path}`), { relaxed: false });
 const kmsProviders = () => ({

@@ -15,10 +15,11 @@ export const encrypted = (keyId: UUID, bsonType = 'string', algorithm = DETERMIN
 });
 export const objectOf = (properties: Document) => ({ bsonType: 'object', properties });
 
-export function useFixture() {
+/** `args` go to the mongod. */
+export function useFixture(args: string[] = []) {
   const clients: Client[] = [];
   const fixture = use(async () => {
-    const set = await startReplicaSet({ members: 1, args: ['--setParameter', 'enableTestCommands=1'] });
+    const set = await startReplicaSet({ members: 1, args: ['--setParameter', 'enableTestCommands=1', ...args] });
     const proxy = await TcpProxy.start(set.members[0]);
     const plain = new Client(set.uri);
     const encryption = plain.createClientEncryption(VAULT);
