@@ -50,8 +50,8 @@ export function useRig(server: { ports: number[] }) {
           child.send('resume');
         },
         async result() {
-          const [code] = await closed;
-          expect({ code, stderr }).toEqual({ code: 0, stderr: '' });
+          const [code, signal] = await closed;
+          expect({ code, signal, stderr }).toEqual({ code: 0, signal: null, stderr: '' });
           return JSON.parse(stdout);
         },
       };
