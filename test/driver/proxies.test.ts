@@ -33,7 +33,15 @@ test('every member of every handle reaches its state through a Proxy', async () 
     FindCursor: (client) => client.db('members').collection('things').find(),
     AggregationCursor: (client) => client.db('members').collection('things').aggregate(),
     GridFSBucket: (client) => new library.GridFSBucket(client.db('members')),
-    ChangeStream: (client) => client.db('members').watch([], { timeoutMS: 50 }),
+    // With a change for each member to read, none of them waits.
+    ChangeStream: async (client) => {
+      const changes = await client.db('members').watch();
+      await client
+        .db('members')
+        .collection('changed')
+        .insertMany(Array.from(membersOf(changes), () => ({})));
+      return changes;
+    },
   };
   const faults: string[] = [];
   for (const [kind, make] of Object.entries(makers)) {
