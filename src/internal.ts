@@ -1,6 +1,7 @@
 // What the library and the drop-in share with the driver, and users never see. The build puts it in the driver's bundle.
 export { frozenCodecs } from './bson/codecs/codec-table';
 export { someManagerHasCodecs } from './bson/codecs/manager-codecs';
+export { pickSet, withoutUnset } from './bson/plain-copy';
 export { now, startTimer } from './connection/clock';
 export { Deadline } from './connection/deadline';
 export { begunOn, holdOpen } from './driver/calls/draining';
@@ -14,6 +15,7 @@ export { type ReadKind, ReadQueue } from './driver/cursors/read-queue';
 export { keepSelf, SELF } from './driver/self';
 export { ON_INSERT } from './driver/writes/stream-bulk-write';
 export { shareClasses, sharedValue } from './errors/copies';
+export { nameException } from './errors/exceptions';
 export { reworded } from './errors/own-copy';
 export { checkSameCopy, refuseClass } from './errors/wrong-class';
 export type { Hooks, WatchedCommand } from './execution/hooks';

@@ -1,3 +1,5 @@
+import type { Document } from './values';
+
 /**
  * A plain copy of an object of options, for code that lists or spreads them. That alone would miss what is inherited, is
  * not enumerable or comes from a class's getter. Of those, only the names that `isOption` accepts are copied: a
@@ -20,4 +22,19 @@ export function plainOptions<T extends object>(given: T, isOption: (name: string
 /** For an object whose names are the user's own, such as a tag set: everything but its methods. */
 export function plainFields<T extends object>(given: T): T {
   return plainOptions(given, (_, isMethod) => !isMethod);
+}
+
+/** The fields of these names that are neither null nor undefined. */
+export function pickSet(from: object | null | undefined, names: readonly string[]): Document {
+  const picked: Document = {};
+  for (const name of names) {
+    const value = (from as Document | undefined)?.[name];
+    if (value != null) picked[name] = value;
+  }
+  return picked;
+}
+
+/** A copy without the fields that are null or undefined. */
+export function withoutUnset(fields: Document): Document {
+  return Object.fromEntries(Object.entries(fields).filter(([, value]) => value != null));
 }

@@ -1,4 +1,5 @@
 import { encode } from '../bson/encode';
+import { withoutUnset } from '../bson/plain-copy';
 import type { Document } from '../bson/values';
 import type { DriverInfo } from '../options/driver-options';
 
@@ -93,10 +94,6 @@ function isDocker(): boolean {
 
 function int32(text = ''): number | undefined {
   return /^\d{1,9}$/.test(text) ? Number(text) : undefined;
-}
-
-function withoutUnset(fields: Document): Document {
-  return Object.fromEntries(Object.entries(fields).filter(([, value]) => value !== undefined));
 }
 
 function unlessEmpty(fields: Document): Document | undefined {

@@ -1,5 +1,6 @@
 // Runs libmongocrypt's state machine, which does no I/O of its own.
 import { encode } from '../bson/encode';
+import { withoutUnset } from '../bson/plain-copy';
 import type { Document } from '../bson/values';
 import type { Deadline } from '../connection/deadline';
 import {
@@ -47,6 +48,7 @@ export class Crypt {
     this.#options = options;
     this.#kms = new Kms(runtime, options, (text) => this.#redact(text));
     const errorWrapper = (error: Error): Error => error;
+    // The addon takes a key that is there for a value, even an undefined one.
     this.#addonOptions = withoutUnset({
       ...addonOptions,
       kmsProviders: this.#encodeProviders(kmsProviders),
@@ -200,6 +202,3 @@ function awsFromEnvironment(): Promise<object> {
 }
 
 /** The addon takes a key that is there for a value, even an undefined one. */
-export function withoutUnset(fields: Document): Document {
-  return Object.fromEntries(Object.entries(fields).filter(([, value]) => value != null));
-}

@@ -1,4 +1,5 @@
 import { type Document, DriverException, ServerException } from '../../index';
+import { pickSet } from '../../internal';
 import { ClientBulkWriteException, type ClientBulkWriteModel, type ClientBulkWriteResult } from '../../library/index';
 import { MongoClientBulkWriteError, MongoClientBulkWriteExecutionError } from '../errors/classes';
 import { commandFailureOf } from '../errors/command-failure';
@@ -28,21 +29,15 @@ export async function clientBulkWrite(
   const known = models.map((model) => {
     const document = model.name === 'insertOne' ? (model.document as Document | undefined) : undefined;
     if (document != null) document._id ??= client.options.pkFactory.createPk();
-    return pick(model, FIELDS.get(model.name) ?? MATCHING) as ClientBulkWriteModel;
+    return pickSet(model, FIELDS.get(model.name) ?? MATCHING) as ClientBulkWriteModel;
   });
-  const call = Object.assign(operationOptionsOf(options, client), pick(options ?? {}, OPTIONS));
+  const call = Object.assign(operationOptionsOf(options, client), pickSet(options, OPTIONS));
   try {
     return await libraryClientOf(client).bulkWrite(known, call);
   } catch (error) {
     const isAcknowledged = resolveInherited(options, client).writeConcern?.w !== 0;
     throw clientBulkTooLargeError(error, isAcknowledged) ?? bulkError(error, call.ordered !== false);
   }
-}
-
-function pick(from: Document, names: readonly string[]): Document {
-  const picked: Document = {};
-  for (const name of names) if (from[name] != null) picked[name] = from[name];
-  return picked;
 }
 
 /** Whatever a server refuses, the command as a whole too, comes as a MongoClientBulkWriteError. */

@@ -1,6 +1,7 @@
 // The options of the library's Client, from those of a MongoClient.
 import { inspect } from 'node:util';
 import type { Document, Logger, LogMessage, OidcCallback } from '../../index';
+import { pickSet, withoutUnset } from '../../internal';
 import type { ClientOptions } from '../../library/index';
 import { autoEncryptionOf } from '../encryption/options';
 import { MongoInvalidArgumentError, MongoParseError } from '../errors/classes';
@@ -29,7 +30,7 @@ export function libraryOptionsOf(options: MongoOptions, crl?: Buffer): ClientOpt
   const { readConcern, writeConcern, readPreference, timeoutMS, serverApi, lookup } = options;
   const compressors = (options.compressors as string[]).filter((name) => name !== 'none');
   return withoutUnset({
-    ...pick(options, SHARED),
+    ...pickSet(options, SHARED),
     ...inheritedOptionsOf({
       readConcern,
       writeConcern,
@@ -47,20 +48,12 @@ export function libraryOptionsOf(options: MongoOptions, crl?: Buffer): ClientOpt
     heartbeatFrequencyMS: Math.max(options.heartbeatFrequencyMS, MIN_HEARTBEAT_FREQUENCY_MS),
     // Being set, it also makes the driver wait for a server that is still starting.
     serverSelectionTimeoutMS: Math.min(options.serverSelectionTimeoutMS || NO_LIMIT_MS, NO_LIMIT_MS),
-    serverApi: serverApi && pick(serverApi, ['version', 'strict', 'deprecationErrors']),
-    socket: pick(options, SOCKET_OPTIONS),
+    serverApi: serverApi && pickSet(serverApi, ['version', 'strict', 'deprecationErrors']),
+    socket: pickSet(options, SOCKET_OPTIONS),
     resolver: lookup && { lookup },
     logger: loggerOf(options),
     autoEncryption: options.autoEncryption && autoEncryptionOf(options.autoEncryption as Document),
   });
-}
-
-function pick(from: Document, names: readonly string[]): Document {
-  return withoutUnset(Object.fromEntries(names.map((name) => [name, from[name]])));
-}
-
-function withoutUnset(fields: Document): Document {
-  return Object.fromEntries(Object.entries(fields).filter(([, value]) => value != null));
 }
 
 function shortened(appName: string): string {
@@ -85,7 +78,8 @@ function authOptionsOf({ credentials, userSpecifiedAuthSource }: MongoOptions): 
 function oidcOptionsOf(properties: Document): Document {
   const callback = properties.OIDC_CALLBACK as ((parameters: Document) => ReturnType<OidcCallback>) | undefined;
   if (properties.OIDC_HUMAN_CALLBACK) throw unsupported('OIDC_HUMAN_CALLBACK');
-  if (properties.ENVIRONMENT) return { authMechanismProperties: pick(properties, ['ENVIRONMENT', 'TOKEN_RESOURCE']) };
+  if (properties.ENVIRONMENT)
+    return { authMechanismProperties: pickSet(properties, ['ENVIRONMENT', 'TOKEN_RESOURCE']) };
   if (typeof callback !== 'function') {
     throw new MongoInvalidArgumentError(
       "Either a ENVIRONMENT, OIDC_CALLBACK, or OIDC_HUMAN_CALLBACK must be specified for mechanism 'MONGODB-OIDC'.",
@@ -100,11 +94,11 @@ function oidcOptionsOf(properties: Document): Document {
 function tlsOptionsOf(options: MongoOptions, crl: Buffer | undefined): Document {
   if (!options.tls) return { tls: false };
   const rejectUnauthorized = process.env.NODE_TLS_REJECT_UNAUTHORIZED !== '0';
-  return { ...pick(options, TLS_FILES), tls: { crl, rejectUnauthorized, ...pick(options, TLS_OPTIONS) } };
+  return { ...pickSet(options, TLS_FILES), tls: { crl, rejectUnauthorized, ...pickSet(options, TLS_OPTIONS) } };
 }
 
 function srvOptionsOf(options: MongoOptions): Document {
-  const shared = pick(options, ['srvMaxHosts', 'srvServiceName', 'srvHostValidator']);
+  const shared = pickSet(options, ['srvMaxHosts', 'srvServiceName', 'srvHostValidator']);
   if (options.srvAllowedHostsSuffix === undefined) return shared;
   const given = (options.srvAllowedHostsSuffix as string).replace(/^\.|\.$/g, '');
   const suffix = process.getBuiltinModule('node:url').domainToASCII(given);
@@ -127,7 +121,7 @@ function loggerOf(options: MongoOptions): Logger | undefined {
   };
   return {
     log,
-    levels: pick((levels ?? {}) as Document, LOG_COMPONENTS),
+    levels: pickSet(levels as Document | undefined, LOG_COMPONENTS),
     maxDocumentLength: length as number | undefined,
   };
 }

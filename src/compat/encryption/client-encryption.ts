@@ -7,7 +7,7 @@ import {
   type Manager,
   type UUID,
 } from '../../index';
-import { loadEncryption } from '../../internal';
+import { loadEncryption, pickSet } from '../../internal';
 import { libraryClientOf } from '../client/library-client';
 import type { MongoClient } from '../client/mongo-client';
 import type { Collection } from '../collection';
@@ -22,7 +22,7 @@ import {
 } from '../errors/classes';
 import { toMongoError } from '../errors/translate';
 import { codecOf, resolveBsonOptions } from '../values/bson-options';
-import { keyVaultOptionsOf, pick } from './options';
+import { keyVaultOptionsOf } from './options';
 
 const MAJORITY = { readConcern: { level: 'majority' }, writeConcern: { w: 'majority' } };
 const CODEC = codecOf(resolveBsonOptions(undefined));
@@ -57,12 +57,14 @@ export class ClientEncryption {
   }
 
   createDataKey(provider: string, options?: Document): Promise<UUID> {
-    return run(() => driverOf(this).createDataKey(provider, pick(options, 'masterKey keyAltNames keyMaterial')));
+    return run(() =>
+      driverOf(this).createDataKey(provider, pickSet(options, ['masterKey', 'keyAltNames', 'keyMaterial'])),
+    );
   }
 
   async rewrapManyDataKey(filter: Document, options?: Document): Promise<Document> {
     const { bulkWriteResult: result } = await run(() =>
-      driverOf(this).rewrapManyDataKey(filter, pick(options, 'provider masterKey')),
+      driverOf(this).rewrapManyDataKey(filter, pickSet(options, ['provider', 'masterKey'])),
     );
     if (result === null) return {};
     const counts = { matchedCount: result.getMatchedCount(), modifiedCount: result.getModifiedCount() };
@@ -79,7 +81,10 @@ export class ClientEncryption {
   getKeys(): FindCursor {
     const { client, options } = this[STATE];
     const [database, ...collection] = (options.keyVaultNamespace as string).split('.');
-    return client.db(database).collection(collection.join('.'), MAJORITY).find({}, pick(options, 'timeoutMS'));
+    return client
+      .db(database)
+      .collection(collection.join('.'), MAJORITY)
+      .find({}, pickSet(options, ['timeoutMS']));
   }
 
   getKey(id: Binary): Promise<Document | null> {
@@ -150,10 +155,10 @@ function encryptOptionsOf(options: Document): EncryptOptions {
   if ((options.textOptions ?? options.stringOptions) != null)
     throw new MongoCryptInvalidArgumentError('Encrypted text search is not supported');
   const rangeOpts = /^range$/i.test(String(options.algorithm))
-    ? pick(options.rangeOptions, 'min max sparsity precision trimFactor')
+    ? pickSet(options.rangeOptions as Document | undefined, ['min', 'max', 'sparsity', 'precision', 'trimFactor'])
     : undefined;
   return {
-    ...pick(options, 'keyId keyAltName algorithm contentionFactor queryType'),
+    ...pickSet(options, ['keyId', 'keyAltName', 'algorithm', 'contentionFactor', 'queryType']),
     rangeOpts,
     encoding: CODEC.encoding,
   } as EncryptOptions;

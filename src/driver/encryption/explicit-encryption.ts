@@ -1,13 +1,14 @@
 // The work of a ClientEncryption that needs libmongocrypt.
 import { decode } from '../../bson/decode';
 import { encode } from '../../bson/encode';
+import { withoutUnset } from '../../bson/plain-copy';
 import { RawDocument } from '../../bson/raw-document';
 import { Binary, type Document, Int32, Long, UUID } from '../../bson/values';
 import type { Deadline } from '../../connection/deadline';
 import type { CryptContext, MongoCrypt } from '../../encryption/addon';
 import { bytesOf, ENCRYPTED_SUBTYPE, fieldOf, itemsOf, rootOf } from '../../encryption/bson-tree';
 import { checkKeyVaultOptions, checkTypes } from '../../encryption/check-options';
-import { Crypt, withoutUnset } from '../../encryption/crypt';
+import { Crypt } from '../../encryption/crypt';
 import { InvalidArgumentException } from '../../errors/exceptions';
 import type { Reason } from '../../errors/reasons';
 import type { ManagerRuntime } from '../calls/manager-runtime';

@@ -18,7 +18,7 @@ import {
   type Timestamp,
   type TypeMap,
 } from '../../index';
-import { type Deadline, sharing } from '../../internal';
+import { type Deadline, sharing, withoutUnset } from '../../internal';
 import { startLimit } from '../options/deadlines';
 import type { ChangeStreamOptions, ResumeToken } from './types';
 
@@ -231,8 +231,4 @@ export class ResumableCursor {
     this.token = cursor.getPostBatchResumeToken() ?? this.token;
     if (this.token === null) this.#startTime ??= session?.getOperationTime() ?? null;
   }
-}
-
-function withoutUnset(fields: Document): Document {
-  return Object.fromEntries(Object.entries(fields).filter(([, value]) => value != null));
 }

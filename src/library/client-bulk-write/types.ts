@@ -7,6 +7,7 @@ import {
   RuntimeException,
   type WriteError,
 } from '../../index';
+import { nameException } from '../../internal';
 import type { AnyBulkWriteOperation } from '../crud/writes';
 import type { BulkWriteOptions } from '../options/crud-options';
 
@@ -73,11 +74,7 @@ export interface ClientBulkWriteError {
 /** A `client.bulkWrite` that failed after the server had answered for some of it. What cut it short is the `cause`. */
 export class ClientBulkWriteException extends RuntimeException implements BulkOutcome {
   static {
-    Object.defineProperty(this.prototype, 'name', {
-      value: 'ClientBulkWriteException',
-      writable: true,
-      configurable: true,
-    });
+    nameException(this, 'ClientBulkWriteException');
   }
 
   /** The operations that failed, by index. */

@@ -66,7 +66,7 @@ function commandOf(target: Target, name: string, fields: Document, encoding: Enc
   if (!name.startsWith('findOneAnd')) return writeCommandOf(target, name, fields, encoding);
   const { filter, update, replacement, ...options } = fields;
   const owner = name as 'findOneAndUpdate';
-  return withoutUnset(findAndModifyCommand(owner, target, filter, update ?? replacement, { ...options, encoding }));
+  return withoutUndefined(findAndModifyCommand(owner, target, filter, update ?? replacement, { ...options, encoding }));
 }
 
 function writeCommandOf(
@@ -75,11 +75,11 @@ function writeCommandOf(
   { comment, maxTimeMS, let: variables, bypassDocumentValidation, ...given }: Document,
   encoding: EncodingOptions | undefined,
 ): Document {
-  const fields = withHint(withoutUnset({ ...given, sort: sortOf(given.sort) }));
+  const fields = withHint(withoutUndefined({ ...given, sort: sortOf(given.sort) }));
   // A bulk that is never sent applies the driver's checks.
   new BulkWrite({ encoding }).add({ [name]: fields } as unknown as WriteModel);
   const { filter: q, update, replacement, ...options } = fields;
-  const common = withoutUnset({ comment, maxTimeMS, let: variables, bypassDocumentValidation });
+  const common = withoutUndefined({ comment, maxTimeMS, let: variables, bypassDocumentValidation });
   const isMany = name.endsWith('Many');
   if (name.startsWith('delete'))
     return { delete: collection, deletes: [{ q, limit: isMany ? 0 : 1, ...options }], ...common };
@@ -88,6 +88,6 @@ function writeCommandOf(
 }
 
 /** Only at the top of a command is an undefined field left out. */
-function withoutUnset(fields: Document): Document {
+function withoutUndefined(fields: Document): Document {
   return Object.fromEntries(Object.entries(fields).filter(([, value]) => value !== undefined));
 }

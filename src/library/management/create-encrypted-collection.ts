@@ -7,6 +7,7 @@ import {
   EncryptionException,
   InvalidArgumentException,
 } from '../../index';
+import { nameException } from '../../internal';
 import type { Collection } from '../collection';
 import type { CreateCollectionOptions, Database } from '../database';
 
@@ -23,11 +24,7 @@ export interface CreateEncryptedCollectionOptions extends CreateCollectionOption
 /** A failure of `createEncryptedCollection` after which keys may have been made. Its `cause` says what failed. */
 export class CreateEncryptedCollectionException extends EncryptionException {
   static {
-    Object.defineProperty(this.prototype, 'name', {
-      value: 'CreateEncryptedCollectionException',
-      writable: true,
-      configurable: true,
-    });
+    nameException(this, 'CreateEncryptedCollectionException');
   }
 
   /** The fields, with the id of each key that was made. Pass them again, or delete the keys. */
