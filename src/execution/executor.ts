@@ -1,17 +1,14 @@
 import { Fault } from '../bson/fault';
-import { compileTypeMap } from '../bson/type-map';
 import type { Document } from '../bson/values';
-import { now, startTimer } from '../connection/clock';
+import { startTimer } from '../connection/clock';
 import type { ReplyHandler } from '../connection/connection';
 import { serverExceptionFrom } from '../errors/classify';
 import { ErrorCode } from '../errors/codes';
 import { DriverException, LogicException, OperationTimeoutException } from '../errors/exceptions';
 import { AsyncContext } from '../monitoring/async-context';
-import { type CommandOutcome, startCommand } from '../monitoring/command-events';
 import type { Holding } from '../sessions/holding';
 import { type OperationQueue, WAITING_IN_QUEUE } from '../sessions/operation-queue';
 import type { ServerSession } from '../sessions/server-sessions';
-import { commandOf, type Message } from '../wire/message';
 import type { Reply } from '../wire/reply';
 import { assemble, type Identity } from './assemble';
 import type { Encrypter } from './encryption';
@@ -28,14 +25,13 @@ import {
   withFailure,
   withUnknownAttempt,
 } from './failures/retry-policy';
-import type { Hooks } from './hooks';
 import { type Call, cleansUp, MORE, type Operation } from './operation';
 import { OperationContext } from './operation-context';
 import { pause } from './pause';
 import { route } from './route';
 import type { Running } from './running-calls';
 import { closedError, type Runtime } from './runtime';
-import type * as watching from './tracing/command-watch';
+import { CommandObservers } from './tracing/command-observers';
 import type { OperationTrace } from './tracing/tracing';
 
 /** How long the connection of an aborted call waits for its reply. Keeping it spares a new one; closing it stops the command. */
@@ -90,9 +86,8 @@ class Execution<T> implements ReplyHandler, Running {
   #deprioritized: string[] | undefined;
   #wasSent = false;
   #reauthenticated = false;
-  #outcome: CommandOutcome | undefined;
-  #watch: watching.CommandWatch | undefined;
-  #sentAt = 0;
+  /** Those of the last command, if it has any. */
+  #observers: CommandObservers | undefined;
 
   constructor(
     runtime: Runtime,
@@ -204,8 +199,10 @@ class Execution<T> implements ReplyHandler, Running {
     const { deadline, transaction } = call;
     const encrypted = this.#encrypter?.encrypt();
     if (encrypted !== undefined && 'then' in encrypted) return this.#sendAfter(encrypted);
-    let message = assemble(this.#operation, context, this.#identity, encrypted);
-    if (runtime.isWatched) message = this.#showToAgent(message);
+    const assembled = assemble(this.#operation, context, this.#identity, encrypted);
+    const isObserved = runtime.isWatched || runtime.hub.wantsCommands || this.#trace !== undefined;
+    this.#observers = isObserved ? new CommandObservers(assembled, this.#operation, context, this.#trace) : undefined;
+    const message = this.#observers?.message ?? assembled;
     if (transaction !== undefined) {
       if (transaction.state === 'starting') transaction.state = 'in_progress';
       if (this.#identity.startsTransaction) (this.#opens = transaction.holding).note('open');
@@ -216,8 +213,7 @@ class Execution<T> implements ReplyHandler, Running {
     this.#wasSent = !connection.closed;
     this.#isOut = true;
     context.wasRetryableWrite = transaction === undefined && this.#identity.txnNumber !== undefined;
-    if (runtime.hub.wantsCommands) this.#publishStart(message);
-    this.#trace?.commandStarted(message, context, this.#identity.txnNumber);
+    this.#observers?.started(this.#identity.txnNumber);
     if (deadline.canEnd) {
       const activity = (): string =>
         `waiting for ${connection.address} to answer ${JSON.stringify(message.commandName)}.`;
@@ -258,7 +254,7 @@ class Execution<T> implements ReplyHandler, Running {
         this.#operation.mapFailure?.(reply);
         return this.#onRefusal(serverExceptionFrom(reply.document()));
       }
-      this.#publishSuccess(reply);
+      this.#observers?.succeeded(reply);
       if (reply.hasWriteConcernError) this.#onWriteConcernError(reply);
       else this.#read(reply);
     } catch (error) {
@@ -270,7 +266,7 @@ class Execution<T> implements ReplyHandler, Running {
     const context = this.#context;
     this.#endCommand();
     if (context.serverSession !== undefined) context.serverSession.dirty = true;
-    this.#publishFailure(error);
+    this.#observers?.failed(error);
     context.server.handleError(error, context.connection);
     this.#fail(error);
   }
@@ -285,7 +281,7 @@ class Execution<T> implements ReplyHandler, Running {
 
   #onRefusal(error: DriverException): void {
     const { server, connection, call } = this.#context;
-    this.#publishFailure(error);
+    this.#observers?.failed(error);
     if (error.code === ErrorCode.ReauthenticationRequired && connection.reauthenticate && !this.#reauthenticated) {
       this.#reauthenticated = true;
       this.#wasSent = false;
@@ -363,7 +359,7 @@ class Execution<T> implements ReplyHandler, Running {
     const context = this.#context;
     const { call, runtime } = context;
     const { options } = runtime.settings;
-    this.#publishFailure(error);
+    this.#observers?.failed(error);
     if (!(error instanceof DriverException) || call.deadline.isAbortedBy(error) || this.#resolve === undefined) {
       if (this.#wasSent) context.failures = withUnknownAttempt(context.failures);
       return this.#reject(error);
@@ -432,7 +428,7 @@ class Execution<T> implements ReplyHandler, Running {
     this.#stopWaiting = startTimer(drainMS, () => connection.destroy(), 'background');
     context.failures = withUnknownAttempt(context.failures);
     if (this.#resolve !== undefined) this.#answer(this.#rejection(reason));
-    this.#publishFailure(reason);
+    this.#observers?.failed(reason);
     if (!holdsSession) this.#releaseQueue();
   }
 
@@ -478,43 +474,5 @@ class Execution<T> implements ReplyHandler, Running {
   #endWait(): void {
     this.#stopWaiting?.();
     this.#stopWaiting = undefined;
-  }
-
-  #showToAgent(message: Message): Message {
-    const { CommandWatch } = require('./tracing/command-watch') as typeof watching;
-    this.#watch = new CommandWatch(this.#context.runtime.hooks as Hooks, message, this.#operation, this.#context);
-    return this.#watch.message;
-  }
-
-  #publishStart(message: Message): void {
-    const { runtime, connection, operationId } = this.#context;
-    const typeMap = runtime.hooks?.commandTypeMap(this.#operation.kind === 'command');
-    const { commandName, requestId } = message;
-    const { address, id: connectionId, serverConnectionId, serviceId } = connection;
-    const where = { databaseName: this.#operation.database, address, connectionId, serverConnectionId, serviceId };
-    this.#outcome = startCommand(runtime.hub, {
-      command: commandOf(message, typeMap && compileTypeMap(typeMap)),
-      commandName,
-      requestId,
-      operationId,
-      ...where,
-    });
-    this.#sentAt = now();
-  }
-
-  #publishSuccess(reply: Reply): void {
-    const { hooks } = this.#context.runtime;
-    this.#outcome?.succeeded(reply.decode(hooks && compileTypeMap(hooks.replyTypeMap)), now() - this.#sentAt);
-    this.#watch?.succeeded(reply);
-    this.#outcome = this.#watch = undefined;
-    this.#trace?.commandSucceeded(reply);
-  }
-
-  #publishFailure(error: unknown): void {
-    const outcome = this.#outcome;
-    this.#watch?.failed(error);
-    this.#outcome = this.#watch = undefined;
-    outcome?.failed(error, now() - this.#sentAt);
-    this.#trace?.commandFailed(error);
   }
 }
