@@ -21,7 +21,7 @@ import type { AbstractCursor } from './cursors/abstract-cursor';
 import { AggregationCursor } from './cursors/aggregation-cursor';
 import { FindCursor, findOne } from './cursors/find-cursor';
 import type { Database } from './database';
-import { dropEncrypted, knownFields } from './management/encrypted-collections';
+import { dropEncrypted } from './management/encrypted-collections';
 import {
   type CreateIndexesOptions,
   createIndexes,
@@ -418,13 +418,13 @@ export class Collection<T extends object = Document> {
   /** Drops it. Before MongoDB 7.0, it resolves to false if there was no such collection. */
   async drop(options?: DropCollectionOptions): Promise<boolean> {
     checkOptionNames('drop', options ?? undefined, DROP_OPTIONS);
-    const { encryptedFields: given, ...fields } = commandOptions(options);
-    const finding = given === undefined ? knownFields(this[SELF].#target, this.collectionName, options) : undefined;
-    const encryptedFields = finding === undefined ? given : await finding;
+    const target = this[SELF].#target;
+    const { encryptedFields, ...fields } = commandOptions(options);
     const command = { drop: this.collectionName, ...fields };
-    if (encryptedFields !== undefined)
-      return await dropEncrypted(this[SELF].#target, command, encryptedFields, options);
-    return await wasFound(runCommand(this[SELF].#target, 'write', command, options));
+    // With no such map the server is not asked, as the specification has it.
+    if (encryptedFields !== undefined || target.scope.manager.getEncryptedFieldsMap() !== null)
+      return await dropEncrypted(target, command, encryptedFields, options);
+    return await wasFound(runCommand(target, 'write', command, options));
   }
 
   /** Shrinks the state collections of Queryable Encryption, which grow with each write. It needs `autoEncryption`. */

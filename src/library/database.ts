@@ -6,7 +6,7 @@ import {
   type ReadPreference,
   type WriteConcern,
 } from '../index';
-import { keepSelf, SELF } from '../internal';
+import { type Deadline, keepSelf, SELF } from '../internal';
 import { Admin } from './admin';
 import { ChangeStream, type OpeningChangeStream } from './change-streams/change-stream';
 import type { ChangeStreamDocument, ChangeStreamOptions } from './change-streams/types';
@@ -175,9 +175,17 @@ export class Database {
   }
 
   /** Creates a collection, or with `viewOn` a view. The Collection keeps these options, except for `timeoutMS`. */
-  async createCollection<T extends object = Document>(
+  createCollection<T extends object = Document>(
     name: string,
     options?: CreateCollectionOptions,
+  ): Promise<Collection<T>> {
+    return this[SELF].#create<T>(name, options);
+  }
+
+  async #create<T extends object>(
+    name: string,
+    options?: CreateCollectionOptions,
+    limit?: Deadline,
   ): Promise<Collection<T>> {
     const { readConcern, writeConcern, readPreference, typeMap, codecs, encoding, ignoreUndefined } = options ?? {};
     const collection = this.collection<T>(name, {
@@ -190,9 +198,9 @@ export class Database {
       ignoreUndefined,
     });
     const command: Document = { create: name, ...commandOptions(options, (key) => /^(size|max|pipeline)$/.test(key)) };
-    const encryptedFields = command.encryptedFields ?? mappedFields(this[SELF].#target, name);
-    if (encryptedFields === undefined) await runCommand(this[SELF].#target, 'write', command, options);
-    else await createEncrypted(this[SELF].#target, { ...command, encryptedFields }, options);
+    const encryptedFields = command.encryptedFields ?? mappedFields(this.#target, name);
+    if (encryptedFields === undefined) await runCommand(this.#target, 'write', command, options);
+    else await createEncrypted(this.#target, { ...command, encryptedFields }, options, limit);
     return collection;
   }
 
@@ -202,7 +210,10 @@ export class Database {
     clientEncryption: ClientEncryption,
     options: CreateEncryptedCollectionOptions,
   ): Promise<{ collection: Collection<T>; encryptedFields: Document }> {
-    return createEncryptedCollection<T>(this, name, clientEncryption, options);
+    const self = this[SELF];
+    return createEncryptedCollection<T>(self.#target.scope, clientEncryption, options, (withKeys, limit) =>
+      self.#create(name, withKeys, limit),
+    );
   }
 
   /** Renames one of its collections, and resolves to the collection of the new name. */

@@ -1,3 +1,4 @@
+import { LIMIT_MS, skipTime } from '../support/skip-time';
 import { inspect } from 'node:util';
 import type * as Official from 'mongodb';
 import {
@@ -188,6 +189,42 @@ test('an encrypted collection is made with new keys, compacted and dropped', asy
   );
   await collection.drop();
   expect(await db.listCollectionNames()).toEqual([]);
+});
+
+describe.each(['call', 'database', 'client'])('one timeoutMS, from the %s, covers', (from) => {
+  const limit = (place: string) => (place === from ? { timeoutMS: 1.5 * LIMIT_MS } : {});
+  const fieldsOf = (...paths: string[]) => ({ fields: paths.map((path) => ({ path, bsonType: 'string' })) });
+
+  /** The first command of each of these names takes two thirds of the limit. */
+  function slowed(...names: string[]) {
+    const client = fixture.open({ encryptedFieldsMap: {} }, limit('client'));
+    fixture.proxy.onReply = ({ name }) => {
+      if (name === names[0] && names.shift()) skipTime();
+    };
+    return { db: client.db(from, limit('database')), encryption: client.createClientEncryption(VAULT) };
+  }
+
+  test.each([
+    ['all the keys of a new collection', ['a', 'b', 'c'], ['insert', 'insert'], 'insert'],
+    ['its keys and its commands', ['a'], ['insert', 'create'], 'create'],
+  ])('%s', async (name, paths, slow, last) => {
+    const { db, encryption } = slowed(...slow);
+    const options = { provider: 'local', encryptedFields: fieldsOf(...paths), ...limit('call') };
+    const error = await rejectionOf(db.createEncryptedCollection(name, encryption, options));
+    expect(error).toBeInstanceOf(CreateEncryptedCollectionException);
+    expect(error.message).toContain(`timeoutMS (${1.5 * LIMIT_MS} ms) ran out`);
+    expect(await fixture.encryption.getKey(error.encryptedFields.fields[0].keyId)).not.toBeNull();
+    expect(fixture.sent.at(-1)!.name).toBe(last);
+    expect(await fixture.plain.db(from).listCollectionNames({ name })).toEqual([]);
+  });
+
+  test("a drop's look-up and its commands", async () => {
+    const options = { provider: 'local', encryptedFields: fieldsOf('a') };
+    await fixture.plain.db(from).createEncryptedCollection('kept', fixture.encryption, options);
+    const { db } = slowed('listCollections', 'drop');
+    expect((await rejectionOf(db.dropCollection('kept', limit('call')))).name).toBe('OperationTimeoutException');
+    expect(await fixture.plain.db(from).listCollectionNames({ name: 'kept' })).toEqual(['kept']);
+  });
 });
 
 test('a damaged ciphertext, a missing key and a wrong master key each say so', async () => {

@@ -7,9 +7,11 @@ import {
   EncryptionException,
   InvalidArgumentException,
 } from '../../index';
-import { nameException } from '../../internal';
+import { type Deadline, nameException, sharing } from '../../internal';
 import type { Collection } from '../collection';
-import type { CreateCollectionOptions, Database } from '../database';
+import type { CreateCollectionOptions } from '../database';
+import { startLimit } from '../options/deadlines';
+import type { Scope } from '../options/scope';
 
 /** The options of `createEncryptedCollection`. */
 export interface CreateEncryptedCollectionOptions extends CreateCollectionOptions {
@@ -43,22 +45,26 @@ export class CreateEncryptedCollectionException extends EncryptionException {
 
 /** @internal */
 export async function createEncryptedCollection<T extends object>(
-  database: Database,
-  name: string,
+  scope: Scope,
   clientEncryption: ClientEncryption,
   given: CreateEncryptedCollectionOptions,
+  create: (options: CreateCollectionOptions, limit: Deadline) => Promise<Collection<T>>,
 ): Promise<{ collection: Collection<T>; encryptedFields: Document }> {
   const { provider, masterKey, ...options } = given ?? {};
   if (options.encryptedFields == null)
     throw new InvalidArgumentException('createEncryptedCollection needs encryptedFields.');
   const encryptedFields = decode(encode(options.encryptedFields), { numbers: 'exact' });
-  const { signal, timeoutMS } = options;
+  const limit = startLimit('createEncryptedCollection', scope.manager, scope.executeOptions(options, 'write'));
   try {
     for (const field of Array.isArray(encryptedFields.fields) ? (encryptedFields.fields as Document[]) : []) {
       if (typeof field === 'object' && field !== null && field.keyAltName === undefined)
-        field.keyId ??= await clientEncryption.createDataKey(provider, { masterKey, signal, timeoutMS });
+        field.keyId ??= await clientEncryption.createDataKey(provider, {
+          masterKey,
+          signal: options.signal,
+          ...sharing(limit, 'making data keys.'),
+        });
     }
-    return { collection: await database.createCollection<T>(name, { ...options, encryptedFields }), encryptedFields };
+    return { collection: await create({ ...options, encryptedFields }, limit), encryptedFields };
   } catch (error) {
     throw error instanceof DriverException ? new CreateEncryptedCollectionException(error, encryptedFields) : error;
   }

@@ -1,18 +1,10 @@
 // A collection with `encryptedFields` has two state collections beside it, and an index of its own.
-import {
-  Command,
-  decode,
-  type Document,
-  DriverException,
-  encode,
-  ReadConcern,
-  ReadPreference,
-  RuntimeException,
-} from '../../index';
+import { Command, decode, type Document, DriverException, encode, RuntimeException } from '../../index';
 import { begunOn, type Deadline, sharing } from '../../internal';
 import { checkName, type DatabaseTarget, openCommand, PLAIN, wasFound } from '../commands';
 import type { CommandOperationOptions } from '../options/crud-options';
 import { startLimit } from '../options/deadlines';
+import { LISTING } from './listings';
 
 /** That of MongoDB 7.0. */
 const WIRE_VERSION = 21;
@@ -21,15 +13,20 @@ const SAFE_CONTENT = { name: '__safeContent___1', key: { __safeContent__: 1 } };
 /** They say that nothing was done. */
 const UNTOUCHED_LABELS = ['NoWritesPerformed', 'RetryableError'];
 
-/** Runs `create`, a command with `encryptedFields`, after the state collections are made and before the index is. @internal */
+/**
+ * Runs `create`, a command with `encryptedFields`, after the state collections are made and before the index is.
+ * `limit` is that of a call which has already begun.
+ * @internal
+ */
 export async function createEncrypted(
   target: DatabaseTarget,
   create: Document,
   options: CommandOperationOptions | undefined,
+  limit?: Deadline,
 ): Promise<void> {
   const { comment, maxTimeMS } = create;
   const states = stateCollectionsOf(target, create.create as string, create.encryptedFields, options);
-  const series = new CommandSeries(target, options, 'createCollection', 'creating a collection.');
+  const series = new CommandSeries(target, options, 'createCollection', 'creating a collection.', limit);
   const commands = [
     ...states.map((name) => ({ create: name, clusteredIndex: CLUSTERED, comment, maxTimeMS })),
     create,
@@ -39,17 +36,23 @@ export async function createEncrypted(
   for (const command of commands) await series.run(command);
 }
 
-/** Runs `drop` on the state collections, and then as it is. Gives whether the collection itself was found. @internal */
+/**
+ * Runs `drop` on the state collections, if there are any, and then as it is. Gives whether the collection itself was found.
+ * Its `encryptedFields` are those given, or else the map's, or else the server's.
+ * @internal
+ */
 export async function dropEncrypted(
   target: DatabaseTarget,
   drop: Document,
-  encryptedFields: unknown,
+  given: unknown,
   options: CommandOperationOptions | undefined,
 ): Promise<boolean> {
-  const names = [...stateCollectionsOf(target, drop.drop as string, encryptedFields, options), drop.drop];
+  const own = drop.drop as string;
   const series = new CommandSeries(target, options, 'dropCollection', 'dropping a collection.');
+  const encryptedFields = given ?? mappedFields(target, own) ?? (await series.findFields(own));
+  const states = encryptedFields === undefined ? [] : stateCollectionsOf(target, own, encryptedFields, options);
   let isFound = false;
-  for (const command of names.map((name) => series.encode({ ...drop, drop: name })))
+  for (const command of [...states, own].map((name) => series.encode({ ...drop, drop: name })))
     isFound = await wasFound(series.run(command));
   return isFound;
 }
@@ -58,29 +61,6 @@ export async function dropEncrypted(
 export function mappedFields({ scope, database }: DatabaseTarget, name: string): object | undefined {
   const map = scope.manager.getEncryptedFieldsMap();
   return map instanceof Map ? (map.get(`${database}.${name}`) as object) : map?.[`${database}.${name}`];
-}
-
-/** The same, or else what the server says. Undefined with no such map, as the specification has it. @internal */
-export function knownFields(
-  target: DatabaseTarget,
-  name: string,
-  options: CommandOperationOptions | undefined,
-): Promise<unknown> | undefined {
-  if (target.scope.manager.getEncryptedFieldsMap() === null) return undefined;
-  const mapped = mappedFields(target, name);
-  if (mapped !== undefined) return Promise.resolve(mapped);
-  const { session, timeoutMS, signal } = target.scope.executeOptions(options, 'write');
-  const command = new Command({ listCollections: 1, filter: { name } });
-  return target.scope.manager
-    .executeReadCommand<{ options?: Document }>(target.database, command, {
-      session,
-      timeoutMS,
-      signal,
-      typeMap: PLAIN,
-      readConcern: new ReadConcern(),
-      readPreference: new ReadPreference('primary'),
-    })
-    .then(async (cursor) => (await cursor.toArray())[0]?.options?.encryptedFields);
 }
 
 function stateCollectionsOf(
@@ -105,13 +85,19 @@ class CommandSeries {
   readonly #activity: string;
   #hasWritten = false;
 
-  constructor(target: DatabaseTarget, options: CommandOperationOptions | undefined, owner: string, activity: string) {
+  constructor(
+    target: DatabaseTarget,
+    options: CommandOperationOptions | undefined,
+    owner: string,
+    activity: string,
+    limit?: Deadline,
+  ) {
     const { scope } = target;
     const inherited = scope.executeOptions(options, 'write');
     this.#target = target;
     this.#options = { ...inherited, encoding: scope.encodingOf(options) };
     this.#begun = begunOn(scope.manager);
-    this.#limit = startLimit(owner, scope.manager, inherited);
+    this.#limit = limit ?? startLimit(owner, scope.manager, inherited);
     this.#activity = activity;
   }
 
@@ -131,15 +117,33 @@ class CommandSeries {
       );
   }
 
+  /** The `encryptedFields` that the server has for a collection. */
+  async findFields(name: string): Promise<unknown> {
+    const { session, signal } = this.#options;
+    const command = new Command({ listCollections: 1, filter: { name } });
+    const cursor = await openCommand(
+      this.#target,
+      'read',
+      command,
+      { session, signal },
+      { ...LISTING, ...this.#shared() },
+    );
+    const [found] = await cursor.toArray();
+    return (found?.options as Document | undefined)?.encryptedFields;
+  }
+
   async run(command: Command): Promise<void> {
     try {
-      const fixed = { typeMap: PLAIN, ...this.#begun, ...sharing(this.#limit, this.#activity) };
-      await openCommand(this.#target, 'write', command, this.#options, fixed);
+      await openCommand(this.#target, 'write', command, this.#options, { typeMap: PLAIN, ...this.#shared() });
       this.#hasWritten = true;
     } catch (error) {
       if (this.#hasWritten && error !== this.#options.signal?.reason) removeUntouchedLabels(error);
       throw error;
     }
+  }
+
+  #shared(): object {
+    return { ...this.#begun, ...sharing(this.#limit, this.#activity) };
   }
 }
 

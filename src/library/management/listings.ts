@@ -71,7 +71,12 @@ export interface CollectionInfo {
   idIndex?: Document;
 }
 
-const FIXED: ExecuteOptions = { readPreference: new ReadPreference('primary'), readConcern: undefined, typeMap: PLAIN };
+/** What every listing is sent with, whatever it inherits. @internal */
+export const LISTING: ExecuteOptions = {
+  readPreference: new ReadPreference('primary'),
+  readConcern: undefined,
+  typeMap: PLAIN,
+};
 const DATABASES_OPTIONS = optionNames('comment maxTimeMS filter nameOnly authorizedDatabases');
 const COLLECTIONS_OPTIONS = optionNames('comment maxTimeMS batchSize nameOnly authorizedCollections');
 const INDEXES_OPTIONS = optionNames('comment maxTimeMS batchSize');
@@ -80,7 +85,7 @@ const INDEXES_OPTIONS = optionNames('comment maxTimeMS batchSize');
 export async function listDatabases(scope: Scope, options?: ListDatabasesOptions): Promise<ListDatabasesResult> {
   checkOptionNames('listDatabases', options ?? undefined, DATABASES_OPTIONS);
   const command = { listDatabases: 1, ...commandOptions(options, (name) => name === 'filter') };
-  return await runCommand({ scope, database: 'admin' }, 'read', command, options, FIXED);
+  return await runCommand({ scope, database: 'admin' }, 'read', command, options, LISTING);
 }
 
 /** The entries are under `typeMap`, or else plain data. `namesSuffice` asks for names alone, unless the filter needs more. @internal */
@@ -121,7 +126,7 @@ function listing<T>(
   typeMap: TypeMap | undefined,
   command: () => Command,
 ): AbstractCursor<T> {
-  const fixed = { ...FIXED, typeMap: typeMap ?? MAPS };
+  const fixed = { ...LISTING, typeMap: typeMap ?? MAPS };
   return new AbstractCursor<T>(
     async () => await openCommand(target, 'read', command(), options, fixed),
     typeMap == null ? inStoredOrder : undefined,
