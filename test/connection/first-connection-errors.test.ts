@@ -1,4 +1,5 @@
 // First connections through a Manager: what is said, how soon, and to whom.
+import { LIMIT_MS, skipTime } from '../support/skip-time';
 import { once } from 'node:events';
 import { createServer as createHttpServer } from 'node:http';
 import { createServer as createTlsServer } from 'node:tls';
@@ -63,7 +64,9 @@ describe("each host's stage and cause are in the message", () => {
     await eventually(() => named('serverHeartbeatFailed').length > 2);
     controller.abort('still waiting');
     expect(await waiting).toBe('still waiting');
-    const message = await messageOf(manager.executeQuery('db.c', new Query({}), { timeoutMS: 20 }));
+    const failing = messageOf(manager.executeQuery('db.c', new Query({}), { timeoutMS: LIMIT_MS }));
+    skipTime();
+    const message = await failing;
     for (const host of hosts)
       expect(message).toMatch(new RegExp(`${host} failed at the handshake stage: .*add tls=true`));
   });

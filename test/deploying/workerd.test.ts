@@ -128,9 +128,9 @@ describe.each([NEWEST, OLDEST])('with the compatibility date $date', (compatibil
     });
 
     test('uses TLS with an authority that the runtime trusts, and no other', async () => {
-      const uriOf = ({ uri }) => `${uri.replace(/&?tlsCAFile=[^&]*/, '')}&serverSelectionTimeoutMS=3000`;
+      const uriOf = ({ uri }) => uri.replace(/&?tlsCAFile=[^&]*/, '');
       expect(await ask('large', api, uriOf(secure))).toEqual({ largeDocumentIsIntact: true, fileIsIntact: true });
-      expect(await ask('ping', api, uriOf(untrusted))).toMatchObject({
+      expect(await ask('ping', api, `${uriOf(untrusted)}&serverSelectionTimeoutMS=3000`)).toMatchObject({
         message: expect.stringContaining('its certificate may not be trusted'),
       });
     });

@@ -1,4 +1,5 @@
 // Automatic encryption where it meets the rest of the driver, checked against what was sent and what was stored.
+import { LIMIT_MS, skipTime } from '../support/skip-time';
 import { inspect } from 'node:util';
 import { Binary, BulkWrite, type Document, EncryptionException, encode, Query, UUID, WriteConcern } from '../../src';
 import { Client } from '../../src/library';
@@ -230,7 +231,9 @@ test('a look-up that stalls ends with the deadline, an abort or close(), and the
     await eventually(() => isHeld);
     return { client, failing };
   };
-  expect((await (await stalled({ timeoutMS: 2000 })).failing).name).toBe('OperationTimeoutException');
+  const timed = await stalled({ timeoutMS: LIMIT_MS });
+  skipTime();
+  expect((await timed.failing).name).toBe('OperationTimeoutException');
   const aborted = await stalled({ signal: controller.signal });
   controller.abort(new Error('Enough.'));
   expect(await aborted.failing).toBe(controller.signal.reason);

@@ -1,3 +1,4 @@
+import { LIMIT_MS, skipTime } from '../support/skip-time';
 import { connect } from 'node:net';
 import { inspect } from 'node:util';
 import { type Document, OperationTimeoutException } from '../../src';
@@ -120,9 +121,9 @@ test('a silent KMS is given up at the deadline, at an abort and at close()', asy
     await eventually(() => mock.faults.length === 0);
     return { failing };
   };
-  expect(await (await stall(() => creating('aws:mock', {}, { timeoutMS: 3000 }))).failing).toBeInstanceOf(
-    OperationTimeoutException,
-  );
+  const timed = await stall(() => creating('aws:mock', {}, { timeoutMS: LIMIT_MS }));
+  skipTime();
+  expect(await timed.failing).toBeInstanceOf(OperationTimeoutException);
   const controller = new AbortController();
   const aborted = await stall(() => creating('aws:mock', {}, { signal: controller.signal }));
   controller.abort(new Error('Enough.'));

@@ -15,6 +15,7 @@ import { CALLS, insert, ping, useClients, useFailCommand } from '../sessions/har
 import { useReplicaSet } from '../support/deployments';
 import { testSince } from '../support/server-version';
 import { useScriptedServers } from '../support/scripted-server';
+import { TcpProxy } from '../support/tcp-proxy';
 import { eventually } from '../support/wait';
 
 const set = useReplicaSet({ members: 1, auth: true });
@@ -155,13 +156,15 @@ describe('8: the sooner of timeoutMS and serverSelectionTimeoutMS', () => {
   });
 
   test.each([
-    [SHORT, LONG, `timeoutMS (${SHORT} ms)`],
-    [LONG, SHORT, `serverSelectionTimeoutMS (${SHORT} ms)`],
+    [LIMIT_MS, LONG, `timeoutMS (${LIMIT_MS} ms)`],
+    [LONG, LIMIT_MS, `serverSelectionTimeoutMS (${LIMIT_MS} ms)`],
   ])('ends authentication: %s, %s', async (timeoutMS, serverSelectionTimeoutMS, text) => {
-    const client = connect({ timeoutMS, serverSelectionTimeoutMS, appname: 'login' });
-    await eventually(() => client.manager.selectServer());
-    await fail(['saslContinue'], { ...block(800), appName: 'login' });
-    const error = await failureOf(insert(client));
+    const [member] = set.members;
+    const proxy = await TcpProxy.start(member);
+    proxy.onRequest = ({ name }) => (name === 'saslContinue' ? (skipTime(), 'swallow') : undefined);
+    const uri = member.uri.replace(member.address, proxy.address);
+    const client = connect({ uri, timeoutMS, serverSelectionTimeoutMS });
+    const error = await failureOf(insert(client)).finally(() => client.manager.close().then(() => proxy.stop()));
     expect(error).toBeInstanceOf(OperationTimeoutException);
     expect(error.message).toContain(`${text} ran out while checking out`);
   });

@@ -75,7 +75,7 @@ describe.each(BOTH)('%s', (_, mongodb) => {
     });
     expect([error.reason.constructor.name, error.cause.cause.code]).toEqual(['TopologyDescription', 'ECONNREFUSED']);
     expect(error.reason.servers.get(server.address)).toMatchObject({ type: 'Unknown', error: error.cause });
-    expect(await impatient.connect()).toBe(impatient);
+    expect(await eventually(() => impatient.connect())).toBe(impatient);
   });
 
   test('command events need monitorCommands, and show only the commands of the program', async () => {

@@ -13,6 +13,8 @@ async function serve({ MongoClient }) {
   await requests.run({ waitUntil: (work) => waits.push(work) }, () => client.db().command({ ping: 1 }));
   const [{ total: before }] = client.getPoolStats();
   await Promise.all(waits);
+  // After a stall both timers are due at once, and the driver's acts only when the sockets have been polled.
+  await new Promise(setImmediate);
   const [{ total: after }] = client.getPoolStats();
   await client.close();
   return { waits: waits.length, before, after };

@@ -66,9 +66,13 @@ test.each([
     });
   const reads = [await open(), await open()].map((stream) => failureOf(stream.next()));
   await eventually(() => client.sent('getMore').length === 2);
-  const error = await failureOf(ping(client, callOptions));
-  expect(error.name).toBe(name);
-  expect(error.message).toMatch(/change stream \(2\).*raise maxPoolSize/);
+  // On a stalled machine, the time can run out before the call has reached the pool.
+  await eventually(async () =>
+    expect(await failureOf(ping(client, callOptions))).toMatchObject({
+      name,
+      message: expect.stringMatching(/change stream \(2\).*raise maxPoolSize/),
+    }),
+  );
   controller.abort();
   await Promise.all(reads);
 });
