@@ -98,6 +98,23 @@ test('slow motion multiplies the durations, given and expected, and nothing else
   expect(withMargin({}, spec(12))[1]).toEqual(spec(12));
 });
 
+test.each([
+  [
+    { socketTimeoutMS: 100, blockTimeMS: 125 },
+    { socketTimeoutMS: 300, blockTimeMS: 600 },
+  ],
+  [
+    { timeoutMS: 500, blockTimeMS: 600 },
+    { timeoutMS: 500, blockTimeMS: 800 },
+  ],
+  [
+    { timeoutMS: 500, blockTimeMS: 2000 },
+    { timeoutMS: 500, blockTimeMS: 2000 },
+  ],
+])('a block that outlasts a timeout does so by the margin: %j', (given, run) => {
+  expect(withMargin({}, { operations: [given] })[1]).toEqual({ operations: [run] });
+});
+
 test("slow motion leaves a change stream's default wait as it is", () => {
   const spec = (factor) => ({
     operations: [

@@ -27,9 +27,13 @@ export function withMargin(file: Fields, test: Fields, marginMS = MARGIN_MS): [f
   const timeouts = given.map((ms) => (ms > fixed ? ms - fixed : ms));
   const margin = Math.min(marginMS, ...timeouts.map((ms) => (ms > wait ? ms - wait : ms)));
   const factor = Math.ceil((2 * marginMS) / margin) / 2;
-  if (factor === 1) return [file, test];
   const slow = (ms: number): number => Math.ceil(ms > fixed ? fixed + (ms - fixed) * factor : ms * factor);
-  const extraBlock = valuesOf(/^maxAwaitTimeMS$/).length > 0 ? EARLY_MS : 0;
+  // A block that is to outlast every timeout needs the margin too, since a reply that has arrived counts as in time.
+  const longest = Math.max(0, ...valuesOf(TIMEOUTS));
+  const block = Math.max(0, ...valuesOf(/^blockTimeMS$/));
+  const shortfall = longest > 0 && block > longest ? Math.max(0, slow(longest) + marginMS - slow(block)) : 0;
+  if (factor === 1 && shortfall === 0) return [file, test];
+  const extraBlock = shortfall + (valuesOf(/^maxAwaitTimeMS$/).length > 0 ? EARLY_MS : 0);
   const slowAny = (ms: number, key: string): number => slow(ms) + (key === 'blockTimeMS' ? extraBlock : 0);
   return [{ ...file, createEntities: scale(file.createEntities, slowAny) }, scale(test, slowAny)];
 }
