@@ -99,20 +99,12 @@ test('slow motion multiplies the durations, given and expected, and nothing else
 });
 
 test.each([
-  [
-    { socketTimeoutMS: 100, blockTimeMS: 125 },
-    { socketTimeoutMS: 300, blockTimeMS: 600 },
-  ],
-  [
-    { timeoutMS: 500, blockTimeMS: 600 },
-    { timeoutMS: 500, blockTimeMS: 800 },
-  ],
-  [
-    { timeoutMS: 500, blockTimeMS: 2000 },
-    { timeoutMS: 500, blockTimeMS: 2000 },
-  ],
-])('a block that outlasts a timeout does so by the margin: %j', (given, run) => {
-  expect(withMargin({}, { operations: [given] })[1]).toEqual({ operations: [run] });
+  [{ socketTimeoutMS: 100, blockTimeMS: 125 }, 1050],
+  [{ timeoutMS: 500, blockTimeMS: 600 }, 1250],
+  [{ timeoutMS: 500, blockTimeMS: 2000 }, 2000],
+  [{ socketTimeoutMS: 500, timeoutMS: 1000, blockTimeMS: 600 }, 600],
+])('a block that is longer than every timeout is so by a margin: %j', (given, blockTimeMS) => {
+  expect(withMargin({}, { operations: [given] })[1]).toMatchObject({ operations: [{ blockTimeMS }] });
 });
 
 test("slow motion leaves a change stream's default wait as it is", () => {

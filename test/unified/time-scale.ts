@@ -10,6 +10,8 @@ const TOKEN_TIMEOUT_MS = 10;
 const DEFAULT_AWAIT_MS = 1000;
 /** A server ends the wait of a getMore by a coarse clock, a few milliseconds early. A longer block makes up for that. */
 const EARLY_MS = 20;
+/** By how much a block outlasts the timeouts that it is to use up. After a stall, a reply that has arrived counts as in time. */
+const OUTLAST_MS = 750;
 
 const TIMEOUTS = /^(timeoutMS|defaultTimeoutMS|socketTimeoutMS|connectTimeoutMS|serverSelectionTimeoutMS)$/;
 const DURATIONS = /^(ms|timeoutMS|\w\w+TimeoutMS|\w+TimeMS|heartbeatFrequencyMS)$/;
@@ -28,10 +30,9 @@ export function withMargin(file: Fields, test: Fields, marginMS = MARGIN_MS): [f
   const margin = Math.min(marginMS, ...timeouts.map((ms) => (ms > wait ? ms - wait : ms)));
   const factor = Math.ceil((2 * marginMS) / margin) / 2;
   const slow = (ms: number): number => Math.ceil(ms > fixed ? fixed + (ms - fixed) * factor : ms * factor);
-  // A block that is to outlast every timeout needs the margin too, since a reply that has arrived counts as in time.
   const longest = Math.max(0, ...valuesOf(TIMEOUTS));
   const block = Math.max(0, ...valuesOf(/^blockTimeMS$/));
-  const shortfall = longest > 0 && block > longest ? Math.max(0, slow(longest) + marginMS - slow(block)) : 0;
+  const shortfall = longest > 0 && block > longest ? Math.max(0, slow(longest) + OUTLAST_MS - slow(block)) : 0;
   if (factor === 1 && shortfall === 0) return [file, test];
   const extraBlock = shortfall + (valuesOf(/^maxAwaitTimeMS$/).length > 0 ? EARLY_MS : 0);
   const slowAny = (ms: number, key: string): number => slow(ms) + (key === 'blockTimeMS' ? extraBlock : 0);
